@@ -1,0 +1,48 @@
+// What a kernel launch is given. Every pointer is device memory.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "cuda/curve/types.hpp"
+
+namespace dppsi::gpu {
+
+enum class Kernel {
+  hash,       // ids    -> slots
+  ladder,     // points -> slots
+  to_points,  // slots  -> points
+  to_tags,    // slots  -> tags
+};
+
+// The secret lives in memory that the pipeline wipes, not in launch arguments that it could not.
+struct Parameters {
+  curve::Scalar secret;
+  curve::Suite suite;
+};
+
+struct Job {
+  const Parameters* parameters;
+  curve::Messages ids;
+  const curve::Point* points;
+  void* slots;
+  void* output;
+  std::uint32_t count;
+};
+
+constexpr std::size_t kSlotBytes = 96;
+constexpr std::uint32_t kBlockThreads = 128;
+
+// Each thread of to_points and to_tags inverts this many points at once, for under 1% of their ladders.
+constexpr std::uint32_t kPointsPerInversion = 16;
+
+constexpr std::uint32_t blocks_for(Kernel kernel, std::uint32_t count) {
+  const std::uint32_t per_block =
+      kBlockThreads * (kernel == Kernel::hash || kernel == Kernel::ladder ? 1 : kPointsPerInversion);
+  return (count + per_block - 1) / per_block;
+}
+
+// The address to pass to cudaLaunchKernel.
+const void* kernel_address(Kernel kernel);
+
+}  // namespace dppsi::gpu

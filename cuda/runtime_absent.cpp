@@ -1,0 +1,9 @@
+#include "cuda/runtime.hpp"
+
+namespace dppsi::gpu {
+
+Runtime* system_runtime() {
+  return nullptr;
+}
+
+}  // namespace dppsi::gpu

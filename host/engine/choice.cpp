@@ -1,0 +1,66 @@
+// Which engine runs.
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "host/engine/engine.hpp"
+#include "host/engine/gpu_engine.hpp"
+
+namespace dppsi {
+namespace {
+
+struct CpuChoice {
+  const char* name;
+  const char* present;
+  const char* absent;
+};
+
+constexpr CpuChoice kCpuChoices[] = {
+    {"ifma", "AVX-512 IFMA, 8 lanes", "this CPU lacks AVX-512 IFMA"},
+    {"avx2", "AVX2, 4 lanes", "this CPU lacks AVX2"},
+    {"portable", "64-bit arithmetic, on any CPU", ""},
+};
+
+}  // namespace
+
+std::unique_ptr<Engine> choose_engine(const EngineOptions& options, const Workers& workers,
+                                      std::string& fallback_reason) {
+  return choose_engine(options, workers, gpu::system_runtime(), fallback_reason);
+}
+
+std::unique_ptr<Engine> choose_engine(const EngineOptions& options, const Workers& workers,
+                                      gpu::Runtime* runtime, std::string& fallback_reason) {
+  const bool any = options.name == "auto";
+  if (any || options.name == "cuda") {
+    try {
+      return make_gpu_engine(runtime, options.devices);
+    } catch (const ResourceError& error) {
+      if (!any) throw ResourceError(fmt::format("the cuda engine cannot run: {}", error.what()));
+      fallback_reason = error.what();
+    }
+  }
+  for (const CpuChoice& choice : kCpuChoices) {
+    if (!any && options.name != choice.name) continue;
+    if (const auto* kernels = cpu_kernels(choice.name))
+      return make_cpu_engine(choice.name, *kernels, workers);
+    if (!any) throw ResourceError(fmt::format("the {} engine cannot run: {}", choice.name, choice.absent));
+  }
+  throw UsageError(fmt::format("unknown engine '{}': use auto, cuda, ifma, avx2 or portable", options.name));
+}
+
+std::vector<EngineInfo> list_engines() {
+  std::vector<EngineInfo> engines;
+  try {
+    make_gpu_engine(gpu::system_runtime(), {});
+    engines.push_back({"cuda", true, describe_devices(*gpu::system_runtime())});
+  } catch (const ResourceError& error) {
+    engines.push_back({"cuda", false, error.what()});
+  }
+  for (const CpuChoice& choice : kCpuChoices) {
+    const bool available = cpu_kernels(choice.name) != nullptr;
+    engines.push_back({choice.name, available, available ? choice.present : choice.absent});
+  }
+  return engines;
+}
+
+}  // namespace dppsi

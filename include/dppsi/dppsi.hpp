@@ -1,0 +1,11 @@
+// Private set intersection with differential privacy for both sides: the whole public API.
+#pragma once
+
+#include "dppsi/channel.hpp"
+#include "dppsi/engine.hpp"
+#include "dppsi/error.hpp"
+#include "dppsi/files.hpp"
+#include "dppsi/options.hpp"
+#include "dppsi/party.hpp"
+#include "dppsi/plan.hpp"
+#include "dppsi/report.hpp"

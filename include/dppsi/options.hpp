@@ -1,0 +1,92 @@
+// The settings of a run. They are checked when a Sender or a Receiver is constructed.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <stop_token>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace dppsi {
+
+// The chances that the sender answers "yes" for an id that it has (p_x) and one that it lacks (q).
+struct Response {
+  double p_x = 0;
+  double q = 0;
+};
+
+struct SenderPrivacy {
+  double epsilon = 3;
+  std::optional<Response> response = {};  // takes the place of epsilon
+};
+
+struct ReceiverPrivacy {
+  double sample_rate = 0.9;
+  double epsilon = 0.1;
+  double delta = 1e-12;
+};
+
+// How a value becomes an id. Both parties must arrive at the same kind.
+struct IdRules {
+  std::string type = "auto";  // auto, email, phone, sha256 or raw
+  std::string region = {};    // for phone numbers without a country code, such as "GB"
+  bool hash = false;          // apply SHA-256 after normalising
+};
+
+struct EngineOptions {
+  std::string name = "auto";      // auto, cuda, ifma, avx2 or portable
+  std::vector<int> devices = {};  // CUDA devices; empty for all
+  unsigned threads = 0;           // 0 for all permitted cores
+};
+
+struct Progress {
+  std::string_view stage;  // a key of the report's `seconds`
+  std::uint64_t done = 0;
+  std::uint64_t total = 0;  // 0 when it is not known
+};
+
+struct RunOptions {
+  bool exact = false;  // classic PSI, with no privacy for the sender; both parties must set it
+  IdRules ids = {};
+  EngineOptions engine = {};
+  std::optional<std::uint64_t> pad_to = {};         // declare this many ids
+  std::optional<std::uint64_t> max_peer_size = {};  // refuse a peer that declares more
+  std::uint64_t memory_limit = 0;                   // bytes, from 64 MiB; 0 for 3/4 of the machine's
+  std::string temp_dir = {};                        // for spill files; empty for $TMPDIR or /tmp
+  std::string state_dir = {};                       // keeps what a resumed run needs
+  double timeout_seconds = 120;                     // the longest silence from the peer
+  // The callbacks are called one at a time, from any of the run's threads. What they throw ends the run.
+  std::function<void(const Progress&)> on_progress = {};
+  std::function<void(const std::string&)> on_warning = {};
+  std::stop_token stop = {};
+};
+
+struct Budget {
+  std::string ledger;  // an SQLite file, made when it is missing
+  double epsilon = 0;  // the most that all runs on the data set may spend together
+  std::string dataset = "default";
+};
+
+struct SenderOptions {
+  SenderPrivacy privacy = {};
+  std::optional<Budget> budget = {};
+  RunOptions run = {};
+};
+
+// Asks for a version of each sum that is safe to publish. Each id's amount is clamped to [low, high].
+struct Publication {
+  double low = 0;
+  double high = 0;
+  double epsilon = 0;
+};
+
+struct ReceiverOptions {
+  ReceiverPrivacy privacy = {};
+  std::vector<std::string> sums = {};  // the names of the payload columns
+  std::optional<Publication> publication = {};
+  RunOptions run = {};
+};
+
+}  // namespace dppsi

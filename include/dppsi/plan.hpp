@@ -1,0 +1,62 @@
+// The privacy accountant: what a run would reveal, deliver and cost, and what past runs have spent.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "dppsi/error.hpp"
+#include "dppsi/options.hpp"
+
+namespace dppsi {
+
+struct PlanOptions {
+  std::uint64_t sender_size = 0;
+  std::uint64_t receiver_size = 0;
+  std::uint64_t overlap = 0;  // assumed
+  SenderPrivacy sender = {};
+  ReceiverPrivacy receiver = {};
+  bool exact = false;
+  std::optional<double> target_precision = {};  // plan with the least epsilon that reaches it
+  std::optional<std::uint64_t> pad_to = {};     // the size that both parties declare
+};
+
+struct Accuracy {
+  std::optional<double> epsilon;    // the sender's; none in an exact run
+  std::optional<double> precision;  // none when the result must be empty
+  double recall = 0;
+  double result_size = 0;
+  double overlap_error = 0;  // half the width of the 95% interval
+};
+
+struct Plan : Accuracy {
+  Response response;
+  std::uint64_t decoys = 0;
+  std::uint64_t sample_cap = 0;
+  std::uint64_t sender_list_size = 0;
+  std::uint64_t receiver_list_size = 0;
+  std::uint64_t traffic_bytes = 0;  // both directions
+  // What sampling alone would give the receiver at the assumed overlap; none where a bound does not apply.
+  std::optional<double> paper_min_overlap;
+  std::optional<double> paper_epsilon;
+  std::optional<double> exact_sampling_epsilon;
+  std::vector<Accuracy> by_epsilon;  // from 0.25 to 10 in steps of 0.25
+};
+
+DPPSI_API Plan plan(const PlanOptions& options);
+DPPSI_API std::string to_json(const Plan& plan);
+
+struct LedgerEntry {
+  std::string time;  // UTC, ISO 8601
+  std::string dataset;
+  double epsilon = 0;
+  double budget = 0;
+  std::uint64_t peer_list_size = 0;
+};
+
+// The charges in a ledger, oldest first.
+DPPSI_API std::vector<LedgerEntry> read_ledger(const std::string& path);
+DPPSI_API std::string to_json(const std::vector<LedgerEntry>& entries);
+
+}  // namespace dppsi

@@ -1,0 +1,83 @@
+// What a run tells each party. Reports hold no id and no secret.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "dppsi/files.hpp"
+
+namespace dppsi {
+
+struct Guarantees {
+  std::optional<double> sender_epsilon;  // none in an exact run
+  Response response;
+  double receiver_epsilon = 0;
+  double receiver_delta = 0;
+  std::uint64_t decoys = 0;  // the public range; the number that the receiver used is secret
+};
+
+struct Report {
+  std::string engine;
+  std::string engine_note;  // why "auto" did not choose the GPU
+  unsigned threads = 0;
+  std::uint64_t ids = 0;  // distinct and valid
+  RowCounts counts;
+  std::uint64_t list_size = 0;
+  std::uint64_t peer_list_size = 0;
+  std::uint64_t bytes_sent = 0;  // protocol bytes: no TLS, acknowledgements or heartbeats
+  std::uint64_t bytes_received = 0;
+  std::uint64_t bytes_spilled = 0;
+  bool resumed = false;
+  std::uint64_t reconnections = 0;
+  std::map<std::string, double> seconds;  // per stage, and "total"
+  Guarantees privacy;
+  std::vector<std::string> warnings;
+};
+
+struct SenderReport : Report {
+  std::uint64_t matches_seen = 0;      // sampled matches plus the receiver's secret number of decoys
+  std::optional<double> budget_spent;  // on the data set, this run included
+};
+
+// An unbiased estimate and its 95% interval. It can fall outside the possible range.
+struct Estimate {
+  double value = 0;
+  double low = 0;
+  double high = 0;
+};
+
+struct PublishedSum {
+  double value = 0;
+  double epsilon = 0;
+  double noise = 0;  // the added noise is within this 95% of the time
+};
+
+struct SumEstimate : Estimate {
+  std::string plain;  // the exact decimal sum over the result's rows, which is biased
+  std::uint64_t empty_cells = 0;
+  std::optional<PublishedSum> published;
+};
+
+struct Estimates {
+  Estimate overlap;
+  std::optional<double> precision;  // the share of the result that is true; none for an empty result
+  double recall = 0;
+  std::map<std::string, SumEstimate> sums;
+};
+
+struct ReceiverReport : Report {
+  double sample_rate = 0;
+  std::uint64_t result_ids = 0;
+  std::uint64_t result_rows = 0;
+  std::uint64_t formulas_escaped = 0;
+  Estimates estimates;
+};
+
+DPPSI_API std::string to_json(const SenderReport& report);
+DPPSI_API std::string to_json(const ReceiverReport& report);
+DPPSI_API std::string to_json(const SenderReport& sender, const ReceiverReport& receiver);
+
+}  // namespace dppsi
