@@ -1,0 +1,107 @@
+#include "host/net/tcp.hpp"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <asio/io_context.hpp>
+#include <asio/ip/tcp.hpp>
+#include <charconv>
+#include <chrono>
+#include <thread>
+
+#include "dppsi/error.hpp"
+
+namespace dppsi {
+
+using asio::ip::tcp;
+using namespace std::chrono_literals;
+
+struct TcpEndpoint::Impl {
+  // Runs the pending operation until it ends, or cancels it through `object`.
+  template <class Object>
+  void run(Object& object, std::chrono::milliseconds patience, const std::atomic<bool>& cancelled) {
+    io.restart();
+    for (; !io.stopped() && !cancelled && patience > 0ms; patience -= 20ms) io.run_for(20ms);
+    std::error_code ignored;
+    object.cancel(ignored);
+    io.run();
+  }
+
+  asio::io_context io;
+  tcp::acceptor acceptor{io};
+  std::string host;
+  std::vector<tcp::endpoint> endpoints;
+  std::size_t attempts = 0;
+};
+
+TcpEndpoint::TcpEndpoint(const std::string& address, bool listens, bool loopback_only)
+    : impl_(std::make_unique<Impl>()) {
+  const std::size_t colon = address.rfind(':');
+  const std::string port = colon == std::string::npos ? "" : address.substr(colon + 1);
+  std::string& host = impl_->host = address.substr(0, colon);
+  const bool bracketed = host.starts_with('[') && host.ends_with(']');
+  if (bracketed) host = host.substr(1, host.size() - 2);
+  std::uint16_t number = 0;
+  const auto parsed = std::from_chars(port.data(), port.data() + port.size(), number);
+  if (number == 0 || parsed.ptr != port.data() + port.size() || host.empty() ||
+      (!bracketed && host.find(':') != std::string::npos)) {
+    throw UsageError(fmt::format(
+        "'{}' is not an address: write HOST:PORT or [IPv6]:PORT, with a port from 1 to 65535", address));
+  }
+
+  std::error_code error;
+  for (const auto& entry :
+       tcp::resolver(impl_->io).resolve(host, port, tcp::resolver::numeric_service, error)) {
+    if (loopback_only && !entry.endpoint().address().is_loopback()) {
+      throw UsageError(fmt::format(
+          "{} is not a loopback address, so the connection needs --key, or --cert, --cert-key and --ca; "
+          "--insecure allows it in the clear",
+          host));
+    }
+    impl_->endpoints.push_back(entry.endpoint());
+  }
+  if (error) throw PeerError(fmt::format("cannot resolve {}: {}", host, error.message()));
+  // A listener binds one address, and callers are likelier to have IPv4.
+  std::ranges::stable_partition(impl_->endpoints,
+                                [](const tcp::endpoint& endpoint) { return endpoint.address().is_v4(); });
+
+  if (!listens) return;
+  try {
+    impl_->acceptor = tcp::acceptor(impl_->io, impl_->endpoints.front());
+    fcntl(impl_->acceptor.native_handle(), F_SETFD, FD_CLOEXEC);
+  } catch (const std::system_error& failure) {
+    throw PeerError(fmt::format("cannot listen on {}: {}", address, failure.code().message()));
+  }
+}
+
+TcpEndpoint::~TcpEndpoint() = default;
+
+const std::string& TcpEndpoint::host() const {
+  return impl_->host;
+}
+
+File TcpEndpoint::try_connect(const std::atomic<bool>& cancelled) {
+  tcp::socket socket(impl_->io);
+  std::error_code error;
+  const auto record = [&error](const std::error_code& outcome) { error = outcome; };
+  if (impl_->acceptor.is_open()) {
+    impl_->acceptor.async_accept(socket, record);
+    impl_->run(impl_->acceptor, 500ms, cancelled);
+  } else {
+    socket.async_connect(impl_->endpoints[impl_->attempts++ % impl_->endpoints.size()], record);
+    impl_->run(socket, 5000ms, cancelled);
+  }
+  // A call to a free local port can be answered by the calling socket itself.
+  if (error || socket.local_endpoint(error) == socket.remote_endpoint(error) || error) {
+    if (error != asio::error::operation_aborted)
+      std::this_thread::sleep_for(impl_->attempts < 100 ? 20ms : 200ms);
+    return {};
+  }
+  socket.set_option(tcp::no_delay(true), error);
+  socket.native_non_blocking(true, error);
+  fcntl(socket.native_handle(), F_SETFD, FD_CLOEXEC);
+  return {socket.release(), "the connection"};
+}
+
+}  // namespace dppsi

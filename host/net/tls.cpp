@@ -1,0 +1,132 @@
+#include "host/net/tls.hpp"
+
+#include <fmt/core.h>
+#include <openssl/err.h>
+#include <sys/socket.h>
+
+#include <cerrno>
+#include <system_error>
+
+#include "host/net/key_file.hpp"
+
+namespace dppsi {
+namespace {
+
+constexpr char kIdentity[] = "dppsi-key-v1";
+
+std::string last_reason() {
+  const unsigned long code = ERR_get_error();
+  ERR_clear_error();
+  if (ERR_SYSTEM_ERROR(code)) return std::generic_category().message(ERR_GET_REASON(code));
+  const char* reason = ERR_reason_error_string(code);
+  return reason != nullptr ? reason : "unknown error";
+}
+
+unsigned give_key(SSL* session, unsigned char* out, unsigned room) {
+  const auto bytes = static_cast<const Key*>(SSL_CTX_get_app_data(SSL_get_SSL_CTX(session)))->bytes();
+  if (room < bytes.size()) return 0;
+  std::memcpy(out, bytes.data(), bytes.size());
+  return bytes.size();
+}
+
+// OpenSSL's own socket writer raises SIGPIPE, and a library must not touch signal handlers.
+const BIO_METHOD* quiet_socket_writer() {
+  static const BIO_METHOD* const method = [] {
+    BIO_METHOD* made = BIO_meth_new(BIO_get_new_index() | BIO_TYPE_SOURCE_SINK, "quiet socket");
+    BIO_meth_set_write(made, [](BIO* bio, const char* data, int size) {
+      const int socket = SSL_get_rfd(static_cast<SSL*>(BIO_get_data(bio)));
+      const auto sent = static_cast<int>(send(socket, data, size, MSG_NOSIGNAL));
+      BIO_clear_retry_flags(bio);
+      if (sent < 0 && (errno == EAGAIN || errno == EINTR)) BIO_set_retry_write(bio);
+      return sent;
+    });
+    BIO_meth_set_ctrl(made,
+                      [](BIO*, int command, long, void*) { return command == BIO_CTRL_FLUSH ? 1L : 0L; });
+    return made;
+  }();
+  return method;
+}
+
+}  // namespace
+
+TlsContext::TlsContext(const NetworkOptions& options, const std::string& peer_name)
+    : context_(SSL_CTX_new(TLS_method()), SSL_CTX_free),
+      server_(!options.listen.empty()),
+      uses_key_(!options.key_file.empty()) {
+  if (!context_) throw ResourceError("cannot start OpenSSL: " + last_reason());
+  SSL_CTX_set_min_proto_version(context_.get(), TLS1_3_VERSION);
+  SSL_CTX_set_ciphersuites(context_.get(), "TLS_AES_128_GCM_SHA256:TLS_CHACHA20_POLY1305_SHA256");
+  SSL_CTX_set_num_tickets(context_.get(), 0);
+  // The protocol marks its own end, so a cut connection needs no alert to be noticed.
+  SSL_CTX_set_options(context_.get(), SSL_OP_IGNORE_UNEXPECTED_EOF);
+  SSL_CTX_set_mode(context_.get(), SSL_MODE_ENABLE_PARTIAL_WRITE);
+  SSL_CTX_set_read_ahead(context_.get(), 1);
+  SSL_CTX_set_default_read_buffer_len(context_.get(), 256 * kKiB);
+  // With a key, no authority is trusted: a server that offers a certificate in its place is refused.
+  SSL_CTX_set_verify(context_.get(), SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, nullptr);
+  if (uses_key_) {
+    use_key(options.key_file);
+  } else {
+    use_certificates(options, peer_name);
+  }
+}
+
+void TlsContext::use_key(const std::string& path) {
+  key_ = read_key_file(path);
+  SSL_CTX_set_app_data(context_.get(), &key_);
+  // The key is the client's proof, and a server that asked for a certificate as well would refuse it.
+  if (server_) SSL_CTX_set_verify(context_.get(), SSL_VERIFY_NONE, nullptr);
+  SSL_CTX_set_psk_server_callback(context_.get(), [](SSL* session, const char*, unsigned char* out,
+                                                     unsigned room) { return give_key(session, out, room); });
+  SSL_CTX_set_psk_client_callback(context_.get(),
+                                  [](SSL* session, const char*, char* identity, unsigned identity_room,
+                                     unsigned char* out, unsigned room) {
+                                    if (identity_room < sizeof kIdentity) return 0U;
+                                    std::memcpy(identity, kIdentity, sizeof kIdentity);
+                                    return give_key(session, out, room);
+                                  });
+}
+
+void TlsContext::use_certificates(const NetworkOptions& options, const std::string& peer_name) {
+  const auto require = [](int status, const char* what, const std::string& path) {
+    if (status != 1) throw FileError(fmt::format("cannot use {} as the {}: {}", path, what, last_reason()));
+  };
+  SSL_CTX* context = context_.get();
+  // Without this, OpenSSL would ask on the terminal for the password of an encrypted key.
+  SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return 0; });
+  require(SSL_CTX_use_certificate_chain_file(context, options.cert_file.c_str()), "certificate",
+          options.cert_file);
+  require(SSL_CTX_use_PrivateKey_file(context, options.cert_key_file.c_str(), SSL_FILETYPE_PEM),
+          "certificate's key", options.cert_key_file);
+  require(SSL_CTX_check_private_key(context), "certificate's key", options.cert_key_file);
+  require(SSL_CTX_load_verify_file(context, options.ca_file.c_str()), "certificate authority",
+          options.ca_file);
+  X509_VERIFY_PARAM* rules = SSL_CTX_get0_param(context);
+  if (!peer_name.empty() && X509_VERIFY_PARAM_set1_ip_asc(rules, peer_name.c_str()) != 1 &&
+      X509_VERIFY_PARAM_set1_host(rules, peer_name.data(), peer_name.size()) != 1) {
+    throw UsageError(fmt::format("'{}' cannot be a certificate's name", peer_name));
+  }
+}
+
+TlsSession TlsContext::start(int socket) const {
+  TlsSession session(SSL_new(context_.get()), SSL_free);
+  BIO* writer = session && SSL_set_rfd(session.get(), socket) == 1 ? BIO_new(quiet_socket_writer()) : nullptr;
+  if (writer == nullptr) throw ResourceError("cannot start TLS: " + last_reason());
+  BIO_set_data(writer, session.get());
+  BIO_set_init(writer, 1);
+  SSL_set0_wbio(session.get(), writer);
+  (server_ ? SSL_set_accept_state : SSL_set_connect_state)(session.get());
+  return session;
+}
+
+std::string TlsContext::explain(const SSL* session) const {
+  std::string reason = last_reason();
+  if (const long verdict = SSL_get_verify_result(session); verdict != X509_V_OK) {
+    reason += fmt::format(": {}", X509_verify_cert_error_string(verdict));
+  }
+  return fmt::format("the TLS handshake failed ({}); {}", reason,
+                     uses_key_ ? "both parties need the same --key file"
+                               : "check both parties' --cert, --ca and --peer-name");
+}
+
+}  // namespace dppsi

@@ -1,0 +1,31 @@
+#include "host/sort/host_backend.hpp"
+
+#include <algorithm>
+
+#include "cuda/sort/algorithms.hpp"
+
+namespace dppsi {
+namespace {
+
+class HostBackend final : public SortBackend {
+  void permute(std::span<std::uint32_t> keys, std::span<std::uint32_t> order) const override {
+    algorithms::permute(thrust::seq, keys.data(), order.data(), keys.size());
+  }
+
+  std::vector<std::uint32_t> join(std::span<const curve::Tag> own,
+                                  std::span<const curve::Tag> other) const override {
+    std::vector<std::uint32_t> places(std::min(own.size(), other.size()));
+    places.resize(
+        algorithms::join(thrust::seq, own.data(), own.size(), other.data(), other.size(), places.data()));
+    return places;
+  }
+};
+
+}  // namespace
+
+const SortBackend& host_sort_backend() {
+  static const HostBackend backend;
+  return backend;
+}
+
+}  // namespace dppsi

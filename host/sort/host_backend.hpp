@@ -1,0 +1,11 @@
+#pragma once
+
+#include "cuda/sort/backend.hpp"
+
+namespace dppsi {
+
+// Thrust on the calling thread. Callers spread partitions over oneTBB's threads, which keeps the radix
+// sort: Thrust's own oneTBB back end would use a slower merge sort.
+const SortBackend& host_sort_backend();
+
+}  // namespace dppsi

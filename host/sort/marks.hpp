@@ -1,0 +1,41 @@
+// A set of row or position numbers, written in any order and read back as bits, in bounded memory.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "host/sort/sorter.hpp"
+
+namespace dppsi {
+
+inline bool bit_at(ByteSpan bits, std::uint64_t index) {
+  return ((bits[index / 8] >> (index % 8)) & 1) != 0;
+}
+
+class Marks {
+ public:
+  explicit Marks(const SortContext& context) : context_(context), tape_(context.storage) {}
+
+  void add(std::uint64_t number) {
+    store(tape_.extend(sizeof number), number);
+    limit_ = std::max(limit_, number + 1);
+  }
+
+  // Moves every rank's numbers to the leader.
+  void gather();
+
+  // Bit i says whether first + i is in the set; spare bits are zero. Fastest in ascending order.
+  Bytes bits(std::uint64_t first, std::uint64_t count);
+
+ private:
+  void load_window(std::uint64_t first, std::uint64_t count);
+
+  SortContext context_;
+  Tape tape_;
+  std::uint64_t limit_ = 0;
+  Bytes window_;
+  std::uint64_t window_first_ = 0;  // a multiple of 8
+};
+
+}  // namespace dppsi

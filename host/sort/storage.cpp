@@ -1,0 +1,110 @@
+#include "host/sort/storage.hpp"
+
+#include <sys/mman.h>
+
+#include <algorithm>
+
+#include "dppsi/error.hpp"
+
+namespace dppsi {
+namespace {
+
+constexpr std::size_t kSlabBytes = 4 * kMiB;
+
+// Small runs touch a little of many chunks, and would pay for clearing whole huge pages.
+constexpr std::size_t kSmallSlabs = 5;
+
+}  // namespace
+
+Storage::Storage(std::uint64_t budget_bytes, std::string temp_dir)
+    : budget_chunks_(budget_bytes / kChunkBytes), temp_dir_(std::move(temp_dir)) {}
+
+Storage::~Storage() {
+  for (void* slab : slabs_) munmap(slab, kSlabBytes);
+}
+
+Chunk Storage::allocate() {
+  const std::lock_guard lock(mutex_);
+  if (free_.empty()) {
+    void* slab = mmap(nullptr, kSlabBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (slab == MAP_FAILED) throw ResourceError("out of memory: set a lower --memory-limit to spill to disk");
+    slabs_.push_back(slab);
+    madvise(slab, kSlabBytes, slabs_.size() > kSmallSlabs ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+    for (std::size_t end = kSlabBytes; end > 0; end -= kChunkBytes) {
+      free_.push_back(static_cast<std::uint8_t*>(slab) + end - kChunkBytes);
+    }
+  }
+  const Chunk chunk{.memory = free_.back()};
+  free_.pop_back();
+  ++in_use_;
+  return chunk;
+}
+
+void Storage::release(Chunk& chunk) {
+  if (chunk.memory == nullptr) return;
+  const std::lock_guard lock(mutex_);
+  free_.push_back(chunk.memory);
+  chunk.memory = nullptr;
+  --in_use_;
+}
+
+void Storage::settle(Chunk& chunk) {
+  if (chunk.memory == nullptr || in_use_ <= budget_chunks_) return;
+  {
+    const std::lock_guard lock(mutex_);
+    if (!file_) file_ = File::unnamed(temp_dir_);
+  }
+  chunk.slot = next_slot_++;
+  const std::span<std::uint8_t> bytes(chunk.memory, chunk.size);
+  key_.apply_stream(chunk.slot, bytes);
+  try {
+    file_.write_at(chunk.slot * kChunkBytes, bytes);
+  } catch (const ResourceError& error) {
+    throw ResourceError(std::string(error.what()) + "; choose another --temp-dir or raise --memory-limit");
+  }
+  release(chunk);
+}
+
+ByteSpan Storage::read(const Chunk& chunk, std::uint8_t* scratch) const {
+  if (chunk.memory != nullptr) return {chunk.memory, chunk.size};
+  const std::span<std::uint8_t> bytes(scratch, chunk.size);
+  if (file_.read_at(chunk.slot * kChunkBytes, bytes) != bytes.size())
+    throw ResourceError(file_.name() + " was cut short");
+  key_.apply_stream(chunk.slot, bytes);
+  return bytes;
+}
+
+Tape::~Tape() {
+  clear();
+}
+
+void Tape::clear() {
+  for (Chunk& chunk : chunks_) storage_->release(chunk);
+  chunks_ = {};
+  bytes_ = 0;
+}
+
+void Tape::append(ByteSpan records, std::size_t record_size) {
+  while (!records.empty()) {
+    const std::size_t space = room() >= record_size ? room() : kChunkBytes;
+    const std::size_t size = std::min(records.size(), space / record_size * record_size);
+    std::memcpy(extend(size), records.data(), size);
+    records = records.subspan(size);
+  }
+}
+
+void Tape::settle() {
+  if (!chunks_.empty()) storage_->settle(chunks_.back());
+}
+
+void Tape::start_chunk() {
+  settle();
+  chunks_.push_back(storage_->allocate());
+}
+
+ByteSpan Tape::read(std::size_t index, Bytes& scratch) const {
+  if (spilled(index)) scratch.resize(chunks_[index].size);
+  return storage_->read(chunks_[index], scratch.data());
+}
+
+}  // namespace dppsi

@@ -1,0 +1,100 @@
+// Where a run keeps data that grows with the set: in memory up to a budget, and past it in an encrypted
+// spill file.
+#pragma once
+
+#include <atomic>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "host/random/random.hpp"
+#include "host/system/file.hpp"
+
+namespace dppsi {
+
+constexpr std::size_t kChunkBytes = 32 * kKiB;
+
+struct Chunk {
+  std::uint8_t* memory = nullptr;  // null once spilled
+  std::uint64_t size : 16 = 0;
+  std::uint64_t slot : 48 = 0;  // its place in the spill file, and its nonce; never used twice
+};
+
+// All chunks have one size, so what one stage frees serves the next. Thread-safe.
+class Storage {
+ public:
+  Storage(std::uint64_t budget_bytes, std::string temp_dir);
+  Storage(const Storage&) = delete;
+  Storage& operator=(const Storage&) = delete;
+  ~Storage();
+
+  Chunk allocate();
+  void release(Chunk& chunk);
+
+  // Moves a finished chunk to disk if memory is over budget.
+  void settle(Chunk& chunk);
+
+  // A spilled chunk is read into `scratch`, which has room for it.
+  ByteSpan read(const Chunk& chunk, std::uint8_t* scratch) const;
+
+  std::uint64_t bytes_spilled() const { return next_slot_ * kChunkBytes; }
+
+ private:
+  std::uint64_t budget_chunks_;
+  std::string temp_dir_;
+  Key key_ = Key::random();
+  std::mutex mutex_;
+  std::vector<void*> slabs_;
+  std::vector<std::uint8_t*> free_;
+  std::atomic<std::uint64_t> in_use_ = 0;
+  std::atomic<std::uint64_t> next_slot_ = 0;
+  File file_;
+};
+
+// An append-only sequence of chunks. A record never straddles two.
+class Tape {
+ public:
+  explicit Tape(Storage& storage) : storage_(&storage) {}
+  Tape(Tape&& other) noexcept = default;
+  Tape& operator=(Tape&&) = delete;
+  ~Tape();
+
+  // Room for `size` more bytes, at most a chunk, which the caller fills at once.
+  std::uint8_t* extend(std::size_t size) {
+    if (size > room()) start_chunk();
+    Chunk& last = chunks_.back();
+    last.size += size;
+    bytes_ += size;
+    return last.memory + last.size - size;
+  }
+
+  // Any number of records of one size.
+  void append(ByteSpan records, std::size_t record_size);
+
+  std::size_t room() const {
+    return chunks_.empty() || chunks_.back().memory == nullptr ? 0 : kChunkBytes - chunks_.back().size;
+  }
+
+  // Lets the last chunk spill too.
+  void settle();
+
+  std::uint64_t bytes() const { return bytes_; }
+  std::size_t chunks() const { return chunks_.size(); }
+  bool spilled(std::size_t index) const { return chunks_[index].memory == nullptr; }
+
+  // Valid until `scratch` or the tape changes.
+  ByteSpan read(std::size_t index, Bytes& scratch) const;
+
+  // Frees a chunk that will not be read again.
+  void discard(std::size_t index) { storage_->release(chunks_[index]); }
+  void clear();
+
+ private:
+  void start_chunk();
+
+  Storage* storage_;
+  std::vector<Chunk> chunks_;
+  std::uint64_t bytes_ = 0;
+};
+
+}  // namespace dppsi

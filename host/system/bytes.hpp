@@ -1,0 +1,68 @@
+// Byte buffers, and plain values laid out in them. Every supported machine is little-endian.
+#pragma once
+
+#include <bit>
+#include <cstdint>
+#include <cstring>
+#include <span>
+#include <string_view>
+#include <type_traits>
+#include <vector>
+
+namespace dppsi {
+
+static_assert(std::endian::native == std::endian::little);
+
+using Bytes = std::vector<std::uint8_t>;
+using ByteSpan = std::span<const std::uint8_t>;
+using Uint128 = unsigned __int128;
+
+constexpr std::uint64_t kKiB = 1024;
+constexpr std::uint64_t kMiB = 1024 * kKiB;
+
+constexpr std::uint64_t divide_up(std::uint64_t a, std::uint64_t b) {
+  return (a + b - 1) / b;
+}
+
+template <class T>
+T load(const void* source) {
+  T value;
+  std::memcpy(&value, source, sizeof value);
+  return value;
+}
+
+template <class T>
+void store(void* target, const T& value) {
+  std::memcpy(target, &value, sizeof value);
+}
+
+template <class T>
+ByteSpan value_bytes(const T& value) {
+  static_assert(std::is_trivially_copyable_v<T>);
+  return {reinterpret_cast<const std::uint8_t*>(&value), sizeof value};
+}
+
+template <class Range>
+ByteSpan range_bytes(const Range& range) {
+  return {reinterpret_cast<const std::uint8_t*>(range.data()), range.size() * sizeof(*range.data())};
+}
+
+inline std::string_view as_text(ByteSpan bytes) {
+  return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
+}
+
+// A buffer's storage is aligned for any of the plain types used here.
+template <class T>
+std::span<T> view_as(Bytes& bytes) {
+  return {reinterpret_cast<T*>(bytes.data()), bytes.size() / sizeof(T)};
+}
+
+inline Bytes copy_of(ByteSpan bytes) {
+  return {bytes.begin(), bytes.end()};
+}
+
+inline void append(Bytes& target, ByteSpan bytes) {
+  target.insert(target.end(), bytes.begin(), bytes.end());
+}
+
+}  // namespace dppsi

@@ -1,0 +1,182 @@
+#include "host/system/file.hpp"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <chrono>
+#include <filesystem>
+#include <system_error>
+#include <utility>
+
+#include "dppsi/error.hpp"
+
+namespace dppsi {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::string resolved(const std::string& path) {
+  std::error_code error;
+  const fs::path full = fs::weakly_canonical(fs::absolute(path, error), error);
+  return error ? path : full.string();
+}
+
+std::string folder_of(const std::string& path) {
+  return fs::path(resolved(path)).parent_path().string();
+}
+
+std::string unused_name(const std::string& folder) {
+  return fmt::format("{}/.dppsi-{}-{:x}", folder, gettid(),
+                     std::chrono::steady_clock::now().time_since_epoch().count());
+}
+
+// Opens a file with no name. Where the file system has no such thing, `name` receives the one it got.
+int open_temporary(const std::string& folder, mode_t mode, std::string& name) {
+  int descriptor = open(folder.c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, mode);
+  if (descriptor < 0 && (errno == EOPNOTSUPP || errno == EISDIR)) {
+    name = unused_name(folder);
+    descriptor = open(name.c_str(), O_CREAT | O_EXCL | O_RDWR | O_CLOEXEC, mode);
+  }
+  return descriptor;
+}
+
+template <class Write>
+void write_all(ByteSpan bytes, const std::string& name, Write write_some) {
+  for (std::size_t done = 0; done < bytes.size();) {
+    const ssize_t count = write_some(bytes.subspan(done), done);
+    if (count < 0 && errno != EINTR) throw_errno("write", name);
+    if (count > 0) done += count;
+  }
+}
+
+}  // namespace
+
+void throw_errno(const std::string& action, const std::string& name) {
+  const int code = errno;
+  const std::string message =
+      fmt::format("cannot {} {}: {}", action, name, std::generic_category().message(code));
+  if (code == ENOSPC || code == EDQUOT || code == EFBIG || code == ENOMEM) throw ResourceError(message);
+  throw FileError(message);
+}
+
+void refuse_overwrite(const std::string& output, const std::string& other) {
+  if (output.empty() || other.empty()) return;
+  struct stat first {};
+  struct stat second {};
+  const bool exist = (output == "-" ? fstat(STDOUT_FILENO, &first) : stat(output.c_str(), &first)) == 0 &&
+                     (other == "-" ? fstat(STDIN_FILENO, &second) : stat(other.c_str(), &second)) == 0;
+  const bool same =
+      exist ? S_ISREG(first.st_mode) && first.st_dev == second.st_dev && first.st_ino == second.st_ino
+            : output != "-" && resolved(output) == resolved(other);
+  if (same)
+    throw UsageError(
+        fmt::format("writing {} would overwrite {}, an input or another file of this run", output, other));
+}
+
+void sync_folder_of(const std::string& path) {
+  const File folder(open(folder_of(path).c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC), path);
+  // A folder can be writable without being readable, and some file systems cannot sync one.
+  if (folder && fsync(folder.descriptor()) != 0 && errno != EINVAL) throw_errno("write", path);
+}
+
+File::File(const std::string& path, int flags, mode_t mode)
+    : descriptor_(open(path.c_str(), flags | O_CLOEXEC, mode)), name_(path) {
+  if (descriptor_ < 0) throw_errno("open", path);
+}
+
+File& File::operator=(File&& other) noexcept {
+  std::swap(descriptor_, other.descriptor_);
+  std::swap(name_, other.name_);
+  return *this;
+}
+
+File::~File() {
+  if (descriptor_ >= 0) close(descriptor_);
+}
+
+File File::unnamed(const std::string& folder) {
+  std::string name = "a spill file in " + folder;
+  std::string temporary;
+  const int descriptor = open_temporary(folder, 0600, temporary);
+  if (descriptor < 0) throw_errno("create", name);
+  if (!temporary.empty()) unlink(temporary.c_str());
+  return {descriptor, std::move(name)};
+}
+
+std::uint64_t File::size() const {
+  struct stat status {};
+  if (fstat(descriptor_, &status) != 0) throw_errno("read", name_);
+  return status.st_size;
+}
+
+std::size_t File::read_at(std::uint64_t offset, std::span<std::uint8_t> buffer) const {
+  std::size_t done = 0;
+  while (done < buffer.size()) {
+    const ssize_t count =
+        pread(descriptor_, &buffer[done], buffer.size() - done, static_cast<off_t>(offset + done));
+    if (count == 0) break;
+    if (count < 0 && errno != EINTR) throw_errno("read", name_);
+    if (count > 0) done += count;
+  }
+  return done;
+}
+
+void File::write_at(std::uint64_t offset, ByteSpan bytes) const {
+  write_all(bytes, name_, [&](ByteSpan rest, std::size_t done) {
+    return pwrite(descriptor_, rest.data(), rest.size(), static_cast<off_t>(offset + done));
+  });
+}
+
+void File::write(ByteSpan bytes) const {
+  write_all(bytes, name_,
+            [&](ByteSpan rest, std::size_t) { return ::write(descriptor_, rest.data(), rest.size()); });
+}
+
+void File::truncate(std::uint64_t size) const {
+  if (ftruncate(descriptor_, static_cast<off_t>(size)) != 0) throw_errno("write", name_);
+}
+
+void File::sync() const {
+  if (fdatasync(descriptor_) != 0) throw_errno("write", name_);
+}
+
+AtomicFile::AtomicFile(const std::string& path) {
+  if (path == "-") {
+    file_ = File(dup(STDOUT_FILENO), "standard output");
+    return;
+  }
+  struct stat existing {};
+  const bool exists = stat(path.c_str(), &existing) == 0;
+  if (exists && !S_ISREG(existing.st_mode)) {
+    file_ = File(path, O_WRONLY);
+    return;
+  }
+  target_ = resolved(path);
+  const int descriptor = open_temporary(folder_of(path), exists ? existing.st_mode & 0777 : 0666, temporary_);
+  if (descriptor < 0) throw_errno("create", path);
+  file_ = File(descriptor, path);
+}
+
+AtomicFile::~AtomicFile() {
+  if (!temporary_.empty()) unlink(temporary_.c_str());
+}
+
+void AtomicFile::commit() {
+  if (target_.empty()) return;
+  file_.sync();
+  if (temporary_.empty()) {
+    temporary_ = unused_name(folder_of(target_));
+    const std::string handle = fmt::format("/proc/self/fd/{}", file_.descriptor());
+    if (linkat(AT_FDCWD, handle.c_str(), AT_FDCWD, temporary_.c_str(), AT_SYMLINK_FOLLOW) != 0) {
+      throw_errno("create", file_.name());
+    }
+  }
+  if (rename(temporary_.c_str(), target_.c_str()) != 0) throw_errno("create", file_.name());
+  temporary_.clear();
+  sync_folder_of(target_);
+}
+
+}  // namespace dppsi

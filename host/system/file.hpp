@@ -1,0 +1,70 @@
+// Files whose every failure becomes an error that names the file and the cause.
+#pragma once
+
+#include <sys/types.h>
+
+#include <cstdint>
+#include <span>
+#include <string>
+
+#include "host/system/bytes.hpp"
+
+namespace dppsi {
+
+// Throws for errno: a ResourceError when space or memory ran out, and otherwise a FileError.
+[[noreturn]] void throw_errno(const std::string& action, const std::string& name);
+
+// Throws a UsageError if writing `output` would replace `other`, by whatever name. Either may be "-".
+void refuse_overwrite(const std::string& output, const std::string& other);
+
+// Makes the creation or removal of a file durable.
+void sync_folder_of(const std::string& path);
+
+class File {
+ public:
+  File() = default;
+  File(int descriptor, std::string name) : descriptor_(descriptor), name_(std::move(name)) {}
+  File(const std::string& path, int flags, mode_t mode = 0600);
+  File(File&& other) noexcept { *this = std::move(other); }
+  File& operator=(File&& other) noexcept;
+  ~File();
+
+  // A private file with no name, which the system removes however the process ends.
+  static File unnamed(const std::string& folder);
+
+  explicit operator bool() const { return descriptor_ >= 0; }
+  int descriptor() const { return descriptor_; }
+  const std::string& name() const { return name_; }
+  std::uint64_t size() const;
+
+  // Fills the buffer unless the file ends first, and returns the count.
+  std::size_t read_at(std::uint64_t offset, std::span<std::uint8_t> buffer) const;
+  void write_at(std::uint64_t offset, ByteSpan bytes) const;
+  void write(ByteSpan bytes) const;
+  void truncate(std::uint64_t size) const;
+  void sync() const;
+
+ private:
+  int descriptor_ = -1;
+  std::string name_;
+};
+
+// An output that appears whole, on commit(), or not at all. Standard output ("-"), pipes and devices
+// cannot be replaced, and are written directly.
+class AtomicFile {
+ public:
+  explicit AtomicFile(const std::string& path);
+  AtomicFile(const AtomicFile&) = delete;
+  AtomicFile& operator=(const AtomicFile&) = delete;
+  ~AtomicFile();
+
+  void write(std::string_view text) const { file_.write(range_bytes(text)); }
+  void commit();
+
+ private:
+  File file_;
+  std::string target_;     // empty when writing directly
+  std::string temporary_;  // the file's own name, while it has one
+};
+
+}  // namespace dppsi

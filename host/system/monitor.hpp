@@ -1,0 +1,81 @@
+// A run's link to whoever is watching: stage times, progress, warnings, and the points where it can stop.
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <map>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "dppsi/error.hpp"
+#include "dppsi/options.hpp"
+#include "host/system/team.hpp"
+
+namespace dppsi {
+
+using Clock = std::chrono::steady_clock;
+
+inline double seconds_since(Clock::time_point start) {
+  return std::chrono::duration<double>(Clock::now() - start).count();
+}
+
+class Monitor {
+ public:
+  Monitor(const RunOptions& options, Team& team) : options_(options), team_(team) {}
+
+  // Throws if the run was cancelled or has failed elsewhere. Any thread may call it.
+  void check() const {
+    team_.poll();
+    if (options_.stop.stop_requested()) throw Cancelled();
+    if (watched_) watched_();
+  }
+
+  // Adds to what check() looks at.
+  void watch(std::function<void()> watched) { watched_ = std::move(watched); }
+
+  // Ends the current stage and starts the next.
+  void begin(std::string_view stage, std::uint64_t total = 0) {
+    end();
+    progress_ = {stage, 0, total};
+    advance(0);
+  }
+
+  void end() {
+    if (!progress_.stage.empty()) {
+      const double elapsed = seconds_since(stage_start_);
+      seconds_[std::string(progress_.stage)] += elapsed;
+      seconds_["total"] += elapsed;
+    }
+    progress_ = {};
+    stage_start_ = Clock::now();
+  }
+
+  void advance(std::uint64_t count) {
+    check();
+    const std::lock_guard lock(mutex_);
+    progress_.done += count;
+    if (options_.on_progress && team_.leads()) options_.on_progress(progress_);
+  }
+
+  void warn(const std::string& text) {
+    const std::lock_guard lock(mutex_);
+    warnings_.push_back(text);
+    if (options_.on_warning && team_.leads()) options_.on_warning(text);
+  }
+
+  const std::map<std::string, double>& seconds() const { return seconds_; }
+  const std::vector<std::string>& warnings() const { return warnings_; }
+
+ private:
+  const RunOptions& options_;
+  Team& team_;
+  std::function<void()> watched_;
+  std::mutex mutex_;
+  Progress progress_;
+  Clock::time_point stage_start_;
+  std::map<std::string, double> seconds_;
+  std::vector<std::string> warnings_;
+};
+
+}  // namespace dppsi

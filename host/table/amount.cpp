@@ -1,0 +1,150 @@
+#include "host/table/amount.hpp"
+
+#include <unicode/ucurr.h>
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+
+#include "host/table/unicode.hpp"
+
+namespace dppsi {
+namespace {
+
+constexpr int kMostDigits = 38;
+
+constexpr auto kPowersOfTen = [] {
+  std::array<Amount, kMostDigits + 1> powers{1};
+  for (std::size_t i = 1; i < powers.size(); ++i) powers[i] = powers[i - 1] * 10;
+  return powers;
+}();
+
+bool strip_prefix(std::string_view& text, std::string_view prefix) {
+  if (!text.starts_with(prefix)) return false;
+  text.remove_prefix(prefix.size());
+  return true;
+}
+
+bool strip_suffix(std::string_view& text, std::string_view suffix) {
+  if (!text.ends_with(suffix)) return false;
+  text.remove_suffix(suffix.size());
+  return true;
+}
+
+bool is_currency_code(std::string_view text) {
+  if (!std::ranges::all_of(text, [](char c) { return c >= 'A' && c <= 'Z'; })) return false;
+  const std::u16string code(text.begin(), text.end());
+  UErrorCode status = U_ZERO_ERROR;
+  return ucurr_isAvailable(code.c_str(), U_DATE_MIN, U_DATE_MAX, &status) != 0;
+}
+
+bool strip_currency(std::string_view& text) {
+  for (const std::string_view name :
+       {"US$", "CA$", "AU$", "NZ$", "HK$", "R$", "A$", "C$", "S$", "kr.", "kr", "Fr.", "zł", "Kč"}) {
+    if (strip_prefix(text, name) || strip_suffix(text, name)) return true;
+  }
+  if (strip_currency_sign(text)) return true;
+  if (text.size() <= 3) return false;
+  const std::string_view head = text.substr(0, 3);
+  const std::string_view tail = text.substr(text.size() - 3);
+  return (is_currency_code(head) && strip_prefix(text, head)) ||
+         (is_currency_code(tail) && strip_suffix(text, tail));
+}
+
+// Takes off one sign and one currency, in either order. Returns whether the number is negative.
+bool strip_affixes(std::string_view& text) {
+  int sign = 0;
+  bool currency = false;
+  for (text = trim(text); !text.empty() && !(is_digit(text.front()) && is_digit(text.back()));
+       text = trim(text)) {
+    if (sign == 0 && strip_prefix(text, "+")) {
+      sign = 1;
+    } else if (sign == 0 && (strip_prefix(text, "-") || strip_prefix(text, "−") || strip_suffix(text, "-") ||
+                             (text.ends_with(')') && strip_prefix(text, "(") && strip_suffix(text, ")")))) {
+      sign = -1;
+    } else if (!currency && strip_currency(text)) {
+      currency = true;
+    } else {
+      break;
+    }
+  }
+  return sign < 0;
+}
+
+// The value is `leading` times ten to the `exponent`.
+struct Digits {
+  Amount leading = 0;
+  int exponent = 0;
+
+  // Takes the run of digits at the front of the text, and returns its length.
+  std::size_t read(std::string_view& text, bool fraction) {
+    std::size_t count = 0;
+    for (; count < text.size() && is_digit(text[count]); ++count) {
+      const bool fits = leading < kPowersOfTen[kMostDigits - 1];
+      if (fits) leading = leading * 10 + (text[count] - '0');
+      exponent += (fits ? 0 : 1) - (fraction ? 1 : 0);
+    }
+    text.remove_prefix(count);
+    return count;
+  }
+
+  std::optional<Amount> scaled() const {
+    const int shift = exponent + kAmountDecimals;
+    if (leading == 0 || shift < -kMostDigits) return 0;
+    if (shift < 0) return (leading + kPowersOfTen[-shift] / 2) / kPowersOfTen[-shift];
+    if (shift > kMostDigits || leading >= kPowersOfTen[kMostDigits - shift]) return std::nullopt;
+    return leading * kPowersOfTen[shift];
+  }
+};
+
+bool strip_separator(std::string_view& text, char mark) {
+  if (text.empty() || text[0] == mark) return false;
+  const std::string_view separators[] = {
+      mark == '.' ? "," : ".", " ", "'", "’", "\u00a0", "\u202f", "\u2009"};
+  return std::ranges::any_of(separators,
+                             [&](std::string_view separator) { return strip_prefix(text, separator); });
+}
+
+}  // namespace
+
+std::optional<Amount> parse_amount(std::string_view text, char mark) {
+  const bool negative = strip_affixes(text);
+  Digits digits;
+  const bool may_group = !text.starts_with('0');
+  std::size_t count = digits.read(text, false);
+  if (may_group && count >= 1 && count <= 3) {
+    // Groups of three, or of two before the last, as in India.
+    std::size_t group = 3;
+    while (strip_separator(text, mark)) {
+      group = digits.read(text, false);
+      if (group != 2 && group != 3) return std::nullopt;
+    }
+    if (group != 3) return std::nullopt;
+  }
+  if (strip_prefix(text, {&mark, 1})) count += digits.read(text, true);
+  if (count == 0) return std::nullopt;
+
+  if (strip_prefix(text, "e") || strip_prefix(text, "E")) {
+    if (strip_prefix(text, "+") && text.starts_with('-')) return std::nullopt;
+    short exponent = 0;
+    const auto parsed = std::from_chars(text.data(), text.data() + text.size(), exponent);
+    if (parsed.ec != std::errc()) return std::nullopt;
+    text.remove_prefix(parsed.ptr - text.data());
+    digits.exponent += exponent;
+  }
+  const std::optional<Amount> amount = text.empty() ? digits.scaled() : std::nullopt;
+  return amount && negative ? -*amount : amount;
+}
+
+std::string format_amount(Amount amount) {
+  std::string text;
+  for (Amount rest = amount < 0 ? -amount : amount; rest > 0 || text.size() <= kAmountDecimals; rest /= 10) {
+    text.insert(text.begin(), static_cast<char>('0' + rest % 10));
+  }
+  text.insert(text.size() - kAmountDecimals, ".");
+  text.erase(text.find_last_not_of('0') + 1);
+  if (text.ends_with('.')) text.pop_back();
+  return amount < 0 ? "-" + text : text;
+}
+
+}  // namespace dppsi

@@ -1,0 +1,70 @@
+// One pass over one file: its layout, then its data in blocks of whole records, for threads to share.
+#pragma once
+
+#include <functional>
+#include <optional>
+
+#include "host/system/workers.hpp"
+#include "host/table/layout.hpp"
+#include "host/table/stream.hpp"
+
+namespace dppsi {
+
+constexpr std::size_t kMostRowBytes = std::size_t{8} << 20;
+
+struct Block {
+  std::string text;
+  std::uint64_t index = 0;
+  std::uint64_t first_line = 0;
+  std::uint64_t lines = 0;
+};
+
+// A file is cut into the same blocks on every pass and on every rank.
+class BlockReader {
+ public:
+  BlockReader(Stream bytes, std::string name, const InputTable& table, const std::vector<std::string>& sums,
+              bool raw);
+
+  const std::string& name() const { return name_; }
+  const Layout& layout() const { return layout_; }
+  const TextStream& text() const { return text_; }
+
+  // One past the last line read so far.
+  std::uint64_t end_line() const { return line_; }
+
+  // Calls `task` for every block, on several threads, but starts the calls in the file's order. If some
+  // fail, the error of the earliest block is thrown.
+  void for_each_block(const Workers& workers, const std::function<void(Block&)>& task);
+
+  // These two are thread-safe. `decode` makes a block UTF-8, and comes before `for_each_record`.
+  BlockEncoding decode(Block& block) const {
+    return decode_block(block.text, text_.charset, raw_, name_, block.first_line);
+  }
+
+  template <class Visit>
+  void for_each_record(const Block& block, Visit visit) const {
+    RecordCursor cursor(block.text, layout_.dialect, block.first_line);
+    for (TextRecord record; cursor.next(record);) visit(record);
+    if (cursor.problem() == RecordCursor::Problem::open_quote)
+      throw_at_line(name_, cursor.line(), "a quote opens and never closes");
+    if (cursor.problem() == RecordCursor::Problem::stray_quote) {
+      throw_at_line(name_, cursor.line(),
+                    "a quote opens and never closes: the next one is inside a cell on a later line");
+    }
+  }
+
+ private:
+  std::optional<Block> next();
+  std::size_t read_whole_records(std::size_t size, Dialect dialect);
+
+  std::string name_;
+  bool raw_;
+  TextStream text_;
+  Layout layout_;
+  std::string buffer_;
+  bool ended_ = false;
+  std::uint64_t line_ = 1;
+  std::uint64_t index_ = 0;
+};
+
+}  // namespace dppsi

@@ -1,0 +1,36 @@
+// Finding a table's separator, header and columns from its first lines.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "dppsi/files.hpp"
+#include "host/table/csv.hpp"
+
+namespace dppsi {
+
+constexpr std::size_t kMostColumns = 65536;
+
+struct Layout {
+  Dialect dialect;
+  std::string header;             // as written; empty without one
+  std::uint64_t header_line = 0;  // 0 without one
+  std::uint64_t data_line = 1;
+  std::vector<std::string> columns;  // names, or numbers without a header
+  std::vector<std::size_t> id_columns;
+  std::vector<std::size_t> sum_columns;
+  std::vector<char> decimal_marks;  // for each sum; 0 when the first lines do not show it
+};
+
+// Throws a UsageError for settings that make no sense for any file.
+void check_table_options(const InputTable& table);
+
+// `head` is whole lines of UTF-8. Throws an error that names the flag that would settle a doubt.
+Layout detect_layout(std::string_view head, const InputTable& table, const std::vector<std::string>& sums,
+                     const std::string& name);
+
+std::string delimiter_name(Dialect dialect);
+
+}  // namespace dppsi

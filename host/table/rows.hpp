@@ -1,0 +1,121 @@
+// Rows as the protocol takes them, whatever they were read from.
+#pragma once
+
+#include <functional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "dppsi/files.hpp"
+#include "host/sort/sorter.hpp"
+#include "host/table/amount.hpp"
+#include "host/table/normaliser.hpp"
+
+namespace dppsi {
+
+constexpr std::size_t kMostIdBytes = 16 * kKiB;
+constexpr std::size_t kMostSums = 64;
+
+// A row's number has 48 bits. In a table, they are the part's index and then the line.
+constexpr std::uint64_t kNoRow = (std::uint64_t{1} << 48) - 1;
+constexpr int kLineBits = 36;
+constexpr std::size_t kMostParts = 4095;
+
+// The first byte of what is hashed to the curve, so that no user's id can equal a decoy or a filler.
+enum class Domain : std::uint8_t { id = 0, decoy = 1, filler = 2 };
+
+// A row is: a 16-byte key, the message's length in 2 bytes, the number in 6, the amounts, and the message.
+struct RowFormat {
+  std::size_t sums = 0;
+
+  std::size_t amount_bytes() const { return sums * sizeof(Amount); }
+  RecordLayout layout() const { return {24 + amount_bytes(), true}; }
+
+  static std::uint64_t number(ByteSpan row) { return load<std::uint64_t>(&row[16]) >> 16; }
+  ByteSpan amounts(ByteSpan row) const { return row.subspan(24, amount_bytes()); }
+  ByteSpan message(ByteSpan row) const { return row.subspan(layout().fixed_size); }
+
+  // The key is left at zero, and so are the amounts unless they are given.
+  void append_row(Bytes& rows, std::uint64_t row_number, Domain domain, std::string_view id,
+                  std::span<const Amount> values = {}) const {
+    const std::size_t fixed = layout().fixed_size;
+    rows.resize(rows.size() + fixed + 1 + id.size());
+    std::uint8_t* row = &rows[rows.size() - fixed - 1 - id.size()];
+    store<std::uint64_t>(row + 16, (row_number << 16) | (1 + id.size()));
+    if (!values.empty()) std::memcpy(row + 24, values.data(), amount_bytes());
+    row[fixed] = static_cast<std::uint8_t>(domain);
+    std::memcpy(row + fixed + 1, id.data(), id.size());
+  }
+};
+
+// What a source has read.
+struct Reading {
+  explicit Reading(std::size_t sums = 0) : empty_cells(sums), magnitudes(sums) {}
+
+  // Adds the counts of another part of the same input.
+  Reading& operator+=(const Reading& other);
+
+  // Throws a FileError for a column whose sums could overflow.
+  void check_magnitudes(const std::vector<std::string>& names) const;
+
+  // A row's number with the gaps between parts closed.
+  std::uint64_t dense_number(std::uint64_t row) const {
+    return part_starts.empty()
+               ? row
+               : part_starts[row >> kLineBits] + (row & ((std::uint64_t{1} << kLineBits) - 1));
+  }
+
+  RowCounts counts;
+  std::vector<std::uint64_t> empty_cells;
+  std::vector<double> magnitudes;
+  std::uint64_t checksum = 0;
+  std::vector<std::uint64_t> part_starts;
+};
+
+std::vector<std::string> warnings_about(const Reading& reading, const IdRules& rules);
+
+// Takes a batch of rows. It is called from several threads at once.
+using RowSink = std::function<void(std::span<std::uint8_t> rows)>;
+
+class Source {
+ public:
+  virtual ~Source() = default;
+
+  virtual std::uint16_t id_parts() const { return 1; }
+
+  // The total that progress counts up to, or 0.
+  virtual std::uint64_t size_hint() const { return 0; }
+
+  // Gives this rank's rows to the sink, and returns the whole team's counts.
+  virtual Reading read(const RowSink& sink) = 0;
+
+  // Throws if the input has changed since it was read.
+  virtual void verify() const {}
+};
+
+// Normalises and counts rows on one thread, and passes them on in batches.
+class RowBuilder {
+ public:
+  RowBuilder(const IdRules& rules, std::size_t sums, const RowSink& sink)
+      : reading(sums), normaliser_(rules), amounts_(sums), sink_(sink) {}
+
+  // Sets an amount for the next row. None stands for an empty cell.
+  void set_amount(std::size_t column, std::optional<Amount> amount);
+
+  // `values` are the parts of one id.
+  void add(std::uint64_t number, std::span<const std::string_view> values);
+  void flush();
+
+  Reading reading;
+
+ private:
+  std::optional<std::string_view> make_id(std::span<const std::string_view> values);
+
+  Normaliser normaliser_;
+  std::vector<Amount> amounts_;
+  const RowSink& sink_;
+  std::string compound_;
+  Bytes rows_;
+};
+
+}  // namespace dppsi

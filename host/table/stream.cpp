@@ -1,0 +1,259 @@
+#include "host/table/stream.hpp"
+
+#include <fmt/core.h>
+#include <unicode/ucnv.h>
+#include <zlib.h>
+#include <zstd.h>
+
+#include <algorithm>
+#include <memory>
+
+#include "dppsi/error.hpp"
+#include "host/table/csv.hpp"
+#include "host/table/unicode.hpp"
+
+namespace dppsi {
+namespace {
+
+using namespace std::string_view_literals;
+
+constexpr std::size_t kPeekBytes = 512;
+constexpr std::size_t kInputBytes = std::size_t{1} << 16;
+
+// Returns the stream's first bytes, and leaves them to be read again.
+std::string peek(Stream& stream) {
+  std::string head;
+  const bool more = fill(stream, head, kPeekBytes);
+  stream = [rest = std::move(stream), unread = head, more](std::span<char> out) mutable -> std::size_t {
+    if (unread.empty()) return more ? rest(out) : 0;
+    const std::size_t count = unread.copy(out.data(), out.size());
+    unread.erase(0, count);
+    return count;
+  };
+  return head;
+}
+
+// Runs a converter between two buffers. step(input, output, ended) advances both spans.
+template <class Step>
+Stream filter(Stream source, Step step) {
+  return [source = std::move(source), step, buffer = std::string(), used = std::size_t{0},
+          ended = false](std::span<char> out) mutable {
+    for (;;) {
+      if (used == buffer.size() && !ended) {
+        buffer.resize(kInputBytes);
+        buffer.resize(source(buffer));
+        used = 0;
+        ended = buffer.empty();
+      }
+      std::span<char> input = std::span(buffer).subspan(used);
+      std::span<char> room = out;
+      step(input, room, ended);
+      used = buffer.size() - input.size();
+      if (room.size() < out.size() || ended) return out.size() - room.size();
+    }
+  };
+}
+
+Stream gunzip(Stream source, const std::string& name) {
+  const std::shared_ptr<z_stream> state(new z_stream{}, [](z_stream* done) {
+    inflateEnd(done);
+    delete done;
+  });
+  if (inflateInit2(state.get(), 16 + MAX_WBITS) != Z_OK) throw std::bad_alloc();
+  return filter(std::move(source), [state, name](std::span<char>& input, std::span<char>& room, bool ended) {
+    state->next_in = reinterpret_cast<Bytef*>(input.data());
+    state->avail_in = input.size();
+    state->next_out = reinterpret_cast<Bytef*>(room.data());
+    state->avail_out = room.size();
+    const int status = inflate(state.get(), Z_NO_FLUSH);
+    input = input.last(state->avail_in);
+    room = room.last(state->avail_out);
+    // Files joined with cat have several members.
+    if (status == Z_STREAM_END) inflateReset(state.get());
+    if (status == Z_BUF_ERROR && ended && state->total_in > 0)
+      throw FileError(name + ": the gzip data is cut short");
+    if (status < 0 && status != Z_BUF_ERROR)
+      throw FileError(fmt::format("{}: the gzip data is damaged ({})", name, zError(status)));
+  });
+}
+
+Stream unzstd(Stream source, const std::string& name) {
+  const std::shared_ptr<ZSTD_DCtx> state(ZSTD_createDCtx(), ZSTD_freeDCtx);
+  if (!state) throw std::bad_alloc();
+  return filter(std::move(source), [state, name, in_frame = false](
+                                       std::span<char>& input, std::span<char>& room, bool ended) mutable {
+    if (ended && !in_frame) return;
+    ZSTD_inBuffer in{input.data(), input.size(), 0};
+    ZSTD_outBuffer out{room.data(), room.size(), 0};
+    const std::size_t status = ZSTD_decompressStream(state.get(), &out, &in);
+    if (ZSTD_isError(status) != 0)
+      throw FileError(fmt::format("{}: the zstd data cannot be read ({})", name, ZSTD_getErrorName(status)));
+    in_frame = status != 0;
+    if (ended && in_frame && out.pos == 0) throw FileError(name + ": the zstd data is cut short");
+    input = input.subspan(in.pos);
+    room = room.subspan(out.pos);
+  });
+}
+
+std::shared_ptr<UConverter> open_converter(const std::string& encoding) {
+  UErrorCode status = U_ZERO_ERROR;
+  std::shared_ptr<UConverter> converter(ucnv_open(encoding.c_str(), &status), ucnv_close);
+  ucnv_setToUCallBack(converter.get(), UCNV_TO_U_CALLBACK_STOP, nullptr, nullptr, nullptr, &status);
+  if (U_FAILURE(status) != 0)
+    throw UsageError(
+        fmt::format("unknown --encoding '{}': use a name such as utf-8, utf-16le or windows-1252", encoding));
+  return converter;
+}
+
+Stream transcode(Stream source, const std::string& encoding, const std::string& name) {
+  struct State {
+    std::shared_ptr<UConverter> from;
+    std::shared_ptr<UConverter> to = open_converter("utf-8");
+    UChar pivot[1024] = {};
+    UChar* pivot_read = pivot;
+    UChar* pivot_written = pivot;
+    std::uint64_t line = 1;
+  };
+  const auto state = std::make_shared<State>();
+  state->from = open_converter(encoding);
+  return filter(std::move(source), [state, encoding, name](std::span<char>& input, std::span<char>& room,
+                                                           bool ended) {
+    const char* in = input.data();
+    char* out = room.data();
+    UErrorCode status = U_ZERO_ERROR;
+    ucnv_convertEx(state->to.get(), state->from.get(), &out, out + room.size(), &in, in + input.size(),
+                   state->pivot, &state->pivot_read, &state->pivot_written, std::end(state->pivot), 0,
+                   ended ? 1 : 0, &status);
+    state->line += std::count(room.data(), out, '\n');
+    if (U_FAILURE(status) != 0 && status != U_BUFFER_OVERFLOW_ERROR) {
+      throw_at_line(name, state->line,
+                    fmt::format("the text is not valid {}; name the right one with --encoding", encoding));
+    }
+    input = input.subspan(in - input.data());
+    room = room.subspan(out - room.data());
+  });
+}
+
+void refuse_other_formats(std::string_view head, const std::string& name) {
+  const auto refuse = [&](const char* what) { throw FileError(name + " is " + what); };
+  if (head.starts_with("PK\3\4"))
+    refuse(
+        "an Excel or OpenDocument workbook (.xlsx, .ods), or a zip archive; save the sheet as CSV, or unpack "
+        "it");
+  if (head.starts_with("\xd0\xcf\x11\xe0")) refuse("an Excel workbook (.xls); save the sheet as CSV");
+  if (head.starts_with("PAR1") &&
+      (head.find_first_of("\0\x15"sv) != std::string_view::npos || head.ends_with("PAR1"))) {
+    refuse(
+        "a Parquet file; export it as CSV, or read it with pyarrow and pass the column to dppsi's Python "
+        "package");
+  }
+  if (head.starts_with("\xfd"
+                       "7zXZ") ||
+      (head.starts_with("BZh") && head.find("1AY&SY") == 4)) {
+    refuse("compressed with xz or bzip2; unpack it, or pipe it in with --input -");
+  }
+  if (head.size() > 262 && head.substr(257, 5) == "ustar" && head.find('\0') < 100)
+    refuse("a tar archive; unpack it");
+}
+
+// The encoding that a byte-order mark, or the zero bytes of UTF-16, give away.
+std::string marked_encoding(std::string_view head) {
+  if (head.starts_with("\xef\xbb\xbf")) return "UTF-8";
+  if (head.starts_with("\xff\xfe\0\0"sv) || head.starts_with("\0\0\xfe\xff"sv)) return "UTF-32";
+  if (head.starts_with("\xff\xfe")) return "UTF-16LE";
+  if (head.starts_with("\xfe\xff")) return "UTF-16BE";
+  std::size_t zeros[2] = {};
+  for (std::size_t i = 0; i < head.size(); ++i) zeros[i % 2] += head[i] == 0 ? 1 : 0;
+  if (std::max(zeros[0], zeros[1]) * 5 <= head.size() || std::min(zeros[0], zeros[1]) * 20 > head.size())
+    return "";
+  return zeros[1] > zeros[0] ? "UTF-16LE" : "UTF-16BE";
+}
+
+// Western text has an accented letter here and there. Long runs of high bytes, or bytes that Windows-1252
+// leaves unassigned, mean some other code page.
+std::size_t find_unlike_windows1252(std::string_view text) {
+  std::size_t run = 0;
+  for (std::size_t i = 0; i < text.size(); ++i) {
+    run = static_cast<unsigned char>(text[i]) >= 0x80 ? run + 1 : 0;
+    if (run > 3 || (run > 0 && "\x81\x8d\x8f\x90\x9d"sv.find(text[i]) != std::string_view::npos)) return i;
+  }
+  return std::string_view::npos;
+}
+
+}  // namespace
+
+void throw_at_line(const std::string& name, std::uint64_t line, const std::string& problem) {
+  throw FileError(fmt::format("{}, line {}: {}", name, line, problem));
+}
+
+bool fill(const Stream& stream, std::string& text, std::size_t size) {
+  std::size_t filled = text.size();
+  text.resize(std::max(size, filled));
+  while (filled < size) {
+    const std::size_t count = stream(std::span(text).subspan(filled));
+    if (count == 0) break;
+    filled += count;
+  }
+  text.resize(filled);
+  return filled >= size;
+}
+
+void check_encoding_name(const std::string& encoding) {
+  if (!encoding.empty()) open_converter(encoding);
+}
+
+TextStream open_text(Stream bytes, const std::string& name, const std::string& declared_encoding) {
+  TextStream text{std::move(bytes), "none", "", Charset::unmarked};
+  std::string head = peek(text.read);
+  // Parallel zstd starts with a skippable frame.
+  const bool zstd = head.starts_with("\x28\xb5\x2f\xfd") || head.starts_with("\x50\x2a\x4d\x18");
+  if (zstd || head.starts_with("\x1f\x8b")) {
+    text.read = (zstd ? unzstd : gunzip)(std::move(text.read), name);
+    text.compression = zstd ? "zstd" : "gzip";
+    head = peek(text.read);
+  }
+  refuse_other_formats(head, name);
+
+  // A plain "utf-16" leaves the byte order to the file.
+  const std::string marked = marked_encoding(head);
+  const bool order_open =
+      ucnv_compareNames(declared_encoding.c_str(), "utf-16") == 0 && marked.starts_with("UTF-16");
+  text.encoding = declared_encoding.empty() || order_open ? marked : declared_encoding;
+  if (text.encoding.empty()) return text;
+  text.charset = Charset::utf8;
+  if (ucnv_compareNames(text.encoding.c_str(), "utf-8") != 0)
+    text.read = transcode(std::move(text.read), text.encoding, name);
+  if (std::string mark; peek(text.read).starts_with("\xef\xbb\xbf")) fill(text.read, mark, 3);
+  return text;
+}
+
+BlockEncoding decode_block(std::string& text, Charset charset, bool raw, const std::string& name,
+                           std::uint64_t first_line) {
+  const auto refuse_at = [&](std::size_t offset, const char* problem) {
+    if (offset != std::string::npos)
+      throw_at_line(name, first_line + count_line_ends(std::string_view(text).substr(0, offset)), problem);
+  };
+  if (raw && charset == Charset::unmarked) return BlockEncoding::ascii;
+  refuse_at(text.find('\0'), "a zero byte, so this is not a text file, or its encoding needs --encoding");
+  if (is_ascii(text)) return BlockEncoding::ascii;
+  const std::size_t invalid = find_invalid_utf8(text);
+  if (invalid == std::string::npos) return BlockEncoding::utf8;
+  if (charset == Charset::utf8)
+    refuse_at(invalid, "the text is not valid UTF-8; name the right encoding with --encoding");
+  if (has_multibyte_utf8(text))
+    refuse_at(invalid,
+              "the text is only partly UTF-8; repair the file, or name its encoding with --encoding");
+  refuse_at(find_unlike_windows1252(text),
+            "the text is neither UTF-8 nor Windows-1252; name its encoding with --encoding");
+
+  std::string converted(3 * text.size(), 0);
+  UErrorCode status = U_ZERO_ERROR;
+  converted.resize(ucnv_convert("utf-8", "windows-1252", converted.data(),
+                                static_cast<std::int32_t>(converted.size()), text.data(),
+                                static_cast<std::int32_t>(text.size()), &status));
+  if (U_FAILURE(status) != 0) throw ResourceError(std::string("ICU failed: ") + u_errorName(status));
+  text = std::move(converted);
+  return BlockEncoding::windows1252;
+}
+
+}  // namespace dppsi

@@ -1,0 +1,44 @@
+// From a file's bytes to text in which the separators are ASCII: decompression and transcoding.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <span>
+#include <string>
+
+namespace dppsi {
+
+// Fills some of the buffer, and returns how much. Returns 0 only at the end.
+using Stream = std::function<std::size_t(std::span<char>)>;
+
+// Reads until the text has `size` bytes. False if the stream ends first.
+bool fill(const Stream& stream, std::string& text, std::size_t size);
+
+// What is known about the bytes outside ASCII.
+enum class Charset {
+  unmarked,  // UTF-8 or Windows-1252; each block shows which
+  utf8,      // marked, declared or transcoded
+};
+
+struct TextStream {
+  Stream read;
+  std::string compression;
+  std::string encoding;  // empty when unmarked
+  Charset charset;
+};
+
+// Throws a FileError that names a workbook, a Parquet file or an archive, and says what to do instead.
+TextStream open_text(Stream bytes, const std::string& name, const std::string& declared_encoding);
+
+// Throws a UsageError for a name that ICU does not know.
+void check_encoding_name(const std::string& encoding);
+
+enum class BlockEncoding { ascii, utf8, windows1252 };
+
+// Makes whole lines UTF-8, or throws a FileError with the line. `raw` leaves unmarked bytes as they are.
+BlockEncoding decode_block(std::string& text, Charset charset, bool raw, const std::string& name,
+                           std::uint64_t first_line);
+
+[[noreturn]] void throw_at_line(const std::string& name, std::uint64_t line, const std::string& problem);
+
+}  // namespace dppsi

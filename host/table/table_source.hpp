@@ -1,0 +1,62 @@
+// The rows of a table, in one file or several parts, shared among a team's ranks.
+#pragma once
+
+#include <deque>
+
+#include "host/table/blocks.hpp"
+#include "host/table/input_file.hpp"
+#include "host/table/rows.hpp"
+
+namespace dppsi {
+
+class TableSource final : public Source {
+ public:
+  TableSource(InputTable table, IdRules rules, std::vector<std::string> sums, const SortContext& context,
+              Monitor& monitor, bool read_twice);
+
+  std::uint16_t id_parts() const override { return std::max<std::size_t>(1, table_.id_columns.size()); }
+  std::uint64_t size_hint() const override;
+  Reading read(const RowSink& sink) override;
+  void verify() const override;
+
+  // The format and some ids of the first part, after read().
+  TableSummary summary() const;
+
+  // For a second pass, which must find the same text.
+  std::size_t parts() const { return files_.size(); }
+  BlockReader open(std::size_t part);
+  std::uint64_t first_number(std::size_t part) const { return part_starts_[part]; }
+  void require_checksum(std::size_t part, std::uint64_t checksum) const;
+  const Workers& workers() const { return context_.workers; }
+
+  // Blocks' checksums add up to their file's.
+  static std::uint64_t checksum_of(const Block& block);
+
+ private:
+  // Ranks add these up, so a rank that does not know a field leaves it at zero.
+  struct PartFacts {
+    std::uint64_t lines = 0;
+    std::uint64_t checksum = 0;
+    std::uint64_t header = 0;  // a hash of the columns and the separator; 0 for an empty file
+    std::uint64_t utf8_line = 0;
+    std::uint64_t legacy_line = 0;
+
+    PartFacts& operator+=(const PartFacts& other);
+  };
+
+  void read_part(std::size_t part, const RowSink& sink, Reading& total);
+  void keep_examples(const BlockReader& reader, const Block& block);
+  void combine(Reading& total);
+
+  InputTable table_;
+  IdRules rules_;
+  std::vector<std::string> sums_;
+  SortContext context_;
+  Monitor& monitor_;
+  std::deque<InputFile> files_;
+  std::vector<PartFacts> facts_;
+  std::vector<std::uint64_t> part_starts_;
+  TableSummary summary_;
+};
+
+}  // namespace dppsi

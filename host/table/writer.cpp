@@ -1,0 +1,118 @@
+#include "host/table/writer.hpp"
+
+#include <algorithm>
+#include <condition_variable>
+
+namespace dppsi {
+namespace {
+
+// Lets threads through one at a time, in the order of their blocks.
+class Turnstile {
+ public:
+  explicit Turnstile(const Workers& workers) : workers_(workers) {}
+
+  // Does nothing once any block has failed.
+  void in_turn(std::uint64_t index, const std::function<void()>& action) {
+    std::unique_lock lock(mutex_);
+    changed_.wait(lock, [&] { return next_ == index || broken_; });
+    if (broken_) return;
+    workers_.serially(action);
+    ++next_;
+    changed_.notify_all();
+  }
+
+  void break_open() {
+    const std::lock_guard lock(mutex_);
+    broken_ = true;
+    changed_.notify_all();
+  }
+
+ private:
+  const Workers& workers_;
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  std::uint64_t next_ = 0;
+  bool broken_ = false;
+};
+
+}  // namespace
+
+bool is_formula(std::string_view content) {
+  if (content.empty() || content[0] == '=') return !content.empty();
+  if (content[0] != '+' && content[0] != '-' && content[0] != '@') return false;
+  return content.find_first_of("(|!") != std::string_view::npos &&
+         std::ranges::any_of(content, [](char c) { return (c | 32) >= 'a' && (c | 32) <= 'z'; });
+}
+
+std::uint64_t TableWriter::append_record(std::string& out, const TextRecord& record, Dialect dialect) const {
+  std::uint64_t escaped = 0;
+  const char* copied = record.text.data();
+  if (!verbatim_ && find_any(record.text, 0, '=', '(', '|', '!') < record.text.size()) {
+    std::vector<std::string_view> cells;
+    std::string scratch;
+    split_cells(record, dialect, kMostColumns, cells);
+    for (const std::string_view cell : cells) {
+      const std::string_view content = unquote(cell, dialect, scratch);
+      if (!is_formula(content)) continue;
+      const char* start = cell.data() + (content.data() == cell.data() ? 0 : cell.find('"') + 1);
+      out.append(copied, start) += '\'';
+      copied = start;
+      ++escaped;
+    }
+  }
+  out.append(copied, record.text.data() + record.text.size()) += '\n';
+  return escaped;
+}
+
+std::uint64_t TableWriter::write_part(std::size_t part, Marks& rows) {
+  BlockReader reader = source_.open(part);
+  const Layout& layout = reader.layout();
+  std::uint64_t escaped = 0;
+  if (!has_header_ && layout.header_line > 0) {
+    std::string header;
+    escaped = append_record(header, {layout.header, 0, layout.dialect.quotes}, layout.dialect);
+    file_.write(header);
+    has_header_ = true;
+  }
+
+  std::uint64_t checksum = 0;
+  Turnstile marking(source_.workers());
+  Turnstile writing(source_.workers());
+  reader.for_each_block(source_.workers(), [&](Block& block) {
+    try {
+      Bytes bits;
+      marking.in_turn(block.index,
+                      [&] { bits = rows.bits(source_.first_number(part) + block.first_line, block.lines); });
+      if (bits.empty()) return;
+      const std::uint64_t block_checksum = TableSource::checksum_of(block);
+      reader.decode(block);
+      std::string out;
+      out.reserve(block.text.size() + 1);
+      std::uint64_t count = 0;
+      reader.for_each_record(block, [&](const TextRecord& record) {
+        if (bit_at(bits, record.line - block.first_line)) count += append_record(out, record, layout.dialect);
+      });
+      writing.in_turn(block.index, [&] {
+        file_.write(out);
+        checksum += block_checksum;
+        escaped += count;
+      });
+    } catch (...) {
+      marking.break_open();
+      writing.break_open();
+      throw;
+    }
+  });
+  source_.require_checksum(part, checksum);
+  return escaped;
+}
+
+std::uint64_t TableWriter::write(Marks& rows) {
+  source_.verify();
+  std::uint64_t escaped = 0;
+  for (std::size_t part = 0; part < source_.parts(); ++part) escaped += write_part(part, rows);
+  file_.commit();
+  return escaped;
+}
+
+}  // namespace dppsi
