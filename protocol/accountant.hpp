@@ -1,0 +1,36 @@
+// The mathematics of docs/privacy.md: from privacy options to the protocol's parameters.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "dppsi/options.hpp"
+
+namespace dppsi {
+
+constexpr double kLeastEpsilon = 1e-6;
+
+// Randomised response. An answer is flipped when a uniform word is below its threshold.
+struct ResponseRule {
+  std::optional<double> epsilon;
+  Response response;
+  std::uint64_t flip_match = 0;
+  std::uint64_t flip_other = 0;
+};
+
+// Each of these throws a UsageError for options out of range.
+ResponseRule response_rule(const SenderPrivacy& privacy, bool exact);
+void check_epsilon(double epsilon, const char* flag);
+
+// T, twice the least tau that makes the chance of no decoys at most delta.
+std::uint64_t decoy_range(const ReceiverPrivacy& privacy);
+
+// The least size that a sample of `size` ids exceeds with a chance of at most 2^-64.
+std::uint64_t sample_cap(std::uint64_t size, double sample_rate);
+
+// What sampling alone gives the receiver at one overlap.
+std::optional<double> paper_min_overlap(double sample_rate, double delta);
+std::optional<double> paper_epsilon(std::uint64_t overlap, double sample_rate, double delta);
+std::optional<double> exact_sampling_epsilon(std::uint64_t overlap, double sample_rate, double delta);
+
+}  // namespace dppsi

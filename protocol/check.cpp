@@ -1,0 +1,23 @@
+// Reads a table as a run would, and stops there.
+#include "host/table/table_source.hpp"
+#include "protocol/party.hpp"
+
+namespace dppsi {
+
+TableSummary check_table(const InputTable& table, const RunOptions& options,
+                         const std::vector<std::string>& sums) {
+  RunOptions local = options;
+  local.state_dir.clear();
+  local.pad_to.reset();
+  local.engine.name = "portable";
+  Party party(local, {}, {}, sums.size(), {});
+  TableSource source(table, options.ids, sums, party.sorting, party.monitor, false);
+  const std::uint64_t ids = party.read(source, 1).ids;
+  TableSummary summary = source.summary();
+  summary.ids = ids;
+  summary.counts = party.reading.counts;
+  summary.warnings = party.monitor.warnings();
+  return summary;
+}
+
+}  // namespace dppsi

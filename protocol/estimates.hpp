@@ -1,0 +1,55 @@
+// From the answer bits of the sampled ids to unbiased figures for the true overlap.
+#pragma once
+
+#include "dppsi/report.hpp"
+#include "host/random/random.hpp"
+#include "host/table/amount.hpp"
+
+namespace dppsi {
+
+// How the ids in the result were chosen.
+struct Design {
+  Response response;
+  double sample_rate;
+
+  // Half the width of the 95% interval, given the sums of squared values over the true overlap and over
+  // the sampled ids outside it.
+  double margin(double squares_inside, double sampled_squares_outside) const;
+};
+
+// Sums over the sampled ids, by answer bit. Ranks add theirs together.
+struct Tally {
+  Amount values[2] = {};
+  double squares[2] = {};
+  __int128 clamped[2] = {};  // in the publisher's steps
+
+  void add(bool bit, Amount value, double as_real) {
+    values[bit ? 1 : 0] += value;
+    squares[bit ? 1 : 0] += as_real * as_real;
+  }
+
+  Tally& operator+=(const Tally& other);
+};
+
+// `unit` is what one count of Tally::values is worth.
+Estimate estimate(const Tally& tally, long double unit, const Design& design);
+
+// The share of true matches among the ids whose bit is 1, from a tally of ones.
+std::optional<double> estimated_precision(const Tally& counts, const Design& design);
+
+// Releases the unbiased sum of clamped amounts with discrete Laplace noise. It works on a grid that
+// depends on the range alone, so that rounding reveals nothing about the data.
+class Publisher {
+ public:
+  // Throws a UsageError for a bad range or epsilon.
+  explicit Publisher(const Publication& publication);
+
+  std::int64_t steps(double amount) const;
+  PublishedSum publish(const Tally& tally, const Design& design, Random& random) const;
+
+ private:
+  Publication publication_;
+  double step_;
+};
+
+}  // namespace dppsi

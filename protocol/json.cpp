@@ -1,0 +1,162 @@
+// The JSON forms of the public structs. Their field names are a contract; see docs/reports.md.
+#include <nlohmann/json.hpp>
+
+#include "dppsi/dppsi.hpp"
+
+namespace dppsi {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+// Column names come from users' files, and need not be valid UTF-8.
+std::string dump(const Json& json) {
+  return json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
+}
+
+Json or_null(const std::optional<double>& value) {
+  return value ? Json(*value) : Json();
+}
+
+Json fields(const RowCounts& counts) {
+  return {{"rows", counts.rows},
+          {"repeated_ids", counts.repeated},
+          {"empty_ids", counts.empty},
+          {"invalid_ids", counts.invalid},
+          {"ruined_ids", counts.ruined}};
+}
+
+Json fields(const Estimate& estimate) {
+  return {{"value", estimate.value}, {"low", estimate.low}, {"high", estimate.high}};
+}
+
+Json fields(const Accuracy& accuracy) {
+  return {{"epsilon", or_null(accuracy.epsilon)},
+          {"precision", or_null(accuracy.precision)},
+          {"recall", accuracy.recall},
+          {"result_size", accuracy.result_size},
+          {"overlap_error", accuracy.overlap_error}};
+}
+
+Json fields(const Report& report, const char* role) {
+  const Guarantees& privacy = report.privacy;
+  Json json = {{"role", role},
+               {"engine", report.engine},
+               {"engine_note", report.engine_note},
+               {"threads", report.threads},
+               {"ids", report.ids}};
+  json.update(fields(report.counts));
+  json.update({{"list_size", report.list_size},
+               {"peer_list_size", report.peer_list_size},
+               {"bytes_sent", report.bytes_sent},
+               {"bytes_received", report.bytes_received},
+               {"bytes_spilled", report.bytes_spilled},
+               {"resumed", report.resumed},
+               {"reconnections", report.reconnections},
+               {"seconds", report.seconds},
+               {"privacy",
+                {{"exact", !privacy.sender_epsilon},
+                 {"epsilon", or_null(privacy.sender_epsilon)},
+                 {"p_x", privacy.response.p_x},
+                 {"q", privacy.response.q},
+                 {"receiver_epsilon", privacy.receiver_epsilon},
+                 {"delta", privacy.receiver_delta},
+                 {"decoys", privacy.decoys}}},
+               {"warnings", report.warnings}});
+  return json;
+}
+
+Json fields(const SenderReport& report) {
+  Json json = fields(report, "sender");
+  json["matches_seen"] = report.matches_seen;
+  json["budget_spent"] = or_null(report.budget_spent);
+  return json;
+}
+
+Json fields(const ReceiverReport& report) {
+  Json sums = Json::object();
+  for (const auto& [name, sum] : report.estimates.sums) {
+    Json& json = sums[name] = fields(sum);
+    json.update(
+        {{"plain", Json::parse(sum.plain)}, {"plain_exact", sum.plain}, {"empty_cells", sum.empty_cells}});
+    if (sum.published)
+      json["published"] = {{"value", sum.published->value},
+                           {"epsilon", sum.published->epsilon},
+                           {"noise", sum.published->noise}};
+  }
+  Json json = fields(report, "receiver");
+  json["privacy"]["sample_rate"] = report.sample_rate;
+  json.update({{"result_ids", report.result_ids},
+               {"result_rows", report.result_rows},
+               {"formulas_escaped", report.formulas_escaped}});
+  json["estimates"] = {{"overlap", fields(report.estimates.overlap)},
+                       {"precision", or_null(report.estimates.precision)},
+                       {"recall", report.estimates.recall},
+                       {"sums", sums}};
+  return json;
+}
+
+}  // namespace
+
+std::string to_json(const SenderReport& report) {
+  return dump(fields(report));
+}
+
+std::string to_json(const ReceiverReport& report) {
+  return dump(fields(report));
+}
+
+std::string to_json(const SenderReport& sender, const ReceiverReport& receiver) {
+  return dump({{"sender", fields(sender)}, {"receiver", fields(receiver)}});
+}
+
+std::string to_json(const Plan& plan) {
+  Json json = fields(plan);
+  json.update({{"p_x", plan.response.p_x},
+               {"q", plan.response.q},
+               {"decoys", plan.decoys},
+               {"sample_cap", plan.sample_cap},
+               {"sender_list_size", plan.sender_list_size},
+               {"receiver_list_size", plan.receiver_list_size},
+               {"traffic_bytes", plan.traffic_bytes},
+               {"paper_min_overlap", or_null(plan.paper_min_overlap)},
+               {"paper_epsilon", or_null(plan.paper_epsilon)},
+               {"exact_sampling_epsilon", or_null(plan.exact_sampling_epsilon)}});
+  for (const Accuracy& row : plan.by_epsilon) json["by_epsilon"].push_back(fields(row));
+  return dump(json);
+}
+
+std::string to_json(const TableSummary& summary) {
+  Json json = {{"compression", summary.compression},
+               {"encoding", summary.encoding},
+               {"delimiter", summary.delimiter},
+               {"header_line", summary.header_line},
+               {"columns", summary.columns},
+               {"id_columns", summary.id_columns},
+               {"ids", summary.ids}};
+  json.update(fields(summary.counts));
+  json["examples"] = Json::array();
+  for (const auto& [value, id] : summary.examples) json["examples"].push_back({{"value", value}, {"id", id}});
+  json["warnings"] = summary.warnings;
+  return dump(json);
+}
+
+std::string to_json(const std::vector<EngineInfo>& engines) {
+  Json json = Json::array();
+  for (const EngineInfo& engine : engines)
+    json.push_back({{"name", engine.name}, {"available", engine.available}, {"detail", engine.detail}});
+  return dump(json);
+}
+
+std::string to_json(const std::vector<LedgerEntry>& entries) {
+  Json json = Json::array();
+  for (const LedgerEntry& entry : entries) {
+    json.push_back({{"time", entry.time},
+                    {"dataset", entry.dataset},
+                    {"epsilon", entry.epsilon},
+                    {"budget", entry.budget},
+                    {"peer_list_size", entry.peer_list_size}});
+  }
+  return dump(json);
+}
+
+}  // namespace dppsi

@@ -1,0 +1,45 @@
+// Every random choice that privacy rests on. The product uses this class as it is. Tests derive from it,
+// to fix the seed and to show that the privacy audit catches a broken choice; no public call reaches it.
+#pragma once
+
+#include <span>
+
+#include "host/random/noise.hpp"
+#include "host/table/rows.hpp"
+#include "protocol/accountant.hpp"
+
+namespace dppsi {
+
+class Mechanism {
+ public:
+  virtual ~Mechanism() = default;
+
+  virtual Key fresh_key() { return Key::random(); }
+
+  virtual std::uint64_t decoy_count(Random& random, double epsilon, std::uint64_t range) {
+    return draw_decoy_count(random, epsilon, range);
+  }
+
+  virtual std::uint64_t filler_count(std::uint64_t list_size, std::uint64_t entries) {
+    return list_size - entries;
+  }
+
+  // Gives each row its place in the shuffle. Equal ids get equal keys, and so end up side by side.
+  virtual void assign_keys(const Key& key, const RowFormat& format, std::span<std::uint8_t> rows) {
+    format.layout().for_each(
+        rows, [&](std::span<std::uint8_t> row) { store(row.data(), key.hash128(format.message(row))); });
+  }
+
+  // Turns `count` bits of truth into answers. Neither a branch nor the coins drawn depend on the truth.
+  virtual void randomise(const Key& key, const ResponseRule& rule, std::span<std::uint8_t> bits,
+                         std::uint64_t count) {
+    Random random(key);
+    for (std::uint64_t i = 0; i < count; ++i) {
+      const std::uint64_t match = 0 - std::uint64_t{(bits[i / 8] >> (i % 8)) & 1U};
+      const std::uint64_t threshold = (match & rule.flip_match) | (~match & rule.flip_other);
+      bits[i / 8] ^= static_cast<unsigned>(random.next() < threshold) << (i % 8);
+    }
+  }
+};
+
+}  // namespace dppsi

@@ -1,0 +1,101 @@
+#include "protocol/messages.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "host/table/normaliser.hpp"
+
+namespace dppsi {
+namespace {
+
+const char* name_of(Role role) {
+  return role == Role::sender ? "sender" : "receiver";
+}
+
+std::string describe_ids(const Terms& terms) {
+  const std::string kind =
+      terms.id_origin == 0 ? fmt::format("--id-type {}", id_type_name(terms.id_kind))
+                           : fmt::format("--id-type {} --hash-ids (sha256)", id_type_name(terms.id_origin));
+  return fmt::format("the {} has {}, {} id column{}, rules version {}", name_of(terms.role), kind,
+                     terms.id_parts, terms.id_parts == 1 ? "" : "s", terms.id_rules);
+}
+
+// Written so that a NaN fails.
+bool in_range(const Terms& terms) {
+  if (terms.exact > 1 || !(terms.epsilon >= 0 && terms.epsilon <= 1e4)) return false;
+  if (terms.role == Role::sender) return terms.q >= 0 && terms.p_x - terms.q >= 1e-9 && terms.p_x <= 1;
+  return terms.role == Role::receiver && terms.delta > 0 && terms.delta < 1 && terms.decoys <= kMostDecoys;
+}
+
+}  // namespace
+
+void throw_violation(const std::string& what) {
+  throw PeerError("protocol violation: " + what);
+}
+
+void check_preamble(const Preamble& preamble) {
+  if ((preamble.magic[0] == 21 || preamble.magic[0] == 22) && preamble.magic[1] == 3) {
+    throw PeerError("the peer uses TLS; both parties need --key, or both need certificates");
+  }
+  if (preamble.magic != Preamble().magic)
+    throw PeerError("the peer is not dppsi: it opened with other bytes");
+  if (preamble.version != kWireVersion) {
+    throw PeerError(fmt::format("the peer speaks protocol version {}, and this dppsi speaks version {}",
+                                preamble.version, kWireVersion));
+  }
+}
+
+void check_hello(const Hello& own, const Hello& peer) {
+  const Terms& a = own.terms;
+  const Terms& b = peer.terms;
+  if (!in_range(b) || peer.window < kLeastWindow || peer.run == RunId{})
+    throw_violation("a hello with settings out of range");
+  if (a.role == b.role)
+    throw PeerError(
+        fmt::format("both parties are {}s; one must send and the other receive", name_of(a.role)));
+  if (a.exact != b.exact) {
+    throw PrivacyError(fmt::format("only the {} asked for --exact; both parties must pass it",
+                                   name_of(a.exact != 0 ? a.role : b.role)));
+  }
+  const bool origins_differ = a.id_origin != 0 && b.id_origin != 0 && a.id_origin != b.id_origin;
+  if (a.id_kind != b.id_kind || origins_differ || a.id_rules != b.id_rules || a.id_parts != b.id_parts) {
+    throw PeerError(
+        fmt::format("the parties disagree on what an id is: {}; {}", describe_ids(a), describe_ids(b)));
+  }
+  const auto expects_another = [](const Hello& one, const Hello& other) {
+    return one.peer_run != RunId{} && one.peer_run != other.run;
+  };
+  if (expects_another(own, peer) || expects_another(peer, own)) {
+    throw PeerError(
+        fmt::format("the {} is continuing a run that its peer no longer has. Start both again, with any "
+                    "--state folder emptied",
+                    name_of(expects_another(own, peer) ? a.role : b.role)));
+  }
+}
+
+void check_header(const FrameHeader& header) {
+  const bool numbered = header.kind >= Kind::size && header.kind <= Kind::answer;
+  if (!numbered && (header.kind < Kind::ack || header.kind > Kind::bye))
+    throw_violation("a message of an unknown kind");
+  if (header.size > kMostPayload)
+    throw_violation(fmt::format("a message of {} bytes, over the limit of {}", header.size, kMostPayload));
+}
+
+void check_payload_size(ByteSpan payload, std::size_t expected) {
+  if (payload.size() != expected) {
+    throw_violation(
+        fmt::format("a message of {} bytes, where the declared sizes call for {}", payload.size(), expected));
+  }
+}
+
+void throw_abort(std::uint64_t status, ByteSpan reason) {
+  std::string text(as_text(reason).substr(0, 400));
+  std::ranges::replace_if(
+      text, [](unsigned char c) { return c < ' ' || c > '~'; }, '?');
+  if (status == static_cast<std::uint64_t>(Status::privacy))
+    throw PrivacyError("the peer refused the run: " + text);
+  throw PeerError("the peer stopped: " + text);
+}
+
+}  // namespace dppsi

@@ -1,0 +1,101 @@
+// What travels between the parties; docs/wire-protocol.md describes it. The structs are the wire layout.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "cuda/curve/types.hpp"
+#include "dppsi/error.hpp"
+#include "host/system/bytes.hpp"
+
+namespace dppsi {
+
+constexpr std::uint16_t kWireVersion = 1;
+constexpr std::uint64_t kMostIds = std::uint64_t{1} << 40;
+constexpr std::uint64_t kMostDecoys = std::uint64_t{1} << 22;
+
+// Every message but the last of its kind is full, so message sizes follow from the list lengths alone.
+constexpr std::uint64_t kPointsPerMessage = 1024;
+constexpr std::uint64_t kTagsPerMessage = 4096;
+constexpr std::uint64_t kBitsPerMessage = std::uint64_t{1} << 18;
+constexpr std::uint64_t kMostPayload = 128 * kKiB;
+constexpr std::uint32_t kLeastWindow = kMiB;
+
+enum class Role : std::uint8_t { sender = 1, receiver = 2 };
+
+enum class Kind : std::uint32_t {
+  // Numbered from 0 in each direction, and sent again after a lost connection.
+  size = 1,
+  points = 2,
+  tags = 3,
+  answer = 4,
+  // About the connection itself.
+  ack = 16,
+  abort = 17,
+  bye = 18,
+};
+
+struct Preamble {
+  std::array<char, 6> magic = {'D', 'P', 'P', 'S', 'I', 0};
+  std::uint16_t version = kWireVersion;
+};
+
+// What a party has decided. Each sets the parameters that protect it.
+struct Terms {
+  Role role = Role::sender;
+  std::uint8_t exact = 0;
+  std::uint8_t id_kind = 0;
+  std::uint8_t id_origin = 0;  // for ids that this party hashed, their kind before; otherwise 0
+  std::uint16_t id_rules = 0;
+  std::uint16_t id_parts = 0;
+  double epsilon = 0;
+  double p_x = 0;  // the sender's
+  double q = 0;
+  double delta = 0;  // the receiver's
+  std::uint64_t decoys = 0;
+
+  bool operator==(const Terms&) const = default;
+};
+
+using RunId = std::array<std::uint8_t, 16>;
+
+// Opens every connection.
+struct Hello {
+  Terms terms;
+  RunId run{};
+  RunId peer_run{};        // zero until the party has met its peer
+  std::uint64_t kept = 0;  // the peer's messages that it no longer needs
+  std::uint32_t window = 0;
+  std::uint32_t timeout_ms = 0;
+  std::uint64_t resumable = 0;
+};
+
+struct FrameHeader {
+  Kind kind;
+  std::uint32_t size;
+  std::uint64_t number;  // the message's number, the count that an ack keeps, or an abort's status
+};
+
+struct Sizes {
+  std::uint64_t declared;
+  std::uint64_t list;
+};
+
+static_assert(sizeof(Preamble) == 8 && sizeof(Terms) == 48 && sizeof(Hello) == 104 &&
+              sizeof(FrameHeader) == 16);
+
+[[noreturn]] void throw_violation(const std::string& what);
+
+// Each of these throws the reason why the run cannot go on.
+void check_preamble(const Preamble& preamble);
+void check_hello(const Hello& own, const Hello& peer);
+void check_header(const FrameHeader& header);
+void check_payload_size(ByteSpan payload, std::size_t expected);
+
+// An abort, as the error that it is for the party that gets it.
+[[noreturn]] void throw_abort(std::uint64_t status, ByteSpan reason);
+
+}  // namespace dppsi

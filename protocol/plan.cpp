@@ -1,0 +1,81 @@
+#include "dppsi/plan.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "protocol/accountant.hpp"
+#include "protocol/estimates.hpp"
+#include "protocol/messages.hpp"
+#include "protocol/tag_code.hpp"
+
+namespace dppsi {
+namespace {
+
+Accuracy accuracy(const PlanOptions& options, const ResponseRule& rule, double sample_rate) {
+  const auto inside = static_cast<double>(options.overlap);
+  const auto outside = static_cast<double>(options.receiver_size - options.overlap);
+  const double recall = sample_rate * rule.response.p_x;
+  const double result_size = recall * inside + sample_rate * rule.response.q * outside;
+  return {rule.epsilon, result_size > 0 ? std::optional(recall * inside / result_size) : std::nullopt, recall,
+          result_size, Design{rule.response, sample_rate}.margin(inside, sample_rate * outside)};
+}
+
+double epsilon_for(double precision, const PlanOptions& options) {
+  if (options.exact || options.sender.response)
+    throw UsageError("--target-precision chooses epsilon, so it cannot go with --exact or --p-x");
+  if (!(precision > 0 && precision < 1))
+    throw UsageError("--target-precision must be between 0 and 1, such as 0.95");
+  if (options.overlap == 0) throw UsageError("with no overlap, no epsilon reaches any precision");
+  const double odds = precision / (1 - precision) *
+                      static_cast<double>(options.receiver_size - options.overlap) /
+                      static_cast<double>(options.overlap);
+  // The last term keeps rounding from leaving the precision a hair short.
+  return std::max(kLeastEpsilon, std::log(odds) + 1e-12);
+}
+
+std::uint64_t traffic(std::uint64_t sender_list, std::uint64_t receiver_list) {
+  const std::uint64_t tag_messages = divide_up(sender_list, kTagsPerMessage);
+  const std::uint64_t messages = 2 + divide_up(sender_list, kPointsPerMessage) +
+                                 divide_up(receiver_list, kPointsPerMessage) + tag_messages +
+                                 divide_up(receiver_list, kBitsPerMessage);
+  const double gap_bytes = TagCode(sender_list, receiver_list).expected_bits() / 8 *
+                           static_cast<double>(sender_list - tag_messages);
+  return 2 * (sizeof(Preamble) + sizeof(Hello) + sizeof(Sizes)) + messages * sizeof(FrameHeader) +
+         (sender_list + receiver_list) * sizeof(curve::Point) + tag_messages * sizeof(curve::Tag) +
+         std::llround(gap_bytes) + divide_up(receiver_list, 8);
+}
+
+}  // namespace
+
+Plan plan(const PlanOptions& options) {
+  const std::uint64_t larger = std::max(options.sender_size, options.receiver_size);
+  if (options.pad_to.value_or(larger) > kMostIds) throw UsageError("a set can have at most 2^40 ids");
+  if (options.pad_to.value_or(larger) < larger) throw UsageError("--pad-to is smaller than one of the sets");
+  if (options.overlap > std::min(options.sender_size, options.receiver_size))
+    throw UsageError("--overlap cannot be larger than either set");
+
+  SenderPrivacy sender = options.sender;
+  if (options.target_precision) sender.epsilon = epsilon_for(*options.target_precision, options);
+  const ResponseRule rule = response_rule(sender, options.exact);
+  const double sample_rate = options.exact ? 1 : options.receiver.sample_rate;
+  const double delta = options.receiver.delta;
+
+  Plan result;
+  result.decoys = decoy_range(options.receiver);
+  static_cast<Accuracy&>(result) = accuracy(options, rule, sample_rate);
+  result.response = rule.response;
+  result.sample_cap = sample_cap(options.pad_to.value_or(options.receiver_size), sample_rate);
+  result.sender_list_size = options.pad_to.value_or(options.sender_size) + result.decoys;
+  result.receiver_list_size = result.sample_cap + result.decoys;
+  result.traffic_bytes = traffic(result.sender_list_size, result.receiver_list_size);
+  result.paper_min_overlap = paper_min_overlap(sample_rate, delta);
+  result.paper_epsilon = paper_epsilon(options.overlap, sample_rate, delta);
+  result.exact_sampling_epsilon = exact_sampling_epsilon(options.overlap, sample_rate, delta);
+  for (int quarters = 1; quarters <= 40; ++quarters) {
+    result.by_epsilon.push_back(
+        accuracy(options, response_rule({quarters / 4.0}, false), options.receiver.sample_rate));
+  }
+  return result;
+}
+
+}  // namespace dppsi

@@ -1,0 +1,90 @@
+// What a party needs to continue a run; docs/large-runs.md describes the files.
+//
+// Everything that a party sends follows from its seed, its input and what it has received. So the state
+// is the seed, a journal of what was received, and the sender's answer.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "host/random/random.hpp"
+#include "host/sort/storage.hpp"
+#include "protocol/messages.hpp"
+
+namespace dppsi {
+
+struct Message {
+  Kind kind;
+  Bytes payload;
+  bool replayed = false;  // from the journal, where a points message holds its points' tags
+};
+
+// The fields of the state file. They are its layout, between a preamble and a checksum.
+struct Record {
+  std::array<std::uint8_t, 32> seed{};
+  Digest fingerprint{};  // of the input and the settings; zero until the parties have agreed
+  Digest answer{};       // of the stored answer; zero until there is one
+  RunId peer_run{};
+  Terms peer_terms;
+  std::uint64_t round_size = 0;
+  std::uint64_t peer_finished = 0;
+};
+
+// Throws a FileError that names `path` unless the bytes are a whole state file of this version.
+Record decode_record(ByteSpan bytes, const std::string& path);
+
+// With an empty folder name it stores nothing, and behaves as a state that is always new.
+class State {
+ public:
+  // `fresh_seed` is used unless the folder already has one.
+  State(const std::string& folder, Role role, const Key& fresh_seed);
+  State(const State&) = delete;
+  State& operator=(const State&) = delete;
+  ~State();
+
+  bool durable() const { return static_cast<bool>(record_file_); }
+  bool resumed() const { return resumed_; }
+  const Record& record() const { return record_; }
+
+  // Refuses a resumed run whose input or settings have changed.
+  void require_same(const Digest& fingerprint) const;
+
+  // Ties the seed to this input and peer. Comes before anything derived from an id is sent.
+  void bind(const Digest& fingerprint, const Hello& peer, std::uint64_t round_size);
+
+  // The messages that earlier processes kept, and how many of them are answers.
+  std::uint64_t journal_count() const { return journal_count_; }
+  std::uint64_t journal_answers() const { return journal_answers_; }
+  std::optional<Message> replay();
+  void keep(Kind kind, ByteSpan payload);
+  void sync() const;
+
+  void store_answer(const Tape& answer);
+  bool load_answer(Tape& answer) const;
+  void mark_peer_finished();
+
+  // Overwrites the seed, and removes the files.
+  void erase();
+
+ private:
+  void save() const;
+  std::optional<Message> read_entry(std::uint64_t& offset, std::uint64_t number) const;
+  std::array<std::uint8_t, 16> checksum(const FrameHeader& header, ByteSpan payload) const;
+
+  std::string stem_;
+  File record_file_;
+  File journal_;
+  Record record_;
+  bool resumed_ = false;
+  std::uint64_t journal_count_ = 0;
+  std::uint64_t journal_answers_ = 0;
+  std::uint64_t entries_ = 0;
+  std::uint64_t journal_end_ = 0;
+  std::uint64_t replayed_ = 0;
+  std::uint64_t replay_offset_ = 0;
+};
+
+// A digest of a tape's content.
+Digest digest_of(const Tape& tape);
+
+}  // namespace dppsi
