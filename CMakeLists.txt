@@ -1,0 +1,82 @@
+cmake_minimum_required(VERSION 3.25)
+project(dppsi VERSION 1.0.0 LANGUAGES CXX
+        DESCRIPTION "Private set intersection with differential privacy for both sides")
+
+set(DPPSI_CUDA AUTO CACHE STRING "Build the CUDA engine: AUTO (when nvcc is found), ON or OFF")
+set(DPPSI_CUDA_ARCHITECTURES "75;80;86;89;90;100;120" CACHE STRING
+    "GPUs that get machine code; those that the toolkit lacks are left out. PTX is always included.")
+set(DPPSI_SANITIZE "" CACHE STRING "Sanitizers for the host code, as for -fsanitize")
+option(DPPSI_TESTS "Build the tests" OFF)
+option(DPPSI_TOOLS "Build dppsi-bench, and dppsi-mpi when MPI is found" ${PROJECT_IS_TOP_LEVEL})
+option(DPPSI_PYTHON "Build the Python module" OFF)
+option(DPPSI_WERROR "Treat compiler warnings as errors" OFF)
+
+include(GNUInstallDirs)
+include(cmake/compiler.cmake)
+include(cmake/dependencies.cmake)
+include(cmake/cuda.cmake)
+
+# Everything but the command line. The shared library exports its public part; the tests, the benchmark
+# and dppsi-mpi link all of it.
+add_library(dppsi_system OBJECT host/system/file.cpp host/system/machine.cpp)
+add_library(dppsi_core OBJECT
+  cuda/pipeline.cpp
+  host/engine/batch_engine.cpp host/engine/choice.cpp host/engine/cpu_engine.cpp host/engine/gpu_engine.cpp
+  host/engine/kernels_portable.cpp
+  host/net/key_file.cpp host/net/memory_channel.cpp host/net/network_channel.cpp host/net/tcp.cpp host/net/tls.cpp
+  host/random/noise.cpp host/random/random.cpp
+  host/sort/host_backend.cpp host/sort/marks.cpp host/sort/sorter.cpp host/sort/storage.cpp
+  host/system/workers.cpp
+  host/table/amount.cpp host/table/blocks.cpp host/table/csv.cpp host/table/input_file.cpp host/table/layout.cpp
+  host/table/memory_source.cpp host/table/normaliser.cpp host/table/rows.cpp host/table/stream.cpp
+  host/table/table_source.cpp host/table/unicode.cpp host/table/writer.cpp
+  protocol/accountant.cpp protocol/answer_reader.cpp protocol/api.cpp protocol/check.cpp protocol/estimates.cpp
+  protocol/exchange_points.cpp protocol/exchange_tags.cpp protocol/json.cpp protocol/ledger.cpp protocol/link.cpp
+  protocol/link_connection.cpp protocol/list.cpp protocol/messages.cpp protocol/party.cpp protocol/plan.cpp
+  protocol/receiver.cpp protocol/sender.cpp protocol/state.cpp protocol/tag_code.cpp)
+target_link_libraries(dppsi_system PRIVATE dppsi_settings fmt::fmt)
+target_link_libraries(dppsi_core PRIVATE dppsi_settings dppsi_dependencies)
+set_source_files_properties(host/sort/host_backend.cpp PROPERTIES
+  COMPILE_DEFINITIONS THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP COMPILE_OPTIONS "-isystem${DPPSI_THRUST_DIR}")
+
+# Each CPU field is compiled for its own instructions, and always optimised, so that nothing in it is left
+# out of line to be shared with code for other CPUs.
+set_source_files_properties(host/engine/kernels_portable.cpp PROPERTIES COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS}")
+if(DPPSI_X86)
+  target_sources(dppsi_core PRIVATE host/engine/kernels_avx2.cpp host/engine/kernels_ifma.cpp)
+  set_source_files_properties(host/engine/kernels_avx2.cpp PROPERTIES
+    COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS};-mavx2;-mtune=skylake")
+  set_source_files_properties(host/engine/kernels_ifma.cpp PROPERTIES
+    COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS};-mavx512f;-mavx512ifma;-mtune=icelake-server;-mprefer-vector-width=512")
+endif()
+
+set(objects $<TARGET_OBJECTS:dppsi_core> $<TARGET_OBJECTS:dppsi_system> $<TARGET_OBJECTS:dppsi_gpu>)
+add_library(dppsi_internal STATIC EXCLUDE_FROM_ALL ${objects})
+target_link_libraries(dppsi_internal PUBLIC dppsi_settings dppsi_dependencies ${DPPSI_CUDA_LIBRARIES})
+
+add_library(dppsi SHARED ${objects})
+add_library(dppsi::dppsi ALIAS dppsi)
+target_link_libraries(dppsi PRIVATE dppsi_settings dppsi_dependencies ${DPPSI_CUDA_LIBRARIES})
+target_link_options(dppsi PRIVATE "LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map,--as-needed")
+target_include_directories(dppsi PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+                                        $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_compile_features(dppsi PUBLIC cxx_std_20)
+set_target_properties(dppsi PROPERTIES LINKER_LANGUAGE CXX LINK_DEPENDS ${PROJECT_SOURCE_DIR}/cmake/exports.map)
+if(NOT DPPSI_PYTHON)
+  # A wheel cannot hold the symbolic links of a versioned library.
+  set_target_properties(dppsi PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+endif()
+
+add_subdirectory(cli)
+if(DPPSI_TOOLS)
+  add_subdirectory(bench)
+endif()
+if(DPPSI_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+if(DPPSI_PYTHON)
+  add_subdirectory(python)
+else()
+  include(cmake/install.cmake)
+endif()

@@ -1,0 +1,43 @@
+// The commands of dppsi-bench. Each checks the results that it times, and throws if they are wrong.
+#pragma once
+
+#include <cstdint>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "bench/results.hpp"
+#include "dppsi/channel.hpp"
+
+namespace dppsi::bench {
+
+struct Settings {
+  std::vector<unsigned> log2_sizes = {16};
+  std::vector<double> overlaps = {0.7};
+  std::vector<double> epsilons = {3};
+  std::vector<unsigned> threads = {0};
+  std::vector<std::string> engines;
+  unsigned repeats = 3;
+  unsigned max_log2 = 16;
+  std::uint64_t memory_limit = 0;
+  std::string temp_dir;
+  bool in_process = false;
+};
+
+inline void require(bool holds, const std::string& what) {
+  if (!holds) throw std::runtime_error("wrong result: " + what);
+}
+
+// libsodium's X25519 multiplications a second, on this many threads together: the yardstick.
+double libsodium_rate(unsigned threads, std::size_t points_per_thread);
+
+std::vector<Row> run_kernel(const Settings& settings);
+std::vector<Row> run_protocol(const Settings& settings);
+std::vector<Row> run_paper(const Settings& settings);
+std::vector<Row> run_host(const Settings& settings);
+std::vector<Row> run_scaling(const Settings& settings);
+
+// A receiver that does no curve arithmetic, so that a sender can be timed by itself. Nothing matches.
+std::vector<Row> run_stand_in(const NetworkOptions& network, std::uint64_t size);
+
+}  // namespace dppsi::bench

@@ -1,0 +1,142 @@
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <iostream>
+
+#include "bench/benchmarks.hpp"
+#include "bench/customers.hpp"
+#include "cli/values.hpp"
+
+namespace dppsi::bench {
+namespace {
+
+class Program {
+ public:
+  Program() {
+    app_.require_subcommand(1);
+    app_.footer(
+        "Examples:\n  dppsi-bench kernel\n  dppsi-bench protocol --log2 16,18 --engine avx2,portable --json\n"
+        "  dppsi-bench paper --max-log2 20\n  dppsi-bench generate --size 1e6 --overlap 0.7");
+    add_timed("kernel", "Both batch operations of every engine, on one core", run_kernel);
+
+    CLI::App* protocol =
+        add_runs("protocol", "Whole runs between two processes over TLS, from files to file", run_protocol);
+    add_sizes(protocol);
+    protocol->add_option("--epsilon", settings_.epsilons, "Values of the sender's epsilon (default: 3)")
+        ->delimiter(',');
+    protocol->add_flag("--in-process", settings_.in_process,
+                       "Run both parties through the library, from memory");
+    add_runs("paper", "The paper's two tables, beside its published figures", run_paper)
+        ->add_option("--max-log2", settings_.max_log2, "The largest size (default: 16)")
+        ->check(CLI::Range(10, 27));
+    add_sizes(
+        add_runs("host", "The CPU time of all but the curve, and the part of it that is serial", run_host));
+    add_sizes(add_runs("scaling", "One party's time on one thread and on several, against a replayed peer",
+                       run_scaling));
+
+    CLI::App* generate =
+        add("generate", "Write two customer files with a known overlap", [this] { return write_files(); });
+    generate->add_option("--size", size_, "Ids a side, such as 1e6 or 2^20 (default: 65536)");
+    generate->add_option("--receiver-size", receiver_size_, "If it differs from the sender's");
+    generate
+        ->add_option("--overlap", overlap_,
+                     "The shared ids: a share of the smaller set up to 1, or a count (default: 0.7)")
+        ->check(CLI::Range(0.0, 1e12));
+    generate->add_option("--sender", sender_path_, "The sender's file (default: sender.csv)");
+    generate->add_option("--receiver", receiver_path_, "The receiver's file (default: receiver.csv)");
+
+    CLI::App* stand_in = add("stand-in", "Be a receiver that does no curve work, to time a sender alone",
+                             [this] { return run_stand_in(network_, cli::parse_count(size_, "--size")); });
+    stand_in->add_option("--size", size_, "The set size to declare (default: 65536)");
+    stand_in->add_option("--listen", network_.listen, "HOST:PORT")->required();
+    stand_in->add_option("--key", network_.key_file, "A pre-shared key");
+  }
+
+  int run(int argc, char** argv) {
+    try {
+      app_.parse(argc, argv);
+    } catch (const CLI::ParseError& error) {
+      return app_.exit(error) == 0 ? 0 : 2;
+    }
+    return 0;
+  }
+
+ private:
+  using Benchmark = std::vector<Row> (*)(const Settings&);
+
+  CLI::App* add(const std::string& name, const std::string& summary,
+                const std::function<std::vector<Row>()>& action) {
+    CLI::App* command = app_.add_subcommand(name, summary);
+    command->add_flag("--json", json_, "Print JSON");
+    return command->callback([this, name, action] { print_results(name, action(), json_); });
+  }
+
+  CLI::App* add_timed(const std::string& name, const std::string& summary, Benchmark benchmark) {
+    CLI::App* command = add(name, summary, [this, benchmark] {
+      if (!memory_limit_.empty()) settings_.memory_limit = cli::parse_memory(memory_limit_, "--memory-limit");
+      return benchmark(settings_);
+    });
+    command->add_option("--repeats", settings_.repeats, "Measurements of each case (default: 3)")
+        ->check(CLI::Range(1, 10000));
+    command->add_option("--engine", settings_.engines, "Engines; in whole runs, `none` leaves the curve out")
+        ->delimiter(',');
+    return command;
+  }
+
+  CLI::App* add_runs(const std::string& name, const std::string& summary, Benchmark benchmark) {
+    CLI::App* command = add_timed(name, summary, benchmark);
+    command->add_option("--threads", settings_.threads, "Threads per party (default: all cores)")
+        ->delimiter(',');
+    command->add_option("--memory-limit", memory_limit_, "Each party's, such as 2G");
+    command->add_option("--temp-dir", settings_.temp_dir, "For the generated files and for spilling");
+    return command;
+  }
+
+  void add_sizes(CLI::App* command) {
+    command->add_option("--log2", settings_.log2_sizes, "Sizes, as powers of two (default: 16)")
+        ->delimiter(',')
+        ->check(CLI::Range(0, 36));
+    command->add_option("--overlap", settings_.overlaps, "Shares of the ids that are shared (default: 0.7)")
+        ->delimiter(',')
+        ->check(CLI::Range(0.0, 1.0));
+  }
+
+  std::vector<Row> write_files() const {
+    const std::uint64_t size = cli::parse_count(size_, "--size");
+    const std::uint64_t receiver_size =
+        receiver_size_.empty() ? size : cli::parse_count(receiver_size_, "--receiver-size");
+    const auto overlap = static_cast<std::uint64_t>(
+        overlap_ > 1 ? overlap_ : overlap_ * static_cast<double>(std::min(size, receiver_size)) + 0.25);
+    const double sum = Customers{size, receiver_size, overlap}.write(sender_path_, receiver_path_);
+    return {{{"sender", sender_path_},
+             {"receiver", receiver_path_},
+             {"sender_ids", static_cast<double>(size)},
+             {"receiver_ids", static_cast<double>(receiver_size)},
+             {"overlap", static_cast<double>(overlap)},
+             {"shared_spend", sum}}};
+  }
+
+  CLI::App app_{"Benchmarks for dppsi. Each checks the results that it times.", "dppsi-bench"};
+  Settings settings_;
+  bool json_ = false;
+  std::string memory_limit_;
+  std::string size_ = "65536";
+  std::string receiver_size_;
+  double overlap_ = 0.7;
+  std::string sender_path_ = "sender.csv";
+  std::string receiver_path_ = "receiver.csv";
+  NetworkOptions network_;
+};
+
+}  // namespace
+}  // namespace dppsi::bench
+
+int main(int argc, char** argv) {
+  try {
+    return dppsi::bench::Program().run(argc, argv);
+  } catch (const std::exception& error) {
+    std::cerr << "dppsi-bench: " << error.what() << '\n';
+    const auto* typed = dynamic_cast<const dppsi::Error*>(&error);
+    return typed != nullptr ? static_cast<int>(typed->status()) : 1;
+  }
+}

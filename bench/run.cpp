@@ -1,0 +1,227 @@
+#include "bench/run.hpp"
+
+#include <netinet/in.h>
+#include <sched.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <cmath>
+#include <csignal>
+#include <filesystem>
+#include <fstream>
+#include <nlohmann/json.hpp>
+
+#include "bench/null_engine.hpp"
+#include "dppsi/plan.hpp"
+#include "host/system/machine.hpp"
+
+namespace dppsi::bench {
+namespace {
+
+using nlohmann::json;
+
+double cpu_seconds(clockid_t clock = CLOCK_THREAD_CPUTIME_ID) {
+  timespec time{};
+  clock_gettime(clock, &time);
+  return static_cast<double>(time.tv_sec) + static_cast<double>(time.tv_nsec) * 1e-9;
+}
+
+// One thread, which adds up the time that more threads could have shared.
+class TimedWorkers final : public Workers {
+ public:
+  TimedWorkers() : Workers(1) {}
+
+  void for_each(std::size_t count, const std::function<void(std::size_t)>& task) const override {
+    timed(true, [&] { Workers::for_each(count, task); });
+  }
+  void for_both(const std::function<void()>& first, const std::function<void()>& second) const override {
+    first();
+    second();
+  }
+  void serially(const std::function<void()>& work) const override { timed(false, work); }
+
+  mutable double parallel_seconds = 0;
+
+ private:
+  void timed(bool parallel, const std::function<void()>& work) const {
+    if (parallel == parallel_) return work();
+    parallel_ = parallel;
+    const double start = cpu_seconds();
+    work();
+    parallel_seconds += (parallel ? 1 : -1) * (cpu_seconds() - start);
+    parallel_ = !parallel;
+  }
+
+  mutable bool parallel_ = false;
+};
+
+std::string free_address() {
+  const File probe(socket(AF_INET, SOCK_STREAM, 0), "a socket");
+  sockaddr_in address{.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
+  socklen_t size = sizeof address;
+  auto* generic = reinterpret_cast<sockaddr*>(&address);
+  if (bind(probe.descriptor(), generic, size) != 0 || getsockname(probe.descriptor(), generic, &size) != 0)
+    throw_errno("bind", "a port");
+  return "127.0.0.1:" + std::to_string(ntohs(address.sin_port));
+}
+
+Seams with_engine(Seams seams, const RunSpec& spec) {
+  if (spec.options.engine.name == "none") seams.make_engine = NullEngine::make;
+  return seams;
+}
+
+std::string run_party(bool sends, const Workspace& workspace, const RunSpec& spec,
+                      const std::string& address) {
+  Seams seams = with_engine({}, spec);
+  const auto timed = std::make_shared<TimedWorkers>();
+  if (spec.times_serial_work) seams.workers = timed;
+  const auto channel = network_channel(
+      {.listen = sends ? address : "", .connect = sends ? "" : address, .key_file = workspace.path("key")});
+  const double start = cpu_seconds();
+  json report;
+  if (sends) {
+    Sender sender = detail::Access::sender({.privacy = {spec.epsilon}, .run = spec.options}, seams);
+    sender.use_table({{workspace.path("sender.csv")}, {"email"}});
+    report = json::parse(to_json(sender.run(*channel)));
+  } else {
+    Receiver receiver = detail::Access::receiver(
+        {.sums = std::vector<std::string>(spec.sums ? 1 : 0, "spend"), .run = spec.options}, seams);
+    receiver.use_table({{workspace.path("receiver.csv")}, {"email"}}, {workspace.path("result.csv")});
+    report = json::parse(to_json(receiver.run(*channel).report));
+  }
+  report["serial_seconds"] = cpu_seconds() - start - timed->parallel_seconds;
+  report["network_seconds"] = cpu_seconds(CLOCK_PROCESS_CPUTIME_ID) - cpu_seconds();
+  return report.dump();
+}
+
+pid_t start_party(bool sends, const Workspace& workspace, const RunSpec& spec, const std::string& address) {
+  const pid_t child = fork();
+  if (child < 0) throw_errno("start", "a party");
+  if (child > 0) return child;
+  prctl(PR_SET_PDEATHSIG, SIGKILL);
+  std::ofstream out(workspace.path(sends ? "sender.json" : "receiver.json"));
+  try {
+    out << run_party(sends, workspace, spec, address) << std::flush;
+  } catch (const std::exception& error) {
+    out << json{{"error", error.what()}} << std::flush;
+  }
+  _exit(0);
+}
+
+json finish_party(pid_t child, const std::string& report_path, PartyCost& cost) {
+  int status = 0;
+  rusage usage{};
+  if (wait4(child, &status, 0, &usage) < 0 || status != 0) throw ResourceError("a party was killed");
+  json report = json::parse(std::ifstream(report_path));
+  if (report.contains("error")) throw ResourceError("a party failed: " + report["error"].get<std::string>());
+  for (const timeval& time : {usage.ru_utime, usage.ru_stime})
+    cost.cpu_seconds += static_cast<double>(time.tv_sec) + static_cast<double>(time.tv_usec) * 1e-6;
+  cost.peak_bytes = static_cast<double>(usage.ru_maxrss) * 1024;
+  cost.serial_seconds = report["serial_seconds"];
+  cost.network_seconds = report["network_seconds"];
+  cost.stages = report["seconds"];
+  return report;
+}
+
+// Both counts are binomial, and must be within six standard deviations.
+void score(const Customers& customers, double epsilon, double found, double false_rows, RunCost& cost) {
+  const Plan expected = plan({customers.sender_size, customers.receiver_size, customers.overlap, {epsilon}});
+  const auto plausible = [](double count, double trials, double chance) {
+    return std::abs(count - trials * chance) <= 6 * std::sqrt(trials * chance * (1 - chance)) + 2;
+  };
+  const auto overlap = static_cast<double>(customers.overlap);
+  require(plausible(found, overlap, expected.recall), "the recall is not what the parameters give");
+  require(plausible(false_rows, static_cast<double>(customers.receiver_size) - overlap,
+                    ReceiverPrivacy().sample_rate * expected.response.q),
+          "the false matches are not what the parameters give");
+  cost.precision = found / std::max(found + false_rows, 1.0);
+  cost.recall = found / std::max(overlap, 1.0);
+}
+
+}  // namespace
+
+unsigned permitted_cores() {
+  cpu_set_t cores;
+  sched_getaffinity(0, sizeof cores, &cores);
+  return std::min<unsigned>(CPU_COUNT(&cores), container_cores());
+}
+
+Workspace::Workspace(const std::string& parent, unsigned log2_size, double overlap)
+    : customers{std::uint64_t{1} << log2_size, std::uint64_t{1} << log2_size,
+                static_cast<std::uint64_t>(std::ldexp(overlap, static_cast<int>(log2_size)))},
+      folder_(spill_folder({.temp_dir = parent}) + "/dppsi-bench-XXXXXX") {
+  if (mkdtemp(folder_.data()) == nullptr) throw_errno("create", folder_);
+  try {
+    true_sum = customers.write(path("sender.csv"), path("receiver.csv"));
+    generate_key(path("key"));
+  } catch (const Error&) {
+    std::filesystem::remove_all(folder_);
+    throw;
+  }
+}
+
+Workspace::~Workspace() {
+  std::error_code ignored;
+  std::filesystem::remove_all(folder_, ignored);
+}
+
+RunCost run_processes(const Workspace& workspace, const RunSpec& spec) {
+  const std::string address = free_address();
+  RunCost cost;
+  const Clock::time_point start = Clock::now();
+  const pid_t sending = start_party(true, workspace, spec, address);
+  const pid_t receiving = start_party(false, workspace, spec, address);
+  const json sender = finish_party(sending, workspace.path("sender.json"), cost.sender);
+  const json receiver = finish_party(receiving, workspace.path("receiver.json"), cost.receiver);
+  cost.seconds = seconds_since(start);
+  cost.engine = receiver["engine"];
+  cost.traffic_bytes = sender["bytes_sent"].get<double>() + sender["bytes_received"].get<double>();
+  cost.spilled_bytes = sender["bytes_spilled"].get<double>() + receiver["bytes_spilled"].get<double>();
+  if (spec.sums) {
+    const json& sum = receiver["estimates"]["sums"]["spend"];
+    const double error = sum["value"].get<double>() - workspace.true_sum;
+    require(std::abs(error) <= 3 * (sum["high"].get<double>() - sum["value"].get<double>()),
+            "the sum is far outside its interval");
+    cost.sum_error = error / workspace.true_sum;
+    cost.plain_sum_error = sum["plain"].get<double>() / workspace.true_sum - 1;
+  }
+
+  double counts[2] = {};
+  std::ifstream result(workspace.path("result.csv"));
+  std::string line;
+  for (std::getline(result, line); std::getline(result, line);) ++counts[line.ends_with('1') ? 1 : 0];
+  score(workspace.customers, spec.epsilon, counts[1], counts[0], cost);
+  return cost;
+}
+
+RunCost run_in_process(const Customers& customers, const RunSpec& spec, const Seams& sender_seams,
+                       const Seams& receiver_seams) {
+  std::vector<std::string> sender_ids;
+  std::vector<std::string> receiver_ids;
+  for (std::uint64_t i = 0; i < customers.sender_size; ++i) sender_ids.push_back(customer_id(i));
+  for (std::uint64_t i = 0; i < customers.receiver_size; ++i)
+    receiver_ids.push_back(customers.receiver_id(i));
+
+  const Clock::time_point start = Clock::now();
+  Sender sender = detail::Access::sender({.privacy = {spec.epsilon}, .run = spec.options},
+                                         with_engine(sender_seams, spec));
+  Receiver receiver = detail::Access::receiver({.run = spec.options}, with_engine(receiver_seams, spec));
+  sender.add(sender_ids);
+  receiver.add(receiver_ids);
+  const LocalResult result = run_local(sender, receiver);
+
+  RunCost cost{.engine = result.sender.engine,
+               .seconds = seconds_since(start),
+               .traffic_bytes = static_cast<double>(result.sender.bytes_sent + result.sender.bytes_received)};
+  cost.sender.stages = result.sender.seconds;
+  cost.receiver.stages = result.receiver.report.seconds;
+  const std::vector<std::uint64_t>& rows = result.receiver.rows;
+  const auto found = static_cast<double>(
+      std::ranges::count_if(rows, [&](std::uint64_t row) { return customers.is_shared(row); }));
+  score(customers, spec.epsilon, found, static_cast<double>(rows.size()) - found, cost);
+  return cost;
+}
+
+}  // namespace dppsi::bench

@@ -1,0 +1,66 @@
+// One whole run, measured and checked.
+#pragma once
+
+#include <string>
+
+#include "bench/benchmarks.hpp"
+#include "bench/customers.hpp"
+#include "protocol/access.hpp"
+
+namespace dppsi::bench {
+
+// A folder with two customer files and a key, removed at the end.
+class Workspace {
+ public:
+  Workspace(const std::string& parent, unsigned log2_size, double overlap);
+  Workspace(const Workspace&) = delete;
+  Workspace& operator=(const Workspace&) = delete;
+  ~Workspace();
+
+  std::string path(const char* name) const { return folder_ + "/" + name; }
+
+  Customers customers;
+  double true_sum = 0;
+
+ private:
+  std::string folder_;
+};
+
+struct RunSpec {
+  double epsilon = 3;
+  RunOptions options;  // the engine "none" leaves the curve out
+  bool sums = false;
+  bool times_serial_work = false;  // needs one thread
+};
+
+struct PartyCost {
+  double cpu_seconds = 0;
+  double serial_seconds = 0;   // on the party's thread, outside parallel loops
+  double network_seconds = 0;  // on the connection's two threads, TLS included
+  double peak_bytes = 0;
+  std::map<std::string, double> stages;
+};
+
+struct RunCost {
+  std::string engine;
+  double seconds = 0;
+  double traffic_bytes = 0;
+  double spilled_bytes = 0;
+  double precision = 0;
+  double recall = 0;
+  double sum_error = 0;
+  double plain_sum_error = 0;
+  PartyCost sender;
+  PartyCost receiver;
+};
+
+// Two processes, TLS on loopback, from files in to file out. The caller must not have started oneTBB or CUDA.
+RunCost run_processes(const Workspace& workspace, const RunSpec& spec);
+
+// Both parties through the library, from memory to memory.
+RunCost run_in_process(const Customers& customers, const RunSpec& spec, const Seams& sender_seams = {},
+                       const Seams& receiver_seams = {});
+
+unsigned permitted_cores();
+
+}  // namespace dppsi::bench

@@ -1,0 +1,18 @@
+add_library(dppsi_commands OBJECT arguments.cpp commands.cpp plot.cpp progress.cpp text.cpp values.cpp)
+target_link_libraries(dppsi_commands PUBLIC dppsi_settings fmt::fmt Threads::Threads PRIVATE CLI11::CLI11)
+set_source_files_properties(arguments.cpp PROPERTIES COMPILE_DEFINITIONS DPPSI_VERSION="${PROJECT_VERSION}"
+                            COMPILE_OPTIONS -O1)
+
+# The command sees only what the library exports.
+add_executable(dppsi_cli main.cpp $<TARGET_OBJECTS:dppsi_system>)
+target_link_libraries(dppsi_cli PRIVATE dppsi_commands dppsi::dppsi)
+set_target_properties(dppsi_cli PROPERTIES OUTPUT_NAME dppsi)
+
+if(DPPSI_TOOLS AND NOT DPPSI_SANITIZE)
+  set(MPI_CXX_SKIP_MPICXX ON)
+  find_package(MPI COMPONENTS CXX)
+  if(MPI_FOUND)
+    add_executable(dppsi-mpi main_mpi.cpp ${PROJECT_SOURCE_DIR}/host/cluster/mpi_team.cpp)
+    target_link_libraries(dppsi-mpi PRIVATE dppsi_commands dppsi_internal MPI::MPI_CXX)
+  endif()
+endif()

@@ -1,0 +1,38 @@
+// The command line, parsed.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "dppsi/dppsi.hpp"
+
+namespace dppsi::cli {
+
+struct Arguments {
+  std::string command;
+
+  // The input of send, receive and check, and the receiver's in local.
+  InputTable table;
+  InputTable sender_table;
+  OutputTable output;
+  NetworkOptions network;
+  RunOptions run;
+  SenderPrivacy sender_privacy;
+  std::optional<Budget> budget;
+  ReceiverOptions receiver;  // without its `run`
+  PlanOptions plan;          // the sizes and the target
+
+  std::string file;  // of keygen and ledger
+  std::string config;
+  std::string report;
+  std::string plot;
+  bool quiet = false;
+  bool json = false;
+};
+
+// Returns nothing after --help or --version, which it prints if `prints`. Throws a UsageError.
+// With `parties_only`, the commands are just send and receive.
+std::optional<Arguments> parse_arguments(int argc, const char* const* argv, const std::string& program,
+                                         bool parties_only, bool prints);
+
+}  // namespace dppsi::cli

@@ -1,0 +1,197 @@
+#include "cli/commands.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <csignal>
+#include <cstdio>
+#include <thread>
+
+#include "cli/arguments.hpp"
+#include "cli/progress.hpp"
+#include "cli/text.hpp"
+#include "host/system/file.hpp"
+#include "host/system/machine.hpp"
+
+namespace dppsi::cli {
+namespace {
+
+void print(const std::string& text) {
+  AtomicFile("-").write(text);
+}
+
+// No file that the run writes may be one that it reads, or another that it writes.
+void check_paths(const Arguments& arguments) {
+  const NetworkOptions& network = arguments.network;
+  std::vector<std::string> others = {arguments.config, network.key_file, network.cert_file,
+                                     network.cert_key_file, network.ca_file};
+  for (const InputTable* table : {&arguments.table, &arguments.sender_table})
+    others.insert(others.end(), table->paths.begin(), table->paths.end());
+  if (std::ranges::count(others, "-") > 1) throw UsageError("standard input can be read only once");
+  if (arguments.output.path == "-" && arguments.report == "-")
+    throw UsageError("--output and --report cannot both be standard output");
+  for (const std::string& written : {arguments.budget ? arguments.budget->ledger : "", arguments.output.path,
+                                     arguments.report, arguments.plot}) {
+    for (const std::string& other : others) refuse_overwrite(written, other);
+    if (written != "-") others.push_back(written);
+  }
+}
+
+class Program {
+ public:
+  Program(Arguments arguments, const Platform& platform, const std::stop_token& stop)
+      : arguments_(std::move(arguments)), platform_(platform), progress_(arguments_.quiet) {
+    check_paths(arguments_);
+    arguments_.run.stop = stop;
+    arguments_.run.on_progress = [this](const Progress& progress) { progress_.show(progress); };
+    arguments_.run.on_warning = [this](const std::string& text) { progress_.warn(text); };
+    // Created now, so that a bad path is found before any privacy is spent.
+    if (platform.leads && !arguments_.report.empty()) report_.emplace(arguments_.report);
+  }
+
+  void run() {
+    const std::string& command = arguments_.command;
+    if (command == "send") send();
+    if (command == "receive") receive();
+    if (command == "local") local();
+    if (command == "plan") plan();
+    if (command == "check") show(check_table(arguments_.table, arguments_.run, arguments_.receiver.sums));
+    if (command == "ledger") show(read_ledger(arguments_.file));
+    if (command == "engines") show(list_engines());
+    if (command == "keygen") {
+      generate_key(arguments_.file);
+      print("Wrote " + arguments_.file + ". Hand a copy to the peer over a channel that you both trust.\n");
+    }
+  }
+
+ private:
+  template <class Value>
+  void show(const Value& value) {
+    progress_.clear();
+    print(arguments_.json ? to_json(value) : describe(value));
+  }
+
+  Sender make_sender(const InputTable& table, const RunOptions& run) const {
+    Sender sender = platform_.make_sender({arguments_.sender_privacy, arguments_.budget, run});
+    sender.use_table(table);
+    return sender;
+  }
+
+  Receiver make_receiver(const RunOptions& run) const {
+    ReceiverOptions options = arguments_.receiver;
+    options.run = run;
+    Receiver receiver = platform_.make_receiver(options);
+    receiver.use_table(arguments_.table, arguments_.output);
+    return receiver;
+  }
+
+  std::unique_ptr<Channel> open_channel() const {
+    return platform_.leads ? network_channel(arguments_.network) : channel_pair().first;
+  }
+
+  void send() {
+    const auto channel = open_channel();
+    const SenderReport report = make_sender(arguments_.table, arguments_.run).run(*channel);
+    finish(to_json(report), describe(report));
+  }
+
+  void receive() {
+    const auto channel = open_channel();
+    const ReceiverReport report = make_receiver(arguments_.run).run(*channel).report;
+    finish(to_json(report), describe(report));
+  }
+
+  // The parties share the process's memory, and the receiver shows the progress.
+  void local() {
+    RunOptions run = arguments_.run;
+    run.memory_limit =
+        (run.memory_limit != 0 ? run.memory_limit : std::max(machine_memory() / 4 * 3, 128 * kMiB)) / 2;
+    run.on_warning = [this](const std::string& text) { progress_.warn("receiver: " + text); };
+    Receiver receiver = make_receiver(run);
+    run.on_progress = {};
+    run.on_warning = [this](const std::string& text) { progress_.warn("sender: " + text); };
+    Sender sender = make_sender(arguments_.sender_table, run);
+    const LocalResult result = run_local(sender, receiver);
+    finish(to_json(result.sender, result.receiver.report),
+           describe(result.sender) + describe(result.receiver.report));
+  }
+
+  void finish(const std::string& json, const std::string& summary) {
+    if (!platform_.leads) return;
+    progress_.clear();
+    if (arguments_.output.path != "-" && arguments_.report != "-") {
+      static_cast<void>(std::fputs(summary.c_str(), stdout));
+    } else if (!arguments_.quiet) {
+      static_cast<void>(std::fputs(summary.c_str(), stderr));
+    }
+    if (!report_) return;
+    report_->write(json);
+    report_->commit();
+  }
+
+  void plan() const {
+    PlanOptions options = arguments_.plan;
+    options.sender = arguments_.sender_privacy;
+    options.receiver = arguments_.receiver.privacy;
+    options.exact = arguments_.run.exact;
+    options.pad_to = arguments_.run.pad_to;
+    const Plan result = dppsi::plan(options);
+    if (!arguments_.plot.empty()) {
+      AtomicFile plot(arguments_.plot);
+      plot.write(plot_svg(options, result));
+      plot.commit();
+    }
+    if (arguments_.plot != "-") print(arguments_.json ? to_json(result) : describe(options, result));
+  }
+
+  Arguments arguments_;
+  const Platform& platform_;
+  ProgressPrinter progress_;
+  std::optional<AtomicFile> report_;
+};
+
+}  // namespace
+
+std::stop_token handle_signals() {
+  // A closed pipe and a file-size limit become errors with a message.
+  for (const int number : {SIGPIPE, SIGXFSZ}) static_cast<void>(std::signal(number, SIG_IGN));
+  sigset_t signals;
+  sigemptyset(&signals);
+  sigaddset(&signals, SIGINT);
+  sigaddset(&signals, SIGTERM);
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  const std::stop_source source;
+  std::thread([signals, source] {
+    int number = 0;
+    sigwait(&signals, &number);
+    source.request_stop();
+    sigwait(&signals, &number);
+    _exit(static_cast<int>(Status::cancelled));
+  }).detach();
+  return source.get_token();
+}
+
+Outcome run_program(int argc, const char* const* argv, const Platform& platform,
+                    const std::stop_token& stop) {
+  try {
+    std::optional<Arguments> arguments =
+        parse_arguments(argc, argv, platform.program, platform.parties_only, platform.leads);
+    if (arguments) Program(std::move(*arguments), platform, stop).run();
+    return {};
+  } catch (const Error& error) {
+    return {static_cast<int>(error.status()), error.what()};
+  } catch (const std::bad_alloc&) {
+    return {static_cast<int>(Status::resource), "out of memory"};
+  } catch (const std::exception& error) {
+    // Such as a thread that the system would not start.
+    return {static_cast<int>(Status::resource), error.what()};
+  }
+}
+
+int conclude(const Platform& platform, const Outcome& outcome) {
+  if (outcome.status != 0)
+    static_cast<void>(std::fputs((platform.program + ": " + outcome.message + "\n").c_str(), stderr));
+  return outcome.status;
+}
+
+}  // namespace dppsi::cli

@@ -1,0 +1,39 @@
+// The program behind both dppsi and dppsi-mpi.
+#pragma once
+
+#include <functional>
+#include <stop_token>
+#include <string>
+
+#include "dppsi/party.hpp"
+
+namespace dppsi::cli {
+
+// What dppsi-mpi does differently.
+struct Platform {
+  std::string program = "dppsi";
+  bool parties_only = false;
+  bool leads = true;  // has the connection, and prints
+  std::function<Sender(const SenderOptions&)> make_sender = [](const SenderOptions& options) {
+    return Sender(options);
+  };
+  std::function<Receiver(const ReceiverOptions&)> make_receiver = [](const ReceiverOptions& options) {
+    return Receiver(options);
+  };
+};
+
+struct Outcome {
+  int status = 0;
+  std::string message;
+};
+
+// Turns the first SIGINT or SIGTERM into a request to stop, and the second into an exit. It must be
+// called before any other thread starts.
+std::stop_token handle_signals();
+
+Outcome run_program(int argc, const char* const* argv, const Platform& platform, const std::stop_token& stop);
+
+// Prints a failure's message, and returns the exit status.
+int conclude(const Platform& platform, const Outcome& outcome);
+
+}  // namespace dppsi::cli

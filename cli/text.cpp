@@ -1,0 +1,211 @@
+#include "cli/text.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+#include <map>
+
+namespace dppsi::cli {
+namespace {
+
+std::string whole(std::uint64_t count) {
+  return grouped(static_cast<double>(count));
+}
+
+std::string bytes(std::uint64_t count) {
+  return scaled(static_cast<double>(count)) + "B";
+}
+
+std::string percent(const std::optional<double>& share) {
+  return share ? fmt::format("{:.1f}%", 100 * *share) : "none";
+}
+
+std::string line(std::string_view label, const std::string& text) {
+  return fmt::format("  {:<19} {}\n", label, text);
+}
+
+std::string interval(const Estimate& estimate, int decimals) {
+  return fmt::format("{} (95%: {} to {})", grouped(estimate.value, decimals), grouped(estimate.low, decimals),
+                     grouped(estimate.high, decimals));
+}
+
+std::string common_lines(const Report& report) {
+  const Guarantees& privacy = report.privacy;
+  const RowCounts& counts = report.counts;
+  return line("ids", fmt::format("{} distinct in {} rows; {} repeated, {} empty, {} invalid",
+                                 whole(report.ids), whole(counts.rows), whole(counts.repeated),
+                                 whole(counts.empty), whole(counts.invalid))) +
+         line("sender's privacy", privacy.sender_epsilon
+                                      ? fmt::format("epsilon = {:.4g} for each id", *privacy.sender_epsilon)
+                                      : "none: an exact run reveals the overlap") +
+         line("receiver's privacy",
+              fmt::format("epsilon = {:.4g}, delta = {:.4g}, from up to {} decoys", privacy.receiver_epsilon,
+                          privacy.receiver_delta, whole(privacy.decoys))) +
+         line("engine",
+              fmt::format("{}, {} thread{}{}", report.engine, report.threads, report.threads == 1 ? "" : "s",
+                          report.engine_note.empty() ? "" : " (no GPU: " + report.engine_note + ")")) +
+         line("time", duration(report.seconds.at("total")) + (report.resumed ? ", resumed" : "")) +
+         line("traffic",
+              fmt::format("{} sent, {} received", bytes(report.bytes_sent), bytes(report.bytes_received)));
+}
+
+// File content must not reach a terminal as control codes.
+std::string visible(std::string_view text) {
+  std::string out;
+  for (const char c : text)
+    out += static_cast<unsigned char>(c) < ' ' || c == 127 ? fmt::format("\\x{:02x}", c) : std::string(1, c);
+  return out;
+}
+
+std::string joined(const std::vector<std::string>& names) {
+  std::string text;
+  for (std::size_t i = 0; i < std::min<std::size_t>(names.size(), 12); ++i)
+    text += (i == 0 ? "" : ", ") + visible(names[i]);
+  return names.size() > 12 ? fmt::format("{}, ... ({} in all)", text, names.size()) : text;
+}
+
+std::string what_each_learns(const PlanOptions& options, const Plan& plan) {
+  const auto bound = [](const std::optional<double>& epsilon) {
+    return epsilon ? fmt::format("{:.3g}", *epsilon) : "none";
+  };
+  std::string text = "What the receiver learns\n";
+  if (plan.epsilon) {
+    text += fmt::format(
+        "  A yes or no for each sampled id: yes with chance {:.2f}% if the sender has it, and {:.2f}% if "
+        "not.\n"
+        "  That is epsilon = {:.4g}: the odds that any one person is in the sender's set change by at most "
+        "{:.3g} times.\n"
+        "  Each further run on the same people adds its epsilon.\n",
+        100 * plan.response.p_x, 100 * plan.response.q, *plan.epsilon, std::exp(*plan.epsilon));
+  } else {
+    text += "  Exactly which of its ids the sender has. The sender's people get no privacy.\n";
+  }
+  return text +
+         fmt::format(
+             "\nWhat the sender learns\n"
+             "  How many entries match, but not which. The count includes a secret number of {} decoys.\n"
+             "  That is epsilon = {:.4g} and delta = {:.4g} for each of the receiver's people, at any "
+             "overlap.\n"
+             "  Sampling alone, at the assumed overlap only: epsilon {} by the paper's bound, {} exactly.\n"
+             "\nBoth learn the other's {}.\n",
+             whole(plan.decoys), options.receiver.epsilon, options.receiver.delta, bound(plan.paper_epsilon),
+             bound(plan.exact_sampling_epsilon),
+             options.pad_to ? "padded size" : "set size; --pad-to hides it");
+}
+
+}  // namespace
+
+std::string grouped(double value, int decimals) {
+  std::string text = fmt::format("{:.{}f}", std::abs(value), decimals);
+  for (std::size_t at = std::min(text.find('.'), text.size()); at > 3; at -= 3) text.insert(at - 3, ",");
+  return value < 0 && text.find_first_not_of("0.") != std::string::npos ? "-" + text : text;
+}
+
+std::string scaled(double value) {
+  for (const char* prefix : {"", "k", "M", "G"}) {
+    if (value < 999.5) return fmt::format("{:.3g} {}", value, prefix);
+    value /= 1000;
+  }
+  return fmt::format("{:.1f} T", value);
+}
+
+std::string duration(double seconds) {
+  if (seconds < 100) return fmt::format("{:.{}f} s", seconds, seconds < 10 ? 2 : 0);
+  return seconds < 6000 ? fmt::format("{:.1f} min", seconds / 60) : fmt::format("{:.1f} h", seconds / 3600);
+}
+
+std::string describe(const SenderReport& report) {
+  return "Sender\n" +
+         line("matches seen", whole(report.matches_seen) + ", with the receiver's secret number of decoys") +
+         (report.budget_spent ? line("budget spent", fmt::format("{:g} so far", *report.budget_spent)) : "") +
+         common_lines(report);
+}
+
+std::string describe(const ReceiverReport& report) {
+  const Estimates& estimates = report.estimates;
+  std::string text =
+      "Receiver\n" +
+      line("result", fmt::format("{} rows, {} ids", whole(report.result_rows), whole(report.result_ids))) +
+      line("estimated overlap", interval(estimates.overlap, 0)) +
+      line("estimated precision", percent(estimates.precision)) +
+      line("expected recall", percent(estimates.recall));
+  for (const auto& [name, sum] : estimates.sums) {
+    text += line("sum of " + name, interval(sum, 2) + ", unbiased") +
+            line("", sum.plain + " over the result's rows");
+    if (!sum.published) continue;
+    text += line("", fmt::format("{} safe to publish at epsilon = {:.4g}; its noise is within {} (95%)",
+                                 grouped(sum.published->value, 2), sum.published->epsilon,
+                                 grouped(sum.published->noise, 2)));
+  }
+  if (report.formulas_escaped > 0)
+    text +=
+        line("formulas escaped", whole(report.formulas_escaped) + " cells got an apostrophe; see --verbatim");
+  return text + common_lines(report);
+}
+
+std::string describe(const PlanOptions& options, const Plan& plan) {
+  std::string text;
+  if (options.target_precision) {
+    text = fmt::format("The least epsilon that reaches a precision of {:g}% is {:.5g}.\n\n",
+                       100 * *options.target_precision, plan.epsilon.value_or(0));
+  }
+  text +=
+      what_each_learns(options, plan) +
+      fmt::format("\nExpected, if {} of the receiver's {} ids are shared\n", whole(options.overlap),
+                  whole(options.receiver_size)) +
+      line("precision", percent(plan.precision) + " of the result is true matches" +
+                            (plan.precision.value_or(1) < 0.5 ? "; most rows would be false" : "")) +
+      line("recall", percent(plan.recall) + " of the true matches are found") +
+      line("result size", grouped(plan.result_size) + " ids") +
+      line("overlap estimate", "within " + grouped(plan.overlap_error) + " of the truth, 95% of the time") +
+      line("traffic", bytes(plan.traffic_bytes)) +
+      "\n  epsilon  precision  recall      result size  overlap error\n";
+  for (const Accuracy& row : plan.by_epsilon) {
+    const double epsilon = row.epsilon.value_or(0);
+    if (epsilon != 0.5 && epsilon != std::floor(epsilon)) continue;
+    text += fmt::format("  {:>7g}  {:>9}  {:>6}  {:>15}  {:>13}\n", epsilon, percent(row.precision),
+                        percent(row.recall), grouped(row.result_size), grouped(row.overlap_error));
+  }
+  return text;
+}
+
+std::string describe(const TableSummary& summary) {
+  const RowCounts& counts = summary.counts;
+  std::string text =
+      "Detected\n" + line("compression", summary.compression) + line("encoding", summary.encoding) +
+      line("separator", summary.delimiter) +
+      line("header", summary.header_line > 0 ? fmt::format("line {}", summary.header_line) : "none") +
+      line("columns", joined(summary.columns)) + line("id", joined(summary.id_columns)) + "Counts\n" +
+      line("rows", whole(counts.rows)) + line("distinct ids", whole(summary.ids)) +
+      line("repeated ids", whole(counts.repeated)) + line("empty ids", whole(counts.empty)) +
+      line("invalid ids", whole(counts.invalid)) + "Some ids, before and after normalising\n";
+  for (const auto& [before, after] : summary.examples)
+    text += fmt::format("  \"{:.100}\" -> \"{:.100}\"\n", visible(before), visible(after));
+  return text;
+}
+
+std::string describe(const std::vector<EngineInfo>& engines) {
+  std::string text;
+  bool chosen = false;
+  for (const EngineInfo& engine : engines) {
+    text += fmt::format("{:<9} {:<12} {}{}\n", engine.name, engine.available ? "available" : "unavailable",
+                        engine.detail, engine.available && !chosen ? " (the default)" : "");
+    chosen = chosen || engine.available;
+  }
+  return text;
+}
+
+std::string describe(const std::vector<LedgerEntry>& entries) {
+  if (entries.empty()) return "No run has been charged.\n";
+  std::string text = fmt::format("{:<20}  {:>8}  {:>8}  {:>8}  {:>15}  {}\n", "time", "epsilon", "spent",
+                                 "budget", "peer's list", "data set");
+  std::map<std::string, double> spent;
+  for (const LedgerEntry& entry : entries) {
+    text += fmt::format("{:<20}  {:>8g}  {:>8g}  {:>8g}  {:>15}  {}\n", entry.time, entry.epsilon,
+                        spent[entry.dataset] += entry.epsilon, entry.budget, whole(entry.peer_list_size),
+                        entry.dataset);
+  }
+  return text;
+}
+
+}  // namespace dppsi::cli

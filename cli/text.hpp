@@ -1,0 +1,25 @@
+// Results in words and figures, for people.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "dppsi/dppsi.hpp"
+
+namespace dppsi::cli {
+
+std::string grouped(double value, int decimals = 0);  // 1,234,567
+std::string scaled(double value);                     // 1.23 M
+std::string duration(double seconds);
+
+std::string describe(const SenderReport& report);
+std::string describe(const ReceiverReport& report);
+std::string describe(const PlanOptions& options, const Plan& plan);
+std::string describe(const TableSummary& summary);
+std::string describe(const std::vector<EngineInfo>& engines);
+std::string describe(const std::vector<LedgerEntry>& entries);
+
+// Precision and recall against epsilon.
+std::string plot_svg(const PlanOptions& options, const Plan& plan);
+
+}  // namespace dppsi::cli
