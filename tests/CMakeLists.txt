@@ -1,0 +1,71 @@
+find_package(GTest REQUIRED)
+include(GoogleTest)
+
+# Test code is barely optimised, to keep the build short. The code under test is not.
+add_library(test_settings INTERFACE)
+target_compile_options(test_settings INTERFACE -O0 -Wno-psabi)
+target_link_libraries(test_settings INTERFACE dppsi_internal)
+
+add_library(test_support STATIC support/oracle.cpp support/field_emulated.cpp)
+target_link_libraries(test_support PUBLIC test_settings GTest::gmock GTest::gtest_main)
+set_source_files_properties(support/field_emulated.cpp PROPERTIES COMPILE_OPTIONS "-O1;-fno-sanitize=all")
+if(DPPSI_X86)
+  target_sources(test_support PRIVATE support/field_avx2.cpp support/field_ifma.cpp)
+  set_source_files_properties(support/field_avx2.cpp PROPERTIES COMPILE_OPTIONS "-O2;-mavx2;-fno-sanitize=all")
+  set_source_files_properties(support/field_ifma.cpp PROPERTIES
+                              COMPILE_OPTIONS "-O2;-mavx512f;-mavx512ifma;-fno-sanitize=all")
+endif()
+
+function(dppsi_add_test name label)
+  add_executable(${name} ${ARGN})
+  target_link_libraries(${name} PRIVATE test_support)
+  gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
+                       PROPERTIES LABELS ${label} TIMEOUT 300)
+endfunction()
+
+dppsi_add_test(engine_tests engine host/curve_test.cpp cuda/engine_test.cpp cuda/fake_runtime.cpp)
+set_source_files_properties(host/curve_test.cpp PROPERTIES
+                            COMPILE_DEFINITIONS DPPSI_VECTORS="${PROJECT_SOURCE_DIR}/../shared/vectors")
+dppsi_add_test(protocol_tests protocol host/sort_test.cpp protocol/api_test.cpp protocol/coding_test.cpp)
+
+foreach(target messages state table)
+  add_library(fuzz_${target}_target OBJECT fuzz/${target}.cpp)
+  target_link_libraries(fuzz_${target}_target PUBLIC test_settings)
+  add_executable(fuzz_${target} fuzz/driver.cpp)
+  target_link_libraries(fuzz_${target} PRIVATE fuzz_${target}_target)
+  add_test(NAME Fuzz.${target} COMMAND fuzz_${target})
+  set_tests_properties(Fuzz.${target} PROPERTIES LABELS fuzz TIMEOUT 300)
+  if(DPPSI_SANITIZE MATCHES fuzzer)
+    add_executable(libfuzzer_${target} $<TARGET_OBJECTS:fuzz_${target}_target>)
+    target_link_libraries(libfuzzer_${target} PRIVATE dppsi_internal -fsanitize=fuzzer)
+  endif()
+endforeach()
+
+# The rest is too slow under a sanitizer, or cannot run under one.
+if(DPPSI_SANITIZE)
+  return()
+endif()
+
+dppsi_add_test(privacy_tests privacy protocol/audit_test.cpp protocol/statistics_test.cpp)
+
+find_program(DPPSI_VALGRIND valgrind REQUIRED)
+add_executable(constant_time host/constant_time.cpp)
+target_link_libraries(constant_time PRIVATE test_settings)
+foreach(engine ifma avx2 portable leaky)
+  add_test(NAME ConstantTime.${engine} COMMAND ${DPPSI_VALGRIND} -q --error-exitcode=1 $<TARGET_FILE:constant_time> ${engine})
+  set_tests_properties(ConstantTime.${engine} PROPERTIES LABELS privacy SKIP_RETURN_CODE 77)
+endforeach()
+set_tests_properties(ConstantTime.leaky PROPERTIES PASS_REGULAR_EXPRESSION "depends on uninitialised value")
+
+if(DPPSI_HAS_CUDA)
+  set(field_ptx ${CMAKE_CURRENT_BINARY_DIR}/field_kernel.ptx)
+  dppsi_add_ptx(${CMAKE_CURRENT_SOURCE_DIR}/cuda/field_kernel.cu ${field_ptx})
+  dppsi_add_test(ptx_tests ptx cuda/ptx_test.cpp cuda/ptx/machine.cpp cuda/ptx/program.cpp ${field_ptx})
+  add_dependencies(ptx_tests dppsi_ptx)
+  set_source_files_properties(cuda/ptx/machine.cpp cuda/ptx/program.cpp PROPERTIES COMPILE_OPTIONS -O2)
+  set_source_files_properties(cuda/ptx_test.cpp PROPERTIES
+    COMPILE_DEFINITIONS "DPPSI_KERNELS_PTX=\"${DPPSI_KERNELS_PTX}\";DPPSI_FIELD_PTX=\"${field_ptx}\"")
+else()
+  add_test(NAME Ptx.NeedsNvcc COMMAND sh -c "exit 77")
+  set_tests_properties(Ptx.NeedsNvcc PROPERTIES LABELS ptx SKIP_RETURN_CODE 77)
+endif()

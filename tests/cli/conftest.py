@@ -1,0 +1,9 @@
+import harness
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def in_a_fresh_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    harness.stop_all()

@@ -1,0 +1,119 @@
+"""Starts the programs as a user would. DPPSI_BIN names the folder of the build under test."""
+
+import json
+import os
+import socket
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+BIN = Path(os.environ.get("DPPSI_BIN", Path(__file__).parents[2] / "build/bin")).resolve()
+STORED = Path(__file__).parents[1] / "stored"
+FEW_DECOYS = "--receiver-epsilon 2 --delta 1e-3"
+_started = []
+
+
+class Process:
+    def __init__(self, arguments, program="dppsi", prefix=(), **options):
+        words = arguments.split() if isinstance(arguments, str) else arguments
+        self._streams = [tempfile.TemporaryFile(), tempfile.TemporaryFile()]  # noqa: SIM115
+        options.setdefault("stdin", subprocess.DEVNULL)
+        self.popen = subprocess.Popen(
+            [*prefix, BIN / program, *words], stdout=self._streams[0], stderr=self._streams[1], **options
+        )
+        _started.append(self.popen)
+
+    def _read(self, index):
+        return os.pread(self._streams[index].fileno(), 1 << 26, 0).decode(errors="replace")
+
+    @property
+    def out(self):
+        return self._read(0)
+
+    @property
+    def err(self):
+        return self._read(1)
+
+    def ends(self, status=0, saying=""):
+        assert self.popen.wait(120) == status, self.err
+        assert saying in self.err
+        return self
+
+    def kill(self):
+        self.popen.kill()
+        self.popen.wait()
+
+
+def stop_all():
+    while _started:
+        process = _started.pop()
+        process.terminate()
+        try:
+            process.wait(5)
+        except subprocess.TimeoutExpired:
+            process.kill()
+
+
+def run(arguments, status=0, saying="", **options):
+    return Process(arguments, **options).ends(status, saying)
+
+
+def run_json(arguments, **options):
+    return json.loads(run(arguments + " --json", **options).out)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def email(number):
+    return f"user{number}@example.com"
+
+
+def write_sets(size):
+    """The receiver's first half is shared. Returns the exact result."""
+    Path("s.csv").write_text("id\n" + "".join(f"{email(i)}\n" for i in reversed(range(size))))
+    rows = [f"{email(i)},{i % 100}.50\n" for i in range(size // 2, size // 2 + size)]
+    Path("r.csv").write_text("id,spend\n" + "".join(rows))
+    return "id,spend\n" + "".join(rows[: size - size // 2])
+
+
+def sender(port, more="", host="127.0.0.1", **options):
+    return Process(f"send --input s.csv --id id --listen {host}:{port} --report s.json {more}", **options)
+
+
+def receiver(port, more="", host="127.0.0.1", **options):
+    common = f"--input r.csv --id id --output out.csv --report r.json {FEW_DECOYS}"
+    return Process(f"receive {common} --connect {host}:{port} {more}", **options)
+
+
+def pair(sender_flags="", receiver_flags=None, host="127.0.0.1"):
+    port = free_port()
+    receiving = receiver(port, sender_flags if receiver_flags is None else receiver_flags, host)
+    return sender(port, sender_flags, host), receiving
+
+
+def local(more="", status=0, saying="", **options):
+    files = "--sender s.csv --receiver r.csv --output out.csv --report report.json"
+    return run(f"local {files} {FEW_DECOYS} {more}", status, saying, **options)
+
+
+def report(name="report"):
+    return json.loads(Path(f"{name}.json").read_text())
+
+
+def output():
+    return Path("out.csv").read_bytes().decode()
+
+
+def assert_no_output():
+    assert not [path for path in Path().iterdir() if path.name.startswith((".dppsi", "out.csv"))]

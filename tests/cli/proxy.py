@@ -1,0 +1,99 @@
+"""A loopback TCP proxy that can delay, cut and stall. As a program: proxy.py PORT TARGET_PORT DELAY."""
+
+import contextlib
+import queue
+import socket
+import sys
+import threading
+import time
+
+import wire
+
+
+class Proxy:
+    """With `trap=(kind, n)`, it holds everything from the n-th frame of that kind until cut() or release()."""
+
+    def __init__(self, target, trap=None, delay=0.0, port=0):
+        self.target, self.trap, self.delay = target, trap, delay
+        self.trapped, self.flowing = threading.Event(), threading.Event()
+        self.flowing.set()
+        self.frames = []
+        self.sockets = []
+        self.server = socket.create_server(("127.0.0.1", port))
+        self.port = self.server.getsockname()[1]
+        self.spawn(self.accept)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.server.shutdown(socket.SHUT_RDWR)
+        self.cut()
+
+    @staticmethod
+    def spawn(work, *arguments):
+        def quietly():
+            with contextlib.suppress(OSError):
+                work(*arguments)
+
+        threading.Thread(target=quietly, daemon=True).start()
+
+    def accept(self):
+        while True:
+            near, _ = self.server.accept()
+            far = socket.socket()
+            if far.connect_ex(("127.0.0.1", self.target)) != 0:
+                near.close()
+                continue
+            self.sockets += [near, far]
+            for side, source, target in (("caller", near, far), ("listener", far, near)):
+                source.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                pieces = queue.Queue()
+                self.spawn(self.take, side, source, pieces)
+                self.spawn(self.give, pieces, target)
+
+    def take(self, side, source, pieces):
+        try:
+            for piece in self.split(side, source) if self.trap else iter(lambda: source.recv(1 << 18), b""):
+                self.flowing.wait()
+                pieces.put((time.monotonic() + self.delay, piece))
+        finally:
+            pieces.put((time.monotonic() + self.delay, b""))
+
+    def split(self, side, source):
+        stream = source.makefile("rb")
+        yield stream.read(wire.HELLO.size)
+        while len(header := stream.read(wire.HEADER.size)) == wire.HEADER.size:
+            kind, size, number = wire.HEADER.unpack(header)
+            if len(payload := stream.read(size)) < size:
+                return
+            if kind != wire.ACK:
+                self.frames.append((side, kind, number, payload))
+            if not self.trapped.is_set() and self.trap == (kind, sum(f[1] == kind for f in self.frames)):
+                self.flowing.clear()
+                self.trapped.set()
+            yield header + payload
+
+    @staticmethod
+    def give(pieces, target):
+        while True:
+            due, piece = pieces.get()
+            time.sleep(max(0, due - time.monotonic()))
+            if not piece:
+                return target.shutdown(socket.SHUT_WR)
+            target.sendall(piece)
+
+    def release(self):
+        self.flowing.set()
+
+    def cut(self):
+        sockets, self.sockets = self.sockets, []
+        for each in sockets:
+            with contextlib.suppress(OSError):
+                each.shutdown(socket.SHUT_RDWR)
+        self.release()
+
+
+if __name__ == "__main__":
+    with Proxy(int(sys.argv[2]), delay=float(sys.argv[3]), port=int(sys.argv[1])):
+        time.sleep(600)

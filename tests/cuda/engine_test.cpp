@@ -1,0 +1,216 @@
+// Whole engines: each one that this machine can run, and the real CUDA pipeline on a stand-in runtime.
+#include <gmock/gmock.h>
+
+#include "host/engine/gpu_engine.hpp"
+#include "host/engine/suite.hpp"
+#include "tests/cuda/fake_runtime.hpp"
+#include "tests/support/oracle.hpp"
+
+namespace dppsi::test {
+namespace {
+
+using curve::Point;
+using testing::HasSubstr;
+using testing::ThrowsMessage;
+
+const curve::Scalar kSecret{{0x11111111, 0x22222222, 3, 4, 5, 6, 7, 0x88888888}};
+
+// The oracles are slow, so a large batch is checked at 64 places and at its end.
+bool gives_right_answers(Engine& engine, std::size_t count, std::size_t id_size = 20) {
+  Generator generator(count);
+  const std::vector<Point> points = mixed_points(generator, count);
+  MessageBatch ids;
+  for (std::size_t i = 0; i < count; ++i) ids.add(random_bytes(generator, id_size + i % 7));
+  std::vector<Point> masked(count);
+  std::vector<Point> hashed(count);
+  std::vector<curve::Tag> tags(count);
+  engine.mask_points(kSecret, points, masked.data());
+  engine.mask_ids(kSecret, ids, hashed.data());
+  engine.tag_points(kSecret, points, tags.data());
+  for (std::size_t i = 0; i < count; ++i) {
+    if (tags[i] != tag_of(masked[i]) || hashed[i] == Point{}) return false;
+    if (i % (count / 64 + 1) != 0 && i + 1 != count) continue;
+    const ByteSpan id = ByteSpan(ids.bytes).subspan(ids.offsets[i], ids.offsets[i + 1] - ids.offsets[i]);
+    if (masked[i] != x25519(kSecret, points[i]) ||
+        hashed[i] != x25519(kSecret, hash_to_curve(id, curve::kProtocolDomain)))
+      return false;
+  }
+  return true;
+}
+
+void expect_sorts_and_joins(const SortBackend& backend) {
+  Generator generator(1);
+  std::vector<std::uint32_t> keys(200000);
+  for (std::uint32_t& key : keys) key = static_cast<std::uint32_t>(generator());
+  const std::vector<std::uint32_t> before = keys;
+  std::vector<std::uint32_t> order(keys.size());
+  backend.permute(keys, order);
+  ASSERT_TRUE(std::ranges::is_sorted(keys));
+  std::vector<curve::Tag> own;
+  std::vector<curve::Tag> other;
+  std::vector<std::uint32_t> shared;
+  for (std::uint32_t i = 0; i < keys.size(); ++i) {
+    ASSERT_EQ(keys[i], before[order[i]]);
+    own.push_back({i / 4, std::uint64_t{2} * i});
+    other.push_back({i / 4, 2 * i + keys[i] % 2});
+    if (keys[i] % 2 == 0) shared.push_back(i);
+  }
+  EXPECT_EQ(backend.join(own, other), shared);
+}
+
+void expect_masks_on_device(gpu::Runtime& runtime, Engine& engine, std::size_t count) {
+  Generator generator(2);
+  const std::vector<Point> points = mixed_points(generator, count);
+  const std::size_t bytes = count * sizeof(Point);
+  gpu::Stream stream = runtime.create_stream();
+  void* device = runtime.allocate(gpu::Memory::device, bytes);
+  auto* out = static_cast<Point*>(runtime.allocate(gpu::Memory::pinned, bytes));
+  runtime.copy(stream, device, points.data(), bytes);
+  engine.mask_points_on_device(kSecret, device, device, count, stream);
+  runtime.copy(stream, out, device, bytes);
+  runtime.wait(stream);
+  for (std::size_t i = 0; i < count; i += 37) ASSERT_EQ(out[i], x25519(kSecret, points[i])) << i;
+  runtime.release(gpu::Memory::pinned, out);
+  runtime.release(gpu::Memory::device, device);
+  runtime.destroy_stream(stream);
+}
+
+class RealEngine : public testing::TestWithParam<std::string> {
+ protected:
+  void SetUp() override {
+    std::string ignored;
+    try {
+      engine_ = choose_engine({GetParam()}, workers_, ignored);
+    } catch (const ResourceError& error) {
+      // A GPU that is there and fails is no reason to skip.
+      ASSERT_THAT(error.what(), testing::Not(HasSubstr("self-test")));
+      GTEST_SKIP() << error.what();
+    }
+  }
+
+  Workers workers_{0};
+  std::unique_ptr<Engine> engine_;
+};
+
+TEST_P(RealEngine, MatchesTheOracles) {
+  for (const std::size_t count : {0, 1, 129, 700})
+    EXPECT_TRUE(gives_right_answers(*engine_, count, count % 100)) << count;
+  if (GetParam() != "cuda") return;
+  EXPECT_TRUE(gives_right_answers(*engine_, engine_->batch_size() + 1));
+  expect_masks_on_device(*gpu::system_runtime(), *engine_, 5000);
+}
+
+TEST_P(RealEngine, SortsAndJoins) {
+  expect_sorts_and_joins(engine_->sort_backend());
+}
+
+TEST_P(RealEngine, IsOfferedThroughThePublicClass) {
+  const auto secret = load<std::array<std::uint8_t, 32>>(&kSecret);
+  BatchEngine batch(secret, {GetParam()});
+  std::vector<dppsi::Point> points(2);
+  const std::string_view ids[] = {"", "alice"};
+  batch.mask_ids(ids, points);
+  batch.mask_points(points, points);
+  EXPECT_EQ(load<Point>(&points[1]),
+            x25519(kSecret, x25519(kSecret, hash_to_curve(range_bytes(ids[1]), curve::kProtocolDomain))));
+  EXPECT_THROW(batch.mask_points(points, std::span(points).first(1)), UsageError);
+}
+
+INSTANTIATE_TEST_SUITE_P(Engines, RealEngine, testing::Values("cuda", "ifma", "avx2", "portable"),
+                         [](const auto& each) { return each.param; });
+
+TEST(Pipeline, RotatesItsLanesOverTwoDevicesAndLeavesNothingBehind) {
+  FakeRuntime runtime(2);
+  runtime.use_device(1);
+  {
+    const auto engine = make_gpu_engine(&runtime, {});
+    for (auto& device : runtime.devices) device.launches = 0;
+    for (const std::size_t count : {0, 1, 300, 6 * 1024 + 500})
+      EXPECT_TRUE(gives_right_answers(*engine, count)) << count;
+    EXPECT_TRUE(gives_right_answers(*engine, 100, 15000)) << "ids that overflow a lane's buffer";
+    EXPECT_FALSE(runtime.holds(value_bytes(kSecret)));
+  }
+  EXPECT_GT(runtime.devices[0].launches, 0);
+  EXPECT_GT(runtime.devices[1].launches, 0);
+  EXPECT_EQ(runtime.most_busy_streams, 6);
+  EXPECT_EQ(runtime.current_device(), 1);
+  EXPECT_TRUE(runtime.is_clean());
+}
+
+TEST(Pipeline, StandInExposesAMissingWait) {
+  FakeRuntime runtime(1);
+  const auto engine = make_gpu_engine(&runtime, {});
+  runtime.waits_to_ignore = 1;
+  EXPECT_FALSE(gives_right_answers(*engine, 300));
+}
+
+TEST(Pipeline, UsesOnlyTheNamedDevices) {
+  FakeRuntime runtime(3);
+  EXPECT_TRUE(gives_right_answers(*make_gpu_engine(&runtime, {2}), 200));
+  EXPECT_EQ(runtime.devices[0].launches + runtime.devices[1].launches, 0);
+  EXPECT_THAT([&] { make_gpu_engine(&runtime, {3}); },
+              ThrowsMessage<ResourceError>(HasSubstr("there is no GPU 3")));
+}
+
+TEST(Pipeline, ShrinksItsBatchesWhenMemoryRunsOut) {
+  FakeRuntime runtime(1);
+  const std::size_t roomy = make_gpu_engine(&runtime, {})->batch_size();
+  runtime.devices[0] = {.memory = 3 * kMiB + 200 * kKiB, .claimed_free = 64 * kMiB};
+  {
+    const auto engine = make_gpu_engine(&runtime, {});
+    EXPECT_LT(engine->batch_size(), roomy);
+    EXPECT_TRUE(gives_right_answers(*engine, 1000));
+  }
+  runtime.devices[0].memory = 2 * kMiB;
+  EXPECT_THAT([&] { make_gpu_engine(&runtime, {}); },
+              ThrowsMessage<ResourceError>(HasSubstr("out of memory")));
+  EXPECT_TRUE(runtime.is_clean());
+}
+
+TEST(Pipeline, NamesADeviceThatIsLostMidRunAndWipesTheOthers) {
+  FakeRuntime runtime(2);
+  auto engine = make_gpu_engine(&runtime, {});
+  runtime.devices[1].lost_after_launches = runtime.devices[1].launches + 3;
+  EXPECT_THAT([&] { gives_right_answers(*engine, 1000); },
+              ThrowsMessage<ResourceError>(HasSubstr("GPU 1 failed")));
+  EXPECT_FALSE(runtime.holds(value_bytes(kSecret)));
+  engine.reset();
+  EXPECT_TRUE(runtime.is_clean());
+}
+
+TEST(Pipeline, QueuesWorkOnTheCallersStream) {
+  FakeRuntime runtime(1);
+  expect_masks_on_device(runtime, *make_gpu_engine(&runtime, {}), 3 * 1024 + 10);
+  EXPECT_FALSE(runtime.holds(value_bytes(kSecret)));
+  EXPECT_TRUE(runtime.is_clean());
+}
+
+TEST(Pipeline, SortsOnTheDeviceWhenItFitsAndOtherwiseOnTheHost) {
+  FakeRuntime runtime(1);
+  const auto engine = make_gpu_engine(&runtime, {});
+  runtime.devices[0].sorts = 0;
+  expect_sorts_and_joins(engine->sort_backend());
+  runtime.devices[0].sorts_fit = false;
+  expect_sorts_and_joins(engine->sort_backend());
+  EXPECT_EQ(runtime.devices[0].sorts, 1);
+}
+
+TEST(Choice, FallsBackWithTheReasonUnlessCudaWasAskedFor) {
+  const Workers workers(1);
+  FakeRuntime runtime(2);
+  std::string reason;
+  EXPECT_EQ(choose_engine({}, workers, &runtime, reason)->name(), "cuda");
+  const auto expect_refused = [&](const char* cause) {
+    EXPECT_NE(choose_engine({}, workers, &runtime, reason)->name(), "cuda");
+    EXPECT_THAT(reason, HasSubstr(cause));
+    EXPECT_THAT([&] { choose_engine({"cuda"}, workers, &runtime, reason); },
+                ThrowsMessage<ResourceError>(HasSubstr(cause)));
+  };
+  runtime.devices[1].miscalculates = true;
+  expect_refused("GPU 1 failed its self-test");
+  runtime.has_driver = false;
+  expect_refused("driver is too old");
+}
+
+}  // namespace
+}  // namespace dppsi::test

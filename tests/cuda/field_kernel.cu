@@ -1,0 +1,32 @@
+// The device field's operations by themselves, for the PTX interpreter.
+#include "cuda/field_device.cuh"
+
+using Field = dppsi::curve::DeviceField;
+
+struct FieldCase {
+  Field::Factor a, b;
+  Field::Product c, d;
+};
+
+struct FieldResult {
+  Field::Product mul, square, carried;
+  Field::Factor add, sub, scale_add;
+  std::uint64_t canonical[4];
+};
+
+struct FieldJob {
+  const FieldCase* cases;
+  FieldResult* results;
+};
+
+extern "C" __global__ void field_operations(FieldJob job) {
+  const FieldCase in = job.cases[blockIdx.x];
+  FieldResult& out = job.results[blockIdx.x];
+  Field::mul(out.mul, in.a, in.b);
+  Field::square(out.square, in.a);
+  out.carried = Field::product(in.a);
+  out.add = Field::add(in.c, in.d);
+  out.sub = Field::sub(in.c, in.d);
+  out.scale_add = Field::scale_add(in.a, 486662, in.c);
+  Field::to_words(in.a, out.canonical);
+}

@@ -1,0 +1,32 @@
+// Runs a target on seeded mutations of its seeds, where libFuzzer is not at hand. Given a folder, it writes
+// the seeds there for libFuzzer instead.
+#include <fstream>
+#include <iostream>
+#include <random>
+
+#include "tests/fuzz/target.hpp"
+
+int main(int argc, char** argv) {
+  const std::vector<dppsi::Bytes> seeds = fuzz_seeds();
+  if (argc > 1) {
+    for (std::size_t i = 0; i < seeds.size(); ++i)
+      std::ofstream(argv[1] + ("/seed" + std::to_string(i))) << dppsi::as_text(seeds[i]);
+    return 0;
+  }
+  constexpr int kInputs = 1500;
+  std::mt19937_64 random(1);
+  for (int turn = 0; turn < kInputs; ++turn) {
+    dppsi::Bytes input = seeds[turn % seeds.size()];
+    for (std::uint64_t edits = random() % 5; edits > 0 && !input.empty(); --edits) {
+      const auto at = input.begin() + static_cast<std::ptrdiff_t>(random() % input.size());
+      const std::uint8_t byte = random() % 2 == 0 ? random() : input[random() % input.size()];
+      const std::uint64_t edit = random() % 8;
+      if (edit == 0) input.erase(at, input.end());
+      if (edit == 1) input.erase(at);
+      if (edit == 2) input.insert(at, byte);
+      if (edit > 2) *at = byte;
+    }
+    LLVMFuzzerTestOneInput(input.data(), input.size());
+  }
+  std::cout << kInputs << " inputs, no crash\n";
+}

@@ -1,0 +1,201 @@
+// The CPU fields and kernels against independent answers. It links nothing else of the product, so that it
+// can be cross-compiled.
+#include <gtest/gtest.h>
+
+#include <fstream>
+#include <nlohmann/json.hpp>
+
+#include "host/engine/field_portable.hpp"
+#include "host/engine/suite.hpp"
+#include "tests/support/field_cases.hpp"
+#include "tests/support/oracle.hpp"
+
+namespace dppsi::test {
+namespace {
+
+using curve::Point;
+
+// The bounds are those that each field's header states: one more than the largest limb.
+struct FieldUnderTest {
+  const char* name;
+  bool available;
+  const curve::CpuKernels* kernels;
+  void (*run_case)(const FieldInputs&, FieldOutputs&);
+  std::vector<int> limb_bits;
+  std::uint64_t (*factor_bound)(int bits);
+  std::uint64_t (*product_bound)(int bits);
+};
+
+constexpr std::uint64_t power(int bits) {
+  return std::uint64_t{1} << bits;
+}
+
+std::vector<FieldUnderTest> fields() {
+  const std::vector<int> five(5, 51);
+  const auto below_52 = [](int) { return power(52); };
+  const auto below_61 = [](int) { return power(61); };
+  return {
+      {"portable", true, &curve::kPortableKernels, run_field_case<curve::PortableField>, five,
+       [](int) { return power(53); }, [](int) { return power(51) + power(16); }},
+      {"ifma_emulated", true, &kEmulatedIfmaKernels, run_emulated_ifma_case, five, below_52, below_61},
+#ifdef __x86_64__
+      {"ifma", static_cast<bool>(__builtin_cpu_supports("avx512ifma")), &curve::kIfmaKernels, run_ifma_case,
+       five, below_52, below_61},
+      {"avx2",
+       static_cast<bool>(__builtin_cpu_supports("avx2")),
+       &curve::kAvx2Kernels,
+       run_avx2_case,
+       {29, 28, 28, 29, 28, 28, 29, 28, 28},
+       [](int bits) { return 3 * power(bits) + power(19); },
+       [](int bits) { return power(bits) + power(18); }},
+#endif
+  };
+}
+
+Bytes from_hex(const std::string& hex) {
+  Bytes bytes;
+  for (std::size_t i = hex.starts_with("0x") ? 2 : 0; i < hex.size(); i += 2)
+    bytes.push_back(std::stoi(hex.substr(i, 2), nullptr, 16));
+  return bytes;
+}
+
+nlohmann::json read_vectors(const std::string& name) {
+  std::ifstream file(DPPSI_VECTORS "/" + name);
+  return file ? nlohmann::json::parse(file) : nlohmann::json();
+}
+
+class Curve : public testing::TestWithParam<FieldUnderTest> {
+ protected:
+  void SetUp() override {
+    if (!GetParam().available) GTEST_SKIP() << "this CPU cannot run " << GetParam().name;
+  }
+
+  static std::vector<Point> mask_ids(const curve::Scalar* secret, const std::vector<Bytes>& ids,
+                                     std::string_view domain) {
+    Bytes bytes(1);
+    std::vector<std::uint32_t> offsets = {1};
+    for (const Bytes& id : ids) {
+      append(bytes, id);
+      offsets.push_back(bytes.size());
+    }
+    std::vector<Point> out(ids.size());
+    for (std::size_t first = 0; first < ids.size(); first += curve::kSlicePoints) {
+      GetParam().kernels->mask_ids(secret, curve::make_suite(domain), {bytes.data(), &offsets[first]},
+                                   std::min<std::size_t>(curve::kSlicePoints, ids.size() - first),
+                                   &out[first]);
+    }
+    return out;
+  }
+
+  Generator generator_{1};
+};
+
+TEST_P(Curve, FieldIsRightWithLimbsAtTheirBounds) {
+  const FieldUnderTest& field = GetParam();
+  const auto value = [&](const std::uint64_t* limbs) {
+    Limbs terms;
+    for (int shift = 0; const int bits : field.limb_bits) {
+      terms.emplace_back(*limbs++, shift);
+      shift += bits;
+    }
+    return value_of(terms);
+  };
+  for (int trial = 0; trial < 2000; ++trial) {
+    const auto pick = [&](std::uint64_t bound, int bits) {
+      const std::uint64_t choices[] = {bound - 1, 0, power(bits) - 1, generator_() % bound};
+      return choices[trial == 0 ? 0 : generator_() % (1 + trial % 4)];
+    };
+    FieldInputs in{};
+    for (std::size_t i = 0; const int bits : field.limb_bits) {
+      for (auto& limbs : in.factors) limbs[i] = pick(field.factor_bound(bits), bits);
+      for (auto& limbs : in.products) limbs[i] = pick(field.product_bound(bits), bits);
+      if (trial == 1) in.products[0][i] = 0;
+      ++i;
+    }
+    FieldOutputs out{};
+    field.run_case(in, out);
+    const Point a = value(in.factors[0]);
+    const Point c = value(in.products[0]);
+    const Point d = value(in.products[1]);
+    ASSERT_EQ(out.mul, modular(a, '*', value(in.factors[1]))) << trial;
+    ASSERT_EQ(out.square, modular(a, '*', a)) << trial;
+    ASSERT_EQ(out.add, modular(c, '+', d)) << trial;
+    ASSERT_EQ(out.sub, modular(c, '-', d)) << trial;
+    ASSERT_EQ(out.scale_add, modular(modular(a, '*', {{kLargestScale}}), '+', c)) << trial;
+    ASSERT_EQ(out.carried, a) << trial;
+    ASSERT_EQ(out.reduced, c) << trial;
+    for (std::size_t i = 0; i < field.limb_bits.size(); ++i) {
+      for (const auto& limbs : out.products) ASSERT_LT(limbs[i], field.product_bound(field.limb_bits[i]));
+      for (const auto& limbs : out.factors) ASSERT_LT(limbs[i], field.factor_bound(field.limb_bits[i]));
+    }
+  }
+}
+
+TEST_P(Curve, MasksAsLibsodiumDoesAtEveryBatchSize) {
+  for (const std::uint32_t count : {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 15, 16, 17, 61, 127, 128}) {
+    curve::Scalar secret = random_scalar(generator_);
+    if (count == 5 || count == 6) std::ranges::fill(secret.words, count == 5 ? 0 : ~0U);
+    const std::vector<Point> points = mixed_points(generator_, count);
+    const Point untouched{{7, 7, 7, 7}};
+    std::vector<Point> masked(count + 1, untouched);
+    std::vector<curve::Tag> tags(count);
+    GetParam().kernels->mask_points(secret, points.data(), count, masked.data());
+    GetParam().kernels->tag_points(secret, points.data(), count, tags.data());
+    for (std::uint32_t i = 0; i < count; ++i) {
+      ASSERT_EQ(masked[i], x25519(secret, points[i])) << i << " of " << count;
+      ASSERT_EQ(tags[i], tag_of(masked[i])) << i << " of " << count;
+    }
+    EXPECT_EQ(masked.back(), untouched);
+  }
+}
+
+TEST_P(Curve, HashesIdsOfEveryLengthAsTheReferenceDoes) {
+  std::vector<Bytes> ids;
+  for (std::size_t size = 0; size <= 330; ++size) ids.push_back(random_bytes(generator_, size));
+  ids.push_back(random_bytes(generator_, 20000));
+  // So that short and long ids share a vector.
+  std::ranges::shuffle(ids, generator_);
+  const curve::Scalar secret = random_scalar(generator_);
+  const std::vector<Point> masked = mask_ids(&secret, ids, curve::kProtocolDomain);
+  for (std::size_t i = 0; i < ids.size(); ++i) {
+    ASSERT_EQ(masked[i], x25519(secret, hash_to_curve(ids[i], curve::kProtocolDomain)))
+        << ids[i].size() << " bytes";
+  }
+}
+
+TEST_P(Curve, GivesTheVectorsOfRfc9380) {
+  const nlohmann::json suite = read_vectors("rfc9380-curve25519-ro.json");
+  if (suite.is_null()) GTEST_SKIP() << "no vectors in " DPPSI_VECTORS;
+  const std::string domain = suite["dst"];
+  ASSERT_FALSE(suite["vectors"].empty());
+  for (const auto& vector : suite["vectors"]) {
+    const Bytes message = copy_of(range_bytes(vector["msg"].get<std::string>()));
+    Bytes expected = from_hex(vector["P"]["x"]);
+    std::ranges::reverse(expected);
+    EXPECT_EQ(mask_ids(nullptr, {message}, domain)[0], load<Point>(expected.data()));
+    EXPECT_EQ(hash_to_curve(message, domain), load<Point>(expected.data()));
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(Fields, Curve, testing::ValuesIn(fields()),
+                         [](const auto& each) { return std::string(each.param.name); });
+
+TEST(Expander, GivesTheVectorsOfRfc9380) {
+  const nlohmann::json suite = read_vectors("rfc9380-expand-sha512.json");
+  if (suite.is_null()) GTEST_SKIP() << "no vectors in " DPPSI_VECTORS;
+  ASSERT_FALSE(suite["tests"].empty());
+  for (const auto& vector : suite["tests"]) {
+    const std::string message = vector["msg"];
+    const Bytes expected = from_hex(vector["uniform_bytes"]);
+    const std::uint32_t offsets[] = {0, static_cast<std::uint32_t>(message.size())};
+    std::uint64_t words[16];
+    curve::expand_messages<curve::PortableField>(
+        curve::make_suite(suite["DST"].get<std::string>(), expected.size()),
+        {range_bytes(message).data(), offsets}, 0, 1, words);
+    for (std::uint64_t& word : words) word = curve::swap_bytes(word);
+    EXPECT_EQ(copy_of(value_bytes(words).first(expected.size())), expected);
+  }
+}
+
+}  // namespace
+}  // namespace dppsi::test

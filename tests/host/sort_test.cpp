@@ -1,0 +1,120 @@
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <filesystem>
+#include <fstream>
+#include <set>
+#include <sstream>
+
+#include "host/sort/host_backend.hpp"
+#include "host/sort/marks.hpp"
+#include "tests/support/oracle.hpp"
+
+namespace dppsi::test {
+namespace {
+
+// The parameter is the memory budget: none, so that everything spills, or plenty.
+class Sorting : public testing::TestWithParam<std::uint64_t> {
+ protected:
+  // Records of varying length, sorted twice and compared with the standard library's order.
+  void expect_sorted(const std::vector<curve::Tag>& keys) {
+    const RecordLayout layout{18, true};
+    Sorter sorter(context_, layout);
+    std::multiset<Bytes> expected;
+    Bytes records;
+    for (const curve::Tag& key : keys) {
+      const auto length = static_cast<std::uint16_t>(generator_() % 40);
+      Bytes record = random_bytes(generator_, 18 + length);
+      store(record.data(), key);
+      store(&record[16], length);
+      append(records, record);
+      expected.insert(record);
+    }
+    sorter.add(records);
+    sorter.share();
+
+    for (const bool last_scan : {false, true}) {
+      Sorter::Scan scan = last_scan ? sorter.drain() : sorter.scan();
+      std::multiset<Bytes> seen;
+      std::vector<Uint128> order;
+      for (std::vector<SortedRun> runs; !(runs = scan.next()).empty();) {
+        for (const SortedRun& run : runs) {
+          EXPECT_LE(run.records.size(), context_.window_bytes);
+          EXPECT_EQ(run.continues,
+                    !order.empty() && order.back() == as_number(load<curve::Tag>(run.records.data())));
+          layout.for_each(ByteSpan(run.records), [&](ByteSpan record) {
+            order.push_back(as_number(load<curve::Tag>(record.data())));
+            seen.insert(copy_of(record));
+          });
+        }
+      }
+      EXPECT_TRUE(std::ranges::is_sorted(order));
+      EXPECT_TRUE(seen == expected);
+    }
+  }
+
+  Generator generator_{1};
+  RunOptions options_;
+  Team team_;
+  Monitor monitor_{options_, team_};
+  Workers workers_{2};
+  Storage storage_{GetParam(), testing::TempDir()};
+  SortContext context_{storage_, workers_, host_sort_backend(), team_, monitor_, 64 * kKiB};
+};
+
+TEST_P(Sorting, OrdersRandomKeys) {
+  for (const std::size_t count : {0, 1, 20000}) {
+    std::vector<curve::Tag> keys(count);
+    for (curve::Tag& key : keys) key = {generator_(), generator_()};
+    expect_sorted(keys);
+  }
+  EXPECT_EQ(storage_.bytes_spilled() > 0, GetParam() == 0);
+}
+
+TEST_P(Sorting, OrdersKeysThatCrowdOnePartitionOrRepeat) {
+  std::vector<curve::Tag> keys(8000, {5, 5});
+  for (int i = 0; i < 12000; ++i) keys.push_back({generator_() >> (8 + generator_() % 56), generator_() % 4});
+  expect_sorted(keys);
+}
+
+TEST_P(Sorting, MarksComeBackAsBitsAcrossWindows) {
+  Marks marks(context_);
+  std::set<std::uint64_t> expected;
+  for (int i = 0; i < 20000; ++i) marks.add(*expected.insert(generator_() % 2000000).first);
+  for (std::uint64_t first = 0, count = 1; first < 2100000;
+       first += count, count = 1 + generator_() % 90000) {
+    const Bytes bits = marks.bits(first, count);
+    std::vector<std::uint64_t> found;
+    for (std::uint64_t i = 0; i < bits.size() * 8; ++i) {
+      if (bit_at(bits, i)) found.push_back(first + i);
+    }
+    ASSERT_EQ(found, std::vector(expected.lower_bound(first), expected.lower_bound(first + count)));
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(Budgets, Sorting, testing::Values(0, 256 * kMiB));
+
+TEST(Spill, FileIsPrivateNamelessAndUnreadable) {
+  namespace fs = std::filesystem;
+  Storage storage(0, testing::TempDir());
+  Tape tape(storage);
+  const std::string_view id = "alice@example.com";
+  for (int i = 0; i < 5000; ++i) tape.append(range_bytes(id), id.size());
+  int files = 0;
+  for (const auto& handle : fs::directory_iterator("/proc/self/fd")) {
+    if (!fs::is_regular_file(handle) || fs::hard_link_count(handle) > 0 ||
+        fs::file_size(handle) < kChunkBytes)
+      continue;
+    ++files;
+    std::stringstream content;
+    content << std::ifstream(handle.path()).rdbuf();
+    EXPECT_EQ(content.str().find("alice"), std::string::npos);
+    EXPECT_EQ(fs::status(handle).permissions(), fs::perms::owner_read | fs::perms::owner_write);
+  }
+  EXPECT_EQ(files, 1);
+  Bytes scratch;
+  EXPECT_TRUE(as_text(tape.read(0, scratch)).starts_with(id));
+}
+
+}  // namespace
+}  // namespace dppsi::test

@@ -1,0 +1,146 @@
+// Runs the real protocol on neighbouring inputs, and looks for an event in a party's view that is likelier
+// under one than its epsilon allows. Deliberately broken mechanisms show that the search has teeth.
+#include <gtest/gtest.h>
+
+#include <cmath>
+#include <map>
+
+#include "host/sort/marks.hpp"
+#include "tests/support/runs.hpp"
+
+namespace dppsi::test {
+namespace {
+
+constexpr double kEpsilon = 0.7;
+constexpr double kDelta = 0.02;
+constexpr int kRuns = 500;
+
+// Points are pseudorandom. Apart from them, the sender sees a list's length and which places match.
+class Observed : public Seeded {
+ public:
+  void randomise(const Key& key, const ResponseRule& rule, std::span<std::uint8_t> bits,
+                 std::uint64_t count) override {
+    matches.clear();
+    for (std::uint64_t i = 0; i < count; ++i) matches += bit_at(bits, i) ? '1' : '0';
+    Seeded::randomise(key, {.flip_match = rule.flip_match, .flip_other = rule.flip_other / bias}, bits,
+                      count);
+  }
+
+  std::string matches;
+  std::uint64_t bias = 1;
+};
+
+struct NoPadding : Observed {
+  std::uint64_t filler_count(std::uint64_t, std::uint64_t) override { return 0; }
+};
+
+struct NoDecoys : Observed {
+  std::uint64_t decoy_count(Random&, double, std::uint64_t) override { return 0; }
+};
+
+// Orders the list by id, as the paper does.
+struct NoShuffle : Observed {
+  void assign_keys(const Key& key, const RowFormat& format, std::span<std::uint8_t> rows) override {
+    format.layout().for_each(rows, [&](std::span<std::uint8_t> row) {
+      const ByteSpan message = format.message(row);
+      store(row.data(), curve::Tag{std::uint64_t{message[0]} << 8 | message[1], key.hash64(message)});
+    });
+  }
+};
+
+struct BiasedCoin : Observed {
+  BiasedCoin() { bias = 8; }
+};
+
+// How often each event happened.
+using Events = std::map<std::string, int>;
+
+// A view is a string of bits and a list's length. Events are the whole view, each bit, and thresholds on
+// the length, the ones and the zeros.
+void record(Events& events, const std::string& bits, std::uint64_t length) {
+  ++events["view " + bits + " " + std::to_string(length)];
+  for (std::size_t i = 0; i < bits.size(); ++i) ++events["bit " + std::to_string(i) + " is " + bits[i]];
+  const std::map<std::string, std::uint64_t> counts = {
+      {"length", length}, {"ones", std::ranges::count(bits, '1')}, {"zeros", std::ranges::count(bits, '0')}};
+  for (const auto& [name, count] : counts) {
+    for (std::uint64_t limit = 0; limit < 24; ++limit)
+      ++events[name + (count <= limit ? " <= " : " > ") + std::to_string(limit)];
+  }
+}
+
+// Wilson's bound, at four standard deviations.
+double chance_bound(double count, double side) {
+  constexpr double kZ = 4;
+  return (count + kZ * kZ / 2 + side * kZ * std::sqrt(count * (kRuns - count) / kRuns + kZ * kZ / 4)) /
+         (kRuns + kZ * kZ);
+}
+
+// The epsilon that the two worlds are shown to need at the least.
+template <class Variant>
+double audit(Experiment world, Role watcher, const std::string& other_id) {
+  world.sender.privacy.epsilon = kEpsilon;
+  world.sender.run.pad_to = 6;
+  world.receiver.privacy = {0.9, kEpsilon, kDelta};
+  const auto mechanism = std::make_shared<Variant>();
+  Events events[2];
+  for (Events& seen : events) {
+    for (int run = 0; run < kRuns; ++run) {
+      const Result result = world.run(mechanism).receiver;
+      std::string answers(world.receiver_ids.size(), '0');
+      for (const std::uint64_t row : result.rows) answers[row] = '1';
+      if (watcher == Role::sender) record(seen, mechanism->matches, mechanism->matches.size());
+      if (watcher == Role::receiver) record(seen, answers, result.report.peer_list_size);
+    }
+    (watcher == Role::sender ? world.receiver_ids : world.sender_ids)[0] = other_id;
+  }
+  double epsilon = 0;
+  for (const int side : {0, 1}) {
+    for (const auto& [event, count] : events[side]) {
+      const double likely = chance_bound(count, -1) - (watcher == Role::sender ? kDelta : 0);
+      if (likely > 0)
+        epsilon = std::max(epsilon, std::log(likely / chance_bound(events[1 - side][event], 1)));
+    }
+  }
+  return epsilon;
+}
+
+// The person in question is "a", the first id of each set. An empty id takes them out of a set.
+Experiment overlap_of_one() {
+  return {{"a", "x", "y"}, {"a", "m", "n", "o"}};
+}
+
+Experiment nested() {
+  return {{"a", "b", "c", "d", "e"}, {"a", "b", "c", "d"}};
+}
+
+TEST(Audit, SendersViewKeepsToTheReceiversEpsilon) {
+  EXPECT_LE(audit<Observed>(overlap_of_one(), Role::sender, "a2"), kEpsilon);
+  EXPECT_LE(audit<Observed>(nested(), Role::sender, "a2"), kEpsilon);
+}
+
+TEST(Audit, ReceiversViewKeepsToTheSendersEpsilon) {
+  for (const Experiment& world : {overlap_of_one(), nested()}) {
+    const double epsilon = audit<Observed>(world, Role::receiver, "");
+    EXPECT_LE(epsilon, kEpsilon);
+    EXPECT_GT(epsilon, 0.05) << "the answers say nothing at all";
+  }
+}
+
+TEST(Audit, CatchesNoPadding) {
+  EXPECT_GT(audit<NoPadding>(nested(), Role::sender, "a2"), kEpsilon);
+}
+
+TEST(Audit, CatchesNoDecoys) {
+  EXPECT_GT(audit<NoDecoys>(overlap_of_one(), Role::sender, "a2"), kEpsilon);
+}
+
+TEST(Audit, CatchesNoShuffle) {
+  EXPECT_GT(audit<NoShuffle>(overlap_of_one(), Role::sender, "a2"), kEpsilon);
+}
+
+TEST(Audit, CatchesABiasedCoin) {
+  EXPECT_GT(audit<BiasedCoin>(overlap_of_one(), Role::receiver, ""), kEpsilon);
+}
+
+}  // namespace
+}  // namespace dppsi::test

@@ -1,0 +1,59 @@
+// Runs a CPU field's operations on given limbs, in code compiled for that field's instructions.
+#pragma once
+
+#include <cstdint>
+
+#include "cuda/curve/hash.hpp"
+#include "host/engine/cpu_kernels.hpp"
+
+namespace dppsi::test {
+
+struct FieldInputs {
+  std::uint64_t factors[2][10];
+  std::uint64_t products[2][10];
+};
+
+struct FieldOutputs {
+  curve::Point mul, square, add, sub, scale_add, carried, reduced;
+  std::uint64_t products[3][10];  // the limbs that mul, square and product() gave
+  std::uint64_t factors[4][10];   // and those of add, sub, scale_add and factor()
+};
+
+constexpr std::uint32_t kLargestScale = 486662;
+
+template <class F>
+void run_field_case(const FieldInputs& in, FieldOutputs& out) {
+  constexpr unsigned kLimbs = sizeof(typename F::Factor) / sizeof(typename F::Word);
+  typename F::Factor a, b;
+  typename F::Product c, d, products[3];
+  for (unsigned i = 0; i < kLimbs; ++i) {
+    a.limb[i] = curve::splat<typename F::Word>(in.factors[0][i]);
+    b.limb[i] = curve::splat<typename F::Word>(in.factors[1][i]);
+    c.limb[i] = curve::splat<typename F::Word>(in.products[0][i]);
+    d.limb[i] = curve::splat<typename F::Word>(in.products[1][i]);
+  }
+  F::mul(products[0], a, b);
+  F::square(products[1], a);
+  products[2] = F::product(a);
+  const typename F::Factor factors[4] = {F::add(c, d), F::sub(c, d), F::scale_add(a, kLargestScale, c),
+                                         F::factor(c)};
+  curve::Point* product_values[3] = {&out.mul, &out.square, &out.carried};
+  curve::Point* factor_values[4] = {&out.add, &out.sub, &out.scale_add, &out.reduced};
+  for (int k = 0; k < 4; ++k) {
+    if (k < 3) curve::store<F>(F::factor(products[k]), product_values[k], 1);
+    curve::store<F>(factors[k], factor_values[k], 1);
+    for (unsigned i = 0; i < kLimbs; ++i) {
+      if (k < 3) out.products[k][i] = curve::get_lane<F>(products[k].limb[i], F::kLanes - 1);
+      out.factors[k][i] = curve::get_lane<F>(factors[k].limb[i], F::kLanes - 1);
+    }
+  }
+}
+
+void run_avx2_case(const FieldInputs& in, FieldOutputs& out);
+void run_ifma_case(const FieldInputs& in, FieldOutputs& out);
+
+// The IFMA field with its two instructions written out from Intel's definition, for CPUs that lack them.
+void run_emulated_ifma_case(const FieldInputs& in, FieldOutputs& out);
+extern const curve::CpuKernels kEmulatedIfmaKernels;
+
+}  // namespace dppsi::test
