@@ -1,6 +1,6 @@
 #include "bench/customers.hpp"
 
-#include <fmt/format.h>
+#include <fmt/compile.h>
 
 #include "dppsi/error.hpp"
 #include "host/system/file.hpp"
@@ -58,14 +58,16 @@ double Customers::write(const std::string& sender_path, const std::string& recei
     (text += customer_id(sender_size - 1 - row)) += '\n';
   });
   std::uint64_t shared_cents = 0;
-  write_lines(receiver_path, "email,spend,shared\n", receiver_size,
-              [&](std::string& text, std::uint64_t row) {
-                const std::uint64_t cents = (scramble(row) >> 8) % 20000;
-                const bool shared = is_shared(row);
-                shared_cents += shared ? cents : 0;
-                fmt::format_to(std::back_inserter(text), "{},{}.{:02},{:d}\n", receiver_id(row), cents / 100,
-                               cents % 100, shared);
-              });
+  write_lines(
+      receiver_path, "email,spend,shared\n", receiver_size, [&](std::string& text, std::uint64_t row) {
+        const std::uint64_t cents = (scramble(row) >> 8) % 20000;
+        const bool shared = is_shared(row);
+        shared_cents += shared ? cents : 0;
+        char rest[16];
+        (text += receiver_id(row))
+            .append(rest,
+                    fmt::format_to(rest, FMT_COMPILE(",{}.{:02},{:d}\n"), cents / 100, cents % 100, shared));
+      });
   return static_cast<double>(shared_cents) / 100;
 }
 

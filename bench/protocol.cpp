@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "bench/run.hpp"
+#include "host/table/table_source.hpp"
 
 namespace dppsi::bench {
 namespace {
@@ -88,6 +89,15 @@ Row measure(const Settings& settings, const Workspace& workspace, const RunSpec&
   return row;
 }
 
+// Reading and normalising by themselves, on one thread.
+double parse_seconds(const std::string& path, std::uint64_t rows) {
+  Party party({.engine = {"portable", {}, 1}}, {}, {}, 0, {});
+  const Clock::time_point start = Clock::now();
+  TableSource source({{path}, {"email"}}, {}, {}, party.sorting, party.monitor, false);
+  require(source.read([](std::span<std::uint8_t>) {}).counts.rows == rows, "rows were lost");
+  return seconds_since(start);
+}
+
 void add_published(Row& row, const std::string& name, const double (&figures)[2]) {
   if (figures[0] == 0) return;
   row.emplace_back(name + "_seconds", figures[0]);
@@ -149,7 +159,9 @@ std::vector<Row> run_host(const Settings& settings) {
         samples[role].add("connection_us_per_id", party.network_seconds / size * 1e6);
         samples[role].add("estimated_most_ids_per_second",
                           size / std::max(party.serial_seconds, party.network_seconds));
-        samples[role].add("read_ids_per_second", size / party.stages.at("read"));
+        const double parsing = parse_seconds(workspace.path(role == 0 ? "sender.csv" : "receiver.csv"),
+                                             workspace.customers.sender_size);
+        samples[role].add("parsed_ids_per_second", size / parsing);
         samples[role].add("peak_bytes_per_id", party.peak_bytes / size);
         samples[role].add("libsodium_per_second", libsodium_rate(1, 256));
       }

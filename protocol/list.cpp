@@ -38,20 +38,8 @@ void List::add(std::span<std::uint8_t> rows) {
   sorter_.add(rows);
 }
 
-// Calls visit(row, whether it is the first with its id, whether its id is in the list).
-template <class Visit>
-void List::for_each_row(const SortedRun& run, Visit visit) const {
-  const std::uint8_t* last = nullptr;
-  bool listed = false;
-  format_.layout().for_each(ByteSpan(run.records), [&](ByteSpan row) {
-    const bool new_key = last == nullptr || load<curve::Tag>(last) != load<curve::Tag>(row.data());
-    if (new_key) {
-      listed = !sample_threshold_ || RowFormat::number(row) == kNoRow ||
-               sample_key_.hash64(row.first(sizeof(curve::Tag))) < *sample_threshold_;
-    }
-    visit(row, new_key && (last != nullptr || !run.continues), listed);
-    last = row.data();
-  });
+bool List::is_sampled(const curve::Tag& key) const {
+  return !sample_threshold_ || sample_key_.hash64(value_bytes(key)) < *sample_threshold_;
 }
 
 List::Census List::sample(double rate) {
@@ -61,14 +49,16 @@ List::Census List::sample(double rate) {
 
   std::atomic<std::uint64_t> ids = 0;
   std::atomic<std::uint64_t> sampled = 0;
-  Sorter::Scan scan = sorter_.scan();
+  Sorter::Scan scan = sorter_.scan_keys();
   for (std::vector<SortedRun> runs; !(runs = scan.next()).empty(); runs.clear()) {
     context_.workers.for_each(runs.size(), [&](std::size_t i) {
       Census part;
-      for_each_row(runs[i], [&](ByteSpan, bool first, bool listed) {
-        part.ids += first ? 1 : 0;
-        part.sampled += first && listed ? 1 : 0;
-      });
+      const std::span<curve::Tag> keys = view_as<curve::Tag>(runs[i].records);
+      for (std::size_t k = 0; k < keys.size(); ++k) {
+        if (k > 0 && keys[k] == keys[k - 1]) continue;
+        ++part.ids;
+        part.sampled += is_sampled(keys[k]) ? 1 : 0;
+      }
       ids += part.ids;
       sampled += part.sampled;
     });
@@ -107,7 +97,13 @@ List::Piece List::make_piece(const SortedRun& run) const {
   piece.entries.bytes.reserve(run.records.size());
   piece.entries.offsets.reserve(most_rows + 1);
   piece.rows.reserve(keeps_rows_ ? most_rows * row_size : 0);
-  for_each_row(run, [&](ByteSpan row, bool first, bool listed) {
+  std::optional<curve::Tag> last;
+  bool listed = false;
+  format_.layout().for_each(ByteSpan(run.records), [&](ByteSpan row) {
+    const auto key = load<curve::Tag>(row.data());
+    if (last != key) listed = RowFormat::number(row) == kNoRow || is_sampled(key);
+    const bool first = last ? *last != key : !run.continues;
+    last = key;
     if (listed && first) piece.entries.add(format_.message(row));
     if (!listed || !keeps_rows_) return;
     append(piece.rows, value_bytes(RowFormat::number(row) | (first ? 0 : kSameEntry)));

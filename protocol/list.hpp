@@ -53,8 +53,7 @@ class List {
     Bytes rows;
   };
 
-  template <class Visit>
-  void for_each_row(const SortedRun& run, Visit visit) const;
+  bool is_sampled(const curve::Tag& key) const;
   Piece make_piece(const SortedRun& run) const;
   void generate(Domain domain, std::uint64_t count, ByteSpan prefix);
 

@@ -33,14 +33,15 @@ struct Avx2Field {
   DPPSI_INLINE static Factor add(const Product& a, const Product& b) {
     Factor r;
     DPPSI_UNROLL
-    for (int i = 0; i < 9; ++i) r.limb[i] = a.limb[i] + b.limb[i];
+    for (int i = 0; i < 9; ++i) put(r.limb[i], load(a.limb[i]) + b.limb[i]);
     return r;
   }
 
   DPPSI_INLINE static Factor sub(const Product& a, const Product& b) {
     Factor r;
     DPPSI_UNROLL
-    for (int i = 0; i < 9; ++i) r.limb[i] = a.limb[i] + 2 * (i == 0 ? mask(0) - 18 : mask(i)) - b.limb[i];
+    for (int i = 0; i < 9; ++i)
+      put(r.limb[i], load(a.limb[i]) + 2 * (i == 0 ? mask(0) - 18 : mask(i)) - b.limb[i]);
     return r;
   }
 
@@ -52,21 +53,29 @@ struct Avx2Field {
 
   // One parallel carry is enough for a factor: it leaves limbs below their radix plus 2^25.
   DPPSI_INLINE static Factor scale_add(const Factor& a, std::uint32_t k, const Product& b) {
-    Word column[9];
-    DPPSI_UNROLL
-    for (int i = 0; i < 9; ++i) column[i] = mul32(a.limb[i], splat<Word>(k)) + b.limb[i];
+    const auto column = [&](int i) { return mul32(a.limb[i], splat<Word>(k)) + b.limb[i]; };
+    const Word top = column(8);
+    Word carried = mul32(top >> bits(8), splat<Word>(19));
     Factor r;
-    r.limb[0] = (column[0] & mask(0)) + mul32(column[8] >> bits(8), splat<Word>(19));
     DPPSI_UNROLL
-    for (int i = 1; i < 9; ++i) r.limb[i] = (column[i] & mask(i)) + (column[i - 1] >> bits(i - 1));
+    for (int i = 0; i < 9; ++i) {
+      const Word sum = i == 8 ? top : column(i);
+      put(r.limb[i], (sum & mask(i)) + carried);
+      carried = sum >> bits(i);
+    }
     return r;
   }
 
   DPPSI_INLINE static Factor select(Word chosen, const Factor& a, const Factor& b) {
     Factor r;
     DPPSI_UNROLL
-    for (int i = 0; i < 9; ++i)
-      r.limb[i] = Word(_mm256_blendv_pd(__m256d(b.limb[i]), __m256d(a.limb[i]), __m256d(chosen)));
+    for (int i = 0; i < 9; ++i) {
+      Word limb;
+      asm volatile("vblendvpd %3, %2, %1, %0"
+                   : "=x"(limb)
+                   : "x"(load(b.limb[i])), "m"(a.limb[i]), "x"(chosen));
+      put(r.limb[i], limb);
+    }
     return r;
   }
 
@@ -124,6 +133,12 @@ struct Avx2Field {
     Word value;
     asm volatile("vmovdqa %1, %0" : "=x"(value) : "m"(source));
     return value;
+  }
+
+  // Elements live in memory between the calls. Without this, compilers hold whole elements in registers,
+  // spill them, and copy them once more to where the call needs them.
+  DPPSI_INLINE static void put(Word& target, Word value) {
+    asm volatile("vmovdqa %1, %0" : "=m"(target) : "x"(value) : "memory");
   }
 
   // Column k is 19 times column k - 9. Its upper half belongs one column higher, which has been started.

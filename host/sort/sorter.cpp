@@ -17,6 +17,16 @@ Uint128 key_of(const std::uint8_t* record) {
   return as_number(load<curve::Tag>(record));
 }
 
+// Records are short, and at least a key long. Overlapping copies of that size beat a call to memcpy.
+void copy_record(std::uint8_t* target, const std::uint8_t* source, std::size_t size) {
+  constexpr std::size_t kStep = sizeof(curve::Tag);
+  std::memcpy(target, source, kStep);
+  if (size > 2 * kStep) std::memcpy(target + kStep, source + kStep, kStep);
+  if (size > 3 * kStep) std::memcpy(target + 2 * kStep, source + 2 * kStep, kStep);
+  if (size > 4 * kStep) std::memcpy(target + 3 * kStep, source + 3 * kStep, size - 4 * kStep);
+  std::memcpy(target + size - kStep, source + size - kStep, kStep);
+}
+
 }  // namespace
 
 struct Sorter::Partition {
@@ -71,7 +81,7 @@ void Sorter::distribute(ByteSpan records, int shift, const Partitions& targets) 
     const std::lock_guard lock(target.mutex);
     for (std::uint32_t i = starts[index]; i < ends[index]; ++i) {
       const std::size_t size = layout_.size_of(grouped[i]);
-      std::memcpy(target.tape.extend(size), grouped[i], size);
+      copy_record(target.tape.extend(size), grouped[i], size);
       target.any_bits |= key_of(grouped[i]);
       target.all_bits &= key_of(grouped[i]);
     }
@@ -125,7 +135,7 @@ Sorter::Partitions Sorter::split(const Partition& partition) const {
 }
 
 // Radix-sorts on 32 bits of the key, and settles the rare ties by comparing whole keys.
-Bytes Sorter::sort(const Partition& partition) const {
+Bytes Sorter::sort(const Partition& partition, bool keys_only) const {
   const int shift = partition.shift_for(32);
   std::vector<Bytes> loaded(partition.tape.chunks());
   std::vector<const std::uint8_t*> records(partition.count);
@@ -147,20 +157,20 @@ Bytes Sorter::sort(const Partition& partition) const {
                       [&](std::uint32_t place) { return key_of(records[place]); });
   }
 
-  Bytes sorted(partition.tape.bytes());
+  Bytes sorted(keys_only ? count * sizeof(curve::Tag) : partition.tape.bytes());
   std::uint8_t* out = sorted.data();
   for (std::size_t i = 0; i < count; ++i) {
     if (i + 8 < count) __builtin_prefetch(records[order[i + 8]] + sizeof(curve::Tag));
     const std::uint8_t* record = records[order[i]];
-    const std::size_t size = layout_.size_of(record);
-    std::memcpy(out, record, size);
+    const std::size_t size = keys_only ? sizeof(curve::Tag) : layout_.size_of(record);
+    copy_record(out, record, size);
     out += size;
   }
   return sorted;
 }
 
-Sorter::Scan::Scan(const Sorter& sorter, Partitions pending)
-    : sorter_(&sorter), pending_(std::move(pending)) {
+Sorter::Scan::Scan(const Sorter& sorter, Partitions pending, bool keys_only)
+    : sorter_(&sorter), pending_(std::move(pending)), keys_only_(keys_only) {
   std::ranges::reverse(pending_);
 }
 
@@ -187,7 +197,7 @@ std::vector<SortedRun> Sorter::Scan::next() {
 
   std::vector<SortedRun> runs(group.size());
   context.workers.for_each(group.size(), [&](std::size_t i) {
-    runs[i].records = sorter_->sort(*group[i]);
+    runs[i].records = sorter_->sort(*group[i], keys_only_);
     group[i].reset();
   });
   return runs;
@@ -198,7 +208,8 @@ SortedRun Sorter::Scan::next_of_one_key() {
   const Tape& tape = pending_.back()->tape;
   Bytes scratch;
   SortedRun run{copy_of(tape.read(next_chunk_, scratch)), next_chunk_ > 0};
-  if (++next_chunk_ == tape.chunks()) {
+  if (keys_only_) run.records.resize(sizeof(curve::Tag));
+  if (++next_chunk_ == tape.chunks() || keys_only_) {
     next_chunk_ = 0;
     pending_.pop_back();
   }

@@ -88,24 +88,26 @@ class Sorter {
 
    private:
     friend class Sorter;
-    Scan(const Sorter& sorter, Partitions pending);
+    Scan(const Sorter& sorter, Partitions pending, bool keys_only);
     SortedRun next_of_one_key();
 
     const Sorter* sorter_;
     Partitions pending_;  // last first
+    bool keys_only_;
     std::size_t next_chunk_ = 0;
   };
 
-  Scan scan() const { return {*this, partitions_}; }
+  // Its runs hold just the keys, perhaps with fewer repeats, and the records stay.
+  Scan scan_keys() const { return {*this, partitions_, true}; }
 
   // A last scan, which frees the records as it goes.
-  Scan drain() { return {*this, std::move(partitions_)}; }
+  Scan drain() { return {*this, std::move(partitions_), false}; }
 
  private:
   Partitions make_partitions() const;
   void distribute(ByteSpan records, int shift, const Partitions& targets) const;
   Partitions split(const Partition& partition) const;
-  Bytes sort(const Partition& partition) const;
+  Bytes sort(const Partition& partition, bool keys_only) const;
 
   SortContext context_;
   RecordLayout layout_;

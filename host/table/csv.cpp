@@ -96,6 +96,10 @@ std::size_t split_cells(const TextRecord& record, Dialect dialect, std::size_t w
   const std::string_view text = record.text;
   const char delimiter = dialect.delimiter;
   cells.clear();
+  if (delimiter == Dialect::kOneColumn) {
+    if (wanted > 0) cells.push_back(text);
+    return 1;
+  }
   std::size_t count = 0;
   for (std::size_t start = 0; start <= text.size(); ++count) {
     if (count >= wanted && !record.has_quote) {

@@ -8,6 +8,7 @@
 #include <array>
 
 #include "dppsi/error.hpp"
+#include "host/system/bytes.hpp"
 #include "host/table/unicode.hpp"
 
 namespace dppsi {
@@ -41,6 +42,19 @@ unsigned traits_of(std::string_view text) {
   unsigned all = 0;
   for (const char c : text) all |= kTraits[static_cast<unsigned char>(c)];
   return all;
+}
+
+// Most ids are already in their final form, and this finds that out eight bytes at a time.
+bool is_ascii_without_capitals(std::string_view text) {
+  if (text.size() < 8) return (traits_of(text) & (kWide | kUpper)) == 0;
+  constexpr std::uint64_t kEach = 0x0101010101010101;
+  const auto flags = [&](std::size_t at) {
+    const auto bytes = load<std::uint64_t>(text.data() + at);
+    return bytes | ((bytes + kEach * (128 - 'A')) & ~(bytes + kEach * (127 - 'Z')));
+  };
+  std::uint64_t all = flags(text.size() - 8);
+  for (std::size_t at = 0; at + 8 < text.size(); at += 8) all |= flags(at);
+  return (all & kEach * 128) == 0;
 }
 
 bool is_email(std::string_view text, unsigned traits) {
@@ -110,6 +124,7 @@ std::optional<std::string_view> Normaliser::operator()(std::string_view value) {
 }
 
 std::optional<std::string_view> Normaliser::text(std::string_view value) {
+  if (type_ == IdType::automatic && is_ascii_without_capitals(value)) return value;
   unsigned traits = traits_of(value);
   if ((traits & kWide) != 0) {
     if (find_invalid_utf8(value) != std::string_view::npos) return std::nullopt;

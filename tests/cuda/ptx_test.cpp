@@ -150,7 +150,10 @@ class FieldCases {
                                          ~0U,
                                          0,
                                          ~0U - static_cast<std::uint32_t>(generator() % 40),
-                                         ~2U, 0xaaaaaaab, 1, 1U << 31,
+                                         ~2U,
+                                         0xaaaaaaab,
+                                         1,
+                                         1U << 31,
                                          static_cast<std::uint32_t>(generator())};
         limb = choices[generator() % kinds];
       }

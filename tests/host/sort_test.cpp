@@ -23,7 +23,7 @@ class Sorting : public testing::TestWithParam<std::uint64_t> {
     std::multiset<Bytes> expected;
     Bytes records;
     for (const curve::Tag& key : keys) {
-      const auto length = static_cast<std::uint16_t>(generator_() % 40);
+      const auto length = static_cast<std::uint16_t>(generator_() % 90);
       Bytes record = random_bytes(generator_, 18 + length);
       store(record.data(), key);
       store(&record[16], length);
@@ -33,24 +33,30 @@ class Sorting : public testing::TestWithParam<std::uint64_t> {
     sorter.add(records);
     sorter.share();
 
-    for (const bool last_scan : {false, true}) {
-      Sorter::Scan scan = last_scan ? sorter.drain() : sorter.scan();
-      std::multiset<Bytes> seen;
-      std::vector<Uint128> order;
-      for (std::vector<SortedRun> runs; !(runs = scan.next()).empty();) {
-        for (const SortedRun& run : runs) {
-          EXPECT_LE(run.records.size(), context_.window_bytes);
-          EXPECT_EQ(run.continues,
-                    !order.empty() && order.back() == as_number(load<curve::Tag>(run.records.data())));
-          layout.for_each(ByteSpan(run.records), [&](ByteSpan record) {
-            order.push_back(as_number(load<curve::Tag>(record.data())));
-            seen.insert(copy_of(record));
-          });
-        }
-      }
-      EXPECT_TRUE(std::ranges::is_sorted(order));
-      EXPECT_TRUE(seen == expected);
+    std::vector<Uint128> scanned;
+    Sorter::Scan scan = sorter.scan_keys();
+    for (std::vector<SortedRun> runs; !(runs = scan.next()).empty();) {
+      for (SortedRun& run : runs)
+        std::ranges::transform(view_as<curve::Tag>(run.records), std::back_inserter(scanned), as_number);
     }
+
+    std::multiset<Bytes> seen;
+    std::vector<Uint128> order;
+    scan = sorter.drain();
+    for (std::vector<SortedRun> runs; !(runs = scan.next()).empty();) {
+      for (const SortedRun& run : runs) {
+        EXPECT_LE(run.records.size(), context_.window_bytes);
+        EXPECT_EQ(run.continues,
+                  !order.empty() && order.back() == as_number(load<curve::Tag>(run.records.data())));
+        layout.for_each(ByteSpan(run.records), [&](ByteSpan record) {
+          order.push_back(as_number(load<curve::Tag>(record.data())));
+          seen.insert(copy_of(record));
+        });
+      }
+    }
+    EXPECT_TRUE(std::ranges::is_sorted(order) && std::ranges::is_sorted(scanned));
+    EXPECT_TRUE(seen == expected);
+    EXPECT_TRUE(std::set(scanned.begin(), scanned.end()) == std::set(order.begin(), order.end()));
   }
 
   Generator generator_{1};
