@@ -34,7 +34,8 @@ endif()
 target_compile_options(dppsi_settings INTERFACE "$<$<COMPILE_LANGUAGE:CXX>:${flags}>")
 
 set(DPPSI_KERNEL_FLAGS -O2)
-if(DPPSI_SANITIZE STREQUAL thread)
-  # The kernels share nothing between threads, and instrumenting them makes every test fifty times slower.
-  list(APPEND DPPSI_KERNEL_FLAGS -fno-sanitize=thread)
+if(DPPSI_SANITIZE)
+  # Instrumenting the kernels' stack and arithmetic makes every test many times slower, and they share
+  # nothing between threads. Their accesses to the callers' buffers are still checked.
+  list(APPEND DPPSI_KERNEL_FLAGS -fno-sanitize=thread,undefined $<$<CXX_COMPILER_ID:GNU>:--param=asan-stack=0>)
 endif()

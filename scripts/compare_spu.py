@@ -33,7 +33,10 @@ def spu_party(rank: int, ports: list[str]) -> None:
             dp_params=psi.DpParams(bob_sub_sampling=0.9, epsilon=3.0),
         ),
         input_params=psi.InputParams(
-            type=csv, path=os.path.abspath(["sender.csv", "receiver.csv"][rank]), selected_keys=["email"], keys_unique=True
+            type=csv,
+            path=os.path.abspath(["sender.csv", "receiver.csv"][rank]),
+            selected_keys=["email"],
+            keys_unique=True,
         ),
         output_params=psi.OutputParams(
             type=csv, path=os.path.abspath(["unused.csv", "result.csv"][rank]), disable_alignment=True
@@ -93,10 +96,23 @@ def compare(size: int, repeats: int) -> dict[str, dict[str, float]]:
         address = f"127.0.0.1:{free_port()}"
         ours = [
             [f"{BIN}/dppsi", "send", "--input", "sender.csv", "--listen", address, *common],
-            [f"{BIN}/dppsi", "receive", "--input", "receiver.csv", "--connect", address, "--output", "result.csv", *common],
+            [
+                f"{BIN}/dppsi",
+                "receive",
+                "--input",
+                "receiver.csv",
+                "--connect",
+                address,
+                "--output",
+                "result.csv",
+                *common,
+            ],
         ]
         runs["dppsi"].append(measure(ours, overlap))
-    return {name: {field: statistics.median(run[field] for run in each) for field in each[0]} for name, each in runs.items()}
+    return {
+        name: {field: statistics.median(run[field] for run in each) for field in each[0]}
+        for name, each in runs.items()
+    }
 
 
 def main() -> None:

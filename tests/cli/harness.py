@@ -1,5 +1,7 @@
 """Starts the programs as a user would. DPPSI_BIN names the folder of the build under test."""
 
+import contextlib
+import itertools
 import json
 import os
 import socket
@@ -12,6 +14,7 @@ BIN = Path(os.environ.get("DPPSI_BIN", Path(__file__).parents[2] / "build/bin"))
 STORED = Path(__file__).parents[1] / "stored"
 FEW_DECOYS = "--receiver-epsilon 2 --delta 1e-3"
 _started = []
+_ports = itertools.count(12000 + 1000 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]))
 
 
 class Process:
@@ -64,8 +67,11 @@ def run_json(arguments, **options):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """Below the ports that the system hands out, and apart from those of other pytest workers."""
+    for port in _ports:
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
 
 
 def wait_for(condition):

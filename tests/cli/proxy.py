@@ -11,7 +11,7 @@ import wire
 
 
 class Proxy:
-    """With `trap=(kind, n)`, it holds everything from the n-th frame of that kind until cut() or release()."""
+    """With `trap=(kind, n)`, it holds all from the n-th frame of that kind on, until cut or released."""
 
     def __init__(self, target, trap=None, delay=0.0, port=0):
         self.target, self.trap, self.delay = target, trap, delay

@@ -18,13 +18,24 @@ def test_an_independent_receiver_gets_the_right_answer():
     party = sender(port, "--exact")
     peer = Peer(port)
     peer.hello(RECEIVER, exact=1)
-    entries = [b"\0" + email(9).encode(), b"\0" + email(2).encode(), b"\1" + bytes(8), b"\2filler", b"\0" + bytes(8)]
+    entries = [
+        b"\0" + email(9).encode(),
+        b"\0" + email(2).encode(),
+        b"\1" + bytes(8),
+        b"\2filler",
+        b"\0" + bytes(8),
+    ]
     secret = 8 * 123456789
     peer.sizes(3, 5)
-    peer.send(POINTS, b"".join(wire.encode(wire.multiply(secret, wire.hash_to_curve(each))) for each in entries))
+    peer.send(
+        POINTS, b"".join(wire.encode(wire.multiply(secret, wire.hash_to_curve(each))) for each in entries)
+    )
     theirs = peer.expect(POINTS)
     bits, low_bits = wire.tag_widths(8, 5)
-    masked = [wire.multiply(secret, wire.lift(int.from_bytes(theirs[i : i + 32], "little"))) for i in range(0, 8 * 32, 32)]
+    masked = [
+        wire.multiply(secret, wire.lift(int.from_bytes(theirs[i : i + 32], "little")))
+        for i in range(0, 8 * 32, 32)
+    ]
     peer.send(TAGS, wire.code_tags(sorted(wire.tag(each, bits) for each in masked), low_bits))
     assert peer.expect(ANSWER) == bytes([0b00110])
     peer.frame(ACK, 3)
@@ -62,12 +73,20 @@ AGAINST_A_SENDER = {
     "false acknowledgement": (lambda peer: peer.frame(ACK, 1000), 4, "never sent"),
     "huge size": (lambda peer: peer.sizes(2**62, 2**62), 4, "too large"),
     "list longer than declared": (lambda peer: peer.sizes(2, 50), 4, "does not fit"),
-    "size it does not deliver": (lambda peer: (peer.sizes(2**40, 2**40), peer.send(POINTS, points(4))), 4, "declared sizes call for"),
+    "size it does not deliver": (
+        lambda peer: (peer.sizes(2**40, 2**40), peer.send(POINTS, points(4))),
+        4,
+        "declared sizes call for",
+    ),
     "too few points": (with_points(points(3)), 4, "declared sizes call for"),
     "too many points": (with_points(points(5)), 4, "declared sizes call for"),
     "low-order point": (with_points(points(2) + (1).to_bytes(32, "little") + points(1)), 4, "low order"),
     "repeated point": (with_tags(FULL, LAST, payload=NINE + points(2) + NINE), 5, "repeats a point"),
-    "repeat in disguise": (with_tags(FULL, LAST, payload=NINE + points(2) + (wire.P + 9).to_bytes(32, "little")), 5, "repeats"),
+    "repeat in disguise": (
+        with_tags(FULL, LAST, payload=NINE + points(2) + (wire.P + 9).to_bytes(32, "little")),
+        5,
+        "repeats",
+    ),
     "unsorted tags": (with_tags(FULL, wire.code_tags([7], 42)), 4, "not sorted"),
     "short tags": (with_tags(FULL[:-20], LAST), 4, "cut short"),
     "tag out of range": (with_tags(FULL, b"\xff" * 16), 4, "out of range"),
@@ -111,7 +130,10 @@ AGAINST_A_RECEIVER = {
     "false size": (after_hello(lambda peer, _: peer.sizes(2, 2)), "does not fit"),
     "long answer": (answering(lambda peer: peer.send(ANSWER, bytes(500))), "declared sizes call for"),
     "early goodbye": (answering(lambda peer: peer.frame(BYE, 0)), "before the run was over"),
-    "truncated answer": (answering(lambda peer: (peer.socket.sendall(wire.HEADER.pack(ANSWER, 65, 2) + b"x"), peer.close())), "was lost"),
+    "truncated answer": (
+        answering(lambda peer: (peer.socket.sendall(wire.HEADER.pack(ANSWER, 65, 2) + b"x"), peer.close())),
+        "was lost",
+    ),
     "control codes in a reason": (answering(lambda peer: peer.frame(ABORT, 0, b"\x1b[2Jgone")), "?[2Jgone"),
 }
 
@@ -121,7 +143,9 @@ def test_a_receiver_refuses_a_bad_sender_and_writes_nothing(case):
     play, message = AGAINST_A_RECEIVER[case]
     write_sets(5)
     port = free_port()
-    party = Process(f"receive --input r.csv --id id --output out.csv --listen 127.0.0.1:{port} --timeout 2 --delta 0.01")
+    party = Process(
+        f"receive --input r.csv --id id --output out.csv --listen 127.0.0.1:{port} --timeout 2 --delta 0.01"
+    )
     peer = Peer(port)
     play(peer)
     party.ends(4, message)

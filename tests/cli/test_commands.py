@@ -7,12 +7,27 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from harness import BIN, Process, assert_no_output, free_port, local, output, pair, report, run, run_json, wait_for, write_sets
+from harness import (
+    BIN,
+    Process,
+    assert_no_output,
+    free_port,
+    local,
+    output,
+    pair,
+    report,
+    run,
+    run_json,
+    wait_for,
+    write_sets,
+)
 
 ENGINES = ["cuda", "ifma", "avx2", "portable"]
 
 
-@pytest.mark.parametrize("command", ["", "send", "receive", "local", "plan", "check", "keygen", "ledger", "engines"])
+@pytest.mark.parametrize(
+    "command", ["", "send", "receive", "local", "plan", "check", "keygen", "ledger", "engines"]
+)
 def test_help_has_examples(command):
     assert "Examples:\n  dppsi " in run(f"{command} --help").out
 
@@ -82,7 +97,10 @@ def test_a_result_of_mostly_false_matches_is_warned_of():
 
 def test_config_file_fills_in_what_the_command_line_leaves_out():
     write_sets(10)
-    Path("c.toml").write_text('# ours\nid = "id"\nepsilon = 1\nquiet = true\nlisten = "x:1"\n[local]\nsample_rate = 0.5\nsum = ["spend"]\n')
+    Path("c.toml").write_text(
+        '# ours\nid = "id"\nepsilon = 1\nquiet = true\nlisten = "x:1"\n'
+        '[local]\nsample_rate = 0.5\nsum = ["spend"]\n'
+    )
     assert "masking" not in local("--config c.toml --epsilon 2").err
     privacy = report()["receiver"]["privacy"]
     assert (privacy["epsilon"], privacy["sample_rate"]) == (2, 0.5)
@@ -102,10 +120,21 @@ def test_keygen_is_private_and_never_overwrites():
 def test_standard_input_and_output():
     expected = write_sets(50)
     with open("r.csv") as source:
-        assert run("local --sender s.csv --receiver - --id id --exact --output -", stdin=source).out == expected
+        assert (
+            run("local --sender s.csv --receiver - --id id --exact --output -", stdin=source).out == expected
+        )
 
 
-@pytest.mark.parametrize("flags", ["--output r.csv", "--output ./s.csv", "--output link", "--output o --report r.csv", "--output o --report o"])
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--output r.csv",
+        "--output ./s.csv",
+        "--output link",
+        "--output o --report r.csv",
+        "--output o --report o",
+    ],
+)
 def test_no_input_is_overwritten(flags):
     write_sets(10)
     os.link("r.csv", "link")
@@ -126,7 +155,9 @@ def test_progress_is_redrawn_on_a_terminal_and_plain_elsewhere():
 
 
 def test_interrupt_stops_a_party_whose_input_is_silent():
-    party = Process(f"receive --input - --output out.csv --listen 127.0.0.1:{free_port()}", stdin=subprocess.PIPE)
+    party = Process(
+        f"receive --input - --output out.csv --listen 127.0.0.1:{free_port()}", stdin=subprocess.PIPE
+    )
     wait_for(lambda: "reading" in party.err)
     party.popen.send_signal(signal.SIGINT)
     party.ends(130, "cancelled")

@@ -9,7 +9,19 @@ from pathlib import Path
 
 import pytest
 import wire
-from harness import assert_no_output, free_port, local, output, pair, receiver, report, run, run_json, sender, write_sets
+from harness import (
+    assert_no_output,
+    free_port,
+    local,
+    output,
+    pair,
+    receiver,
+    report,
+    run,
+    run_json,
+    sender,
+    write_sets,
+)
 from proxy import Proxy
 
 CLEAN = "id,name,spend\nzoë@x.org,Zoë,1234.5\nbob@x.org,Bob,-2\n00417,Ann,0.25\nNA,Nan,1\n"
@@ -48,7 +60,9 @@ VARIANTS = {
     "sep line": "sep=;\r\n" + CLEAN.replace(",", ";"),
     "titles and blanks": "Customers, 2026\nid\n\n,,\n" + CLEAN.replace("\nbob", "\n\n,,\n \nbob"),
     "header spelling": CLEAN.replace("id,name,spend", '" ID ", Name ,"SPEND"'),
-    "quoted": CLEAN.replace("Bob", '"B, ""ob""\r\nx"').replace("1234.5", '"$1,234.50"').replace("-2", "(2.00)"),
+    "quoted": CLEAN.replace("Bob", '"B, ""ob""\r\nx"')
+    .replace("1234.5", '"$1,234.50"')
+    .replace("-2", "(2.00)"),
     "stray quote": CLEAN.replace("Bob", 'Bob 5" tall'),
     "trailing separators": CLEAN.replace("\n", ",,\n").replace("spend,,", "spend"),
     "spaces and case": CLEAN.replace("bob@x.org", "\u00a0Bob@X.org "),
@@ -75,10 +89,20 @@ def test_each_way_of_saving_gives_the_clean_result(variant):
         ("id,ID ,x\na,b,c\n", "--id Id", "2 columns are named", None),
         ("a,b;c\nd,e;f\n", "--no-header --id 1", "--delimiter", "--delimiter ;"),
         ("alice\nbob\n", "", "--no-header", "--no-header"),
-        ('id,x\na,"1,234"\n', "--id id --sum x", "line 2: '1,234' in column 'x' can be read two ways", "--decimal comma"),
+        (
+            'id,x\na,"1,234"\n',
+            "--id id --sum x",
+            "line 2: '1,234' in column 'x' can be read two ways",
+            "--decimal comma",
+        ),
         ("id;x\na;1.234\n", "--id id --sum x", "--decimal", "--decimal point"),
         ('id,x\na,1.5\nb,"2,5"\n', "--id id --sum x", "line 3", None),
-        ('id,x\n"a\nb",1\nc,NaN\n', "--id id --sum x", "line 4: the cell in column 'x' is not a number", None),
+        (
+            'id,x\n"a\nb",1\nc,NaN\n',
+            "--id id --sum x",
+            "line 4: the cell in column 'x' is not a number",
+            None,
+        ),
         ("id\nПривет\n".encode("cp1251"), "--id id", "--encoding", "--encoding windows-1251"),
         ("id\né\n".encode() + b"\xe9\n", "--id id", "line 3: the text is only partly UTF-8", None),
         (b"PK\3\4rest", "", "workbook", None),
@@ -109,7 +133,10 @@ def test_limits_are_refused_with_the_line(start, unit, count, message):
     run("check f --id id", 3, message)
 
 
-@pytest.mark.parametrize(("content", "ids"), [("a@x.org\nb@x.org\n", 2), ("Email\na@x.org\n", 1), ("customer_id\n", 0), ("17\n18", 2)])
+@pytest.mark.parametrize(
+    ("content", "ids"),
+    [("a@x.org\nb@x.org\n", 2), ("Email\na@x.org\n", 1), ("customer_id\n", 0), ("17\n18", 2)],
+)
 def test_one_id_per_line_needs_no_flags(content, ids):
     write("f", content)
     assert run_json("check f")["ids"] == ids
@@ -119,19 +146,30 @@ def test_check_shows_what_was_read():
     write("f", "id;x\r\nA@x.org;1\r\na@x.org ;2\r\n;3\r\nnope;4\r\n4.47912E+11;5\r\n".encode("utf-16"))
     found = run_json("check f --id id --id-type email")
     assert (found["encoding"], found["delimiter"], found["header_line"]) == ("UTF-16LE", "semicolon", 1)
-    assert [found[name] for name in ("rows", "ids", "repeated_ids", "empty_ids", "invalid_ids")] == [5, 1, 1, 1, 2]
+    assert [found[name] for name in ("rows", "ids", "repeated_ids", "empty_ids", "invalid_ids")] == [
+        5,
+        1,
+        1,
+        1,
+        2,
+    ]
     assert '"A@x.org" -> "a@x.org"' in run("check f --id id", saying="spreadsheet").out
 
 
 def test_random_tables_agree_with_pythons_csv_across_blocks_and_parts():
     generator = random.Random(1)
-    rows = [[f"k{generator.randrange(900)}", "".join(generator.choices('ab,"\n\r é', k=generator.randrange(60)))] for _ in range(40000)]
+    rows = [
+        [f"k{generator.randrange(900)}", "".join(generator.choices('ab,"\n\r é', k=generator.randrange(60)))]
+        for _ in range(40000)
+    ]
     for name, part in (("r.csv", rows[:30000]), ("empty.csv", []), ("r2.csv", rows[30000:])):
         with open(name, "w", newline="", encoding="utf-8") as file:
             csv.writer(file).writerows([["id", "text"], *part])
     write("s.csv", "id\n" + "".join(f"k{i}\n" for i in range(0, 900, 2)))
     local("--id id --exact --receiver empty.csv r2.csv")
-    assert list(csv.reader(io.StringIO(output(), newline="")))[1:] == [row for row in rows if int(row[0][1:]) % 2 == 0]
+    assert list(csv.reader(io.StringIO(output(), newline="")))[1:] == [
+        row for row in rows if int(row[0][1:]) % 2 == 0
+    ]
     write("r2.csv", "id,other\n")
     local("--id id --receiver r2.csv", 3, "other columns")
 
@@ -148,12 +186,19 @@ def test_raw_takes_bytes_as_they_are():
 
 def test_phones_match_in_any_spelling():
     spellings = ["020 7946 0958", "+44 (0)20-7946-0958", "0044 2079460958"]
-    assert matches(["+442079460958", "12"], [*spellings, "12", "+12025550123"], "--id-type phone --region gb") == spellings
+    assert (
+        matches(["+442079460958", "12"], [*spellings, "12", "+12025550123"], "--id-type phone --region gb")
+        == spellings
+    )
 
 
 def test_hashing_matches_a_peer_that_holds_digests():
     digests = [hashlib.sha256(f"{name}@x.org".encode()).digest() for name in "abc"]
-    spellings = [digests[0].hex().upper(), base64.b64encode(digests[1]).decode(), base64.urlsafe_b64encode(digests[2]).decode()[:-1]]
+    spellings = [
+        digests[0].hex().upper(),
+        base64.b64encode(digests[1]).decode(),
+        base64.urlsafe_b64encode(digests[2]).decode()[:-1],
+    ]
     write("s.csv", "id\nA@x.org\n b@x.org\nc@x.org\n")
     write("r.csv", "\n".join(["id", *spellings, "00" * 32, "short"]))
     for party in pair("--exact --id-type email --hash-ids", "--exact --id-type sha256"):
@@ -163,7 +208,11 @@ def test_hashing_matches_a_peer_that_holds_digests():
 
 @pytest.mark.parametrize(
     ("flags", "words"),
-    [(("--id-type email", ""), ("email", "auto")), (("--id-type email --hash-ids", "--id-type phone --hash-ids"), ("email", "phone")), (("", "--id spend"), ("1 id column", "2 id columns"))],
+    [
+        (("--id-type email", ""), ("email", "auto")),
+        (("--id-type email --hash-ids", "--id-type phone --hash-ids"), ("email", "phone")),
+        (("", "--id spend"), ("1 id column", "2 id columns")),
+    ],
 )
 def test_different_kinds_of_id_are_refused_with_both_settings(flags, words):
     write_sets(5)
@@ -184,7 +233,9 @@ def test_formulas_are_disarmed_and_other_cells_are_not():
     write("s.csv", "id\nk\n")
     write("r.csv", "id,x\n" + "".join(f"k,{cell}\n" for cell in formulas + others))
     local("--id id --exact")
-    assert [row[1] for row in csv.reader(io.StringIO(output()))][1:] == ["'" + each.strip('"') for each in formulas] + others
+    assert [row[1] for row in csv.reader(io.StringIO(output()))][1:] == [
+        "'" + each.strip('"') for each in formulas
+    ] + others
     assert report()["receiver"]["formulas_escaped"] == len(formulas)
     local("--id id --exact --verbatim")
     assert output() == Path("r.csv").read_text()

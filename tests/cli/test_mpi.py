@@ -4,7 +4,19 @@ from pathlib import Path
 
 import pytest
 import wire
-from harness import BIN, Process, assert_no_output, email, free_port, output, receiver, report, run_json, sender, write_sets
+from harness import (
+    BIN,
+    Process,
+    assert_no_output,
+    email,
+    free_port,
+    output,
+    receiver,
+    report,
+    run_json,
+    sender,
+    write_sets,
+)
 from proxy import Proxy
 
 pytestmark = pytest.mark.skipif(not (BIN / "dppsi-mpi").exists(), reason="dppsi-mpi is not built")
@@ -19,7 +31,9 @@ def on(ranks):
 
 def both(sender_ranks, receiver_ranks, flags="", receiver_flags=""):
     port = free_port()
-    return sender(port, flags, **on(sender_ranks)), receiver(port, f"{flags} {receiver_flags}", **on(receiver_ranks))
+    return sender(port, flags, **on(sender_ranks)), receiver(
+        port, f"{flags} {receiver_flags}", **on(receiver_ranks)
+    )
 
 
 def rank_process(party, rank):
@@ -57,7 +71,10 @@ def test_noisy_runs_have_the_right_rates_and_the_messages_of_one_machine():
     for ranks in (0, 3):
         port = free_port()
         with Proxy(port, trap=(0, 0)) as proxy:
-            for party in sender(port, "--ledger l.db --budget 6", **on(ranks)), receiver(proxy.port, **on(ranks)):
+            for party in (
+                sender(port, "--ledger l.db --budget 6", **on(ranks)),
+                receiver(proxy.port, **on(ranks)),
+            ):
                 party.ends()
         shapes.append(sorted((*frame[:3], len(frame[3]) * (frame[1] != wire.TAGS)) for frame in proxy.frames))
         rows = set(output().splitlines()[1:])
@@ -80,7 +97,10 @@ def test_a_killed_rank_ends_the_job_and_the_same_ranks_resume_it():
     expected = write_sets(12000)
     port = free_port()
     with Proxy(port, (wire.POINTS, 20)) as proxy:
-        other, job = sender(port, "--exact --state a", **on(2)), receiver(proxy.port, "--exact --state b", **on(3))
+        other, job = (
+            sender(port, "--exact --state a", **on(2)),
+            receiver(proxy.port, "--exact --state b", **on(3)),
+        )
         assert proxy.trapped.wait(60)
         os.kill(rank_process(job, 2), signal.SIGKILL)
         proxy.release()

@@ -6,13 +6,29 @@ from pathlib import Path
 
 import pytest
 import wire
-from harness import STORED, Process, assert_no_output, free_port, output, pair, receiver, report, run, sender, wait_for, write_sets
+from harness import (
+    STORED,
+    Process,
+    assert_no_output,
+    free_port,
+    output,
+    pair,
+    receiver,
+    report,
+    run,
+    sender,
+    wait_for,
+    write_sets,
+)
 from proxy import Proxy
 
 
 def certificate(name, authority=None):
-    signer = f"-CA {authority}.pem -CAkey {authority}.key -addext subjectAltName=DNS:{name}" if authority else ""
-    command = f"openssl req -x509 -newkey ed25519 -nodes -subj /CN={name} -keyout {name}.key -out {name}.pem {signer}"
+    signer = (
+        f"-CA {authority}.pem -CAkey {authority}.key -addext subjectAltName=DNS:{name}" if authority else ""
+    )
+    command = f"openssl req -x509 -newkey ed25519 -nodes -subj /CN={name} {signer}"
+    command += f" -keyout {name}.key -out {name}.pem"
     subprocess.run(command.split(), check=True, capture_output=True)
     return f"--cert {name}.pem --cert-key {name}.key --ca ca.pem"
 
@@ -50,12 +66,22 @@ def test_certificates_are_checked_both_ways():
     expected = write_sets(5)
     certificate("ca")
     certificate("rogue")
-    server, client, stranger = certificate("localhost", "ca"), certificate("bank", "ca"), certificate("other", "rogue")
+    server, client, stranger = (
+        certificate("localhost", "ca"),
+        certificate("bank", "ca"),
+        certificate("other", "rogue"),
+    )
     for party in pair(f"--exact {server} --peer-name bank", f"--exact {client}", "localhost"):
         party.ends()
     assert output() == expected
     run("keygen k")
-    for flags in [(f"{server} --peer-name insurer", client), (client, client), (server, stranger), (stranger, client), (server, "--key k")]:
+    for flags in [
+        (f"{server} --peer-name insurer", client),
+        (client, client),
+        (server, stranger),
+        (stranger, client),
+        (server, "--key k"),
+    ]:
         for party in pair(*flags, "localhost"):
             party.ends(4, "TLS handshake failed")
 
@@ -111,7 +137,9 @@ def test_heartbeats_outlast_the_timeout_while_the_peer_reads():
     waiting.ends()
 
 
-@pytest.mark.parametrize("trap", [(wire.SIZE, 1), (wire.POINTS, 3), (wire.TAGS, 1), (wire.ANSWER, 1), (wire.BYE, 1)])
+@pytest.mark.parametrize(
+    "trap", [(wire.SIZE, 1), (wire.POINTS, 3), (wire.TAGS, 1), (wire.ANSWER, 1), (wire.BYE, 1)]
+)
 def test_a_cut_connection_comes_back_by_itself(trap):
     expected = write_sets(2500)
     port = free_port()
@@ -134,7 +162,10 @@ def test_a_stall_times_out_or_with_state_reconnects():
             party.ends(4)
     assert_no_output()
     with Proxy(port, (wire.POINTS, 2)) as proxy:
-        parties = sender(port, "--exact --timeout 2 --state a"), receiver(proxy.port, "--exact --timeout 2 --state b")
+        parties = (
+            sender(port, "--exact --timeout 2 --state a"),
+            receiver(proxy.port, "--exact --timeout 2 --state b"),
+        )
         wait_for(lambda: len(proxy.sockets) > 2)
         proxy.release()
         for party in parties:

@@ -4,7 +4,20 @@ import signal
 from pathlib import Path
 
 import pytest
-from harness import BIN, assert_no_output, email, free_port, local, output, receiver, run, run_json, sender, wait_for, write_sets
+from harness import (
+    BIN,
+    assert_no_output,
+    email,
+    free_port,
+    local,
+    output,
+    receiver,
+    run,
+    run_json,
+    sender,
+    wait_for,
+    write_sets,
+)
 
 needs_bench = pytest.mark.skipif(not (BIN / "dppsi-bench").exists(), reason="dppsi-bench is not built")
 
@@ -22,7 +35,10 @@ def test_a_full_disk_keeps_the_old_output():
     assert sorted(os.listdir()) == ["out.csv", "r.csv", "s.csv"]
 
 
-@pytest.mark.parametrize(("flags", "message"), [("--memory-limit 128M --pad-to 2e6 --temp-dir .", "spill file"), ("--state a", "journal")])
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [("--memory-limit 128M --pad-to 2e6 --temp-dir .", "spill file"), ("--state a", "journal")],
+)
 def test_a_full_disk_is_named_and_the_peer_is_told(flags, message):
     write_sets(3000)
     port = free_port()
@@ -54,7 +70,9 @@ def test_one_id_on_very_many_rows_spills_and_all_of_them_match():
 @needs_bench
 @pytest.mark.plain_build
 def test_the_memory_limit_holds_for_a_set_that_would_exceed_it():
-    row = run_json("protocol --log2 22 --engine none --memory-limit 128M --repeats 1", program="dppsi-bench")["results"][0]
+    row = run_json("protocol --log2 22 --engine none --memory-limit 128M --repeats 1", program="dppsi-bench")[
+        "results"
+    ][0]
     assert row["spilled_mib"]["median"] > 200
     assert max(row["sender_peak_mib"]["max"], row["receiver_peak_mib"]["max"]) < 128
 
@@ -63,7 +81,13 @@ def test_the_memory_limit_holds_for_a_set_that_would_exceed_it():
 @pytest.mark.plain_build
 @pytest.mark.parametrize(
     ("command", "measure"),
-    [("kernel", "times_libsodium"), ("protocol --log2 8 --in-process", "recall"), ("paper --max-log2 10", "paper_seconds"), ("host --log2 12", "serial_us_per_id"), ("scaling --log2 8", "speed_up")],
+    [
+        ("kernel", "times_libsodium"),
+        ("protocol --log2 8 --in-process", "recall"),
+        ("paper --max-log2 10", "paper_seconds"),
+        ("host --log2 12", "serial_us_per_id"),
+        ("scaling --log2 8", "speed_up"),
+    ],
 )
 def test_each_benchmark_runs_and_records_its_machine(command, measure):
     results = run_json(f"{command} --repeats 1", program="dppsi-bench")

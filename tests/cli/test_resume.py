@@ -5,10 +5,27 @@ from pathlib import Path
 
 import pytest
 import wire
-from harness import STORED, Process, free_port, output, pair, receiver, report, run_json, sender, wait_for, write_sets
+from harness import (
+    STORED,
+    Process,
+    free_port,
+    output,
+    pair,
+    receiver,
+    report,
+    run_json,
+    sender,
+    wait_for,
+    write_sets,
+)
 from proxy import Proxy
 
-STAGES = {"hello": (wire.SIZE, 1), "mask": (wire.POINTS, 5), "tags": (wire.TAGS, 1), "answer": (wire.ANSWER, 1)}
+STAGES = {
+    "hello": (wire.SIZE, 1),
+    "mask": (wire.POINTS, 5),
+    "tags": (wire.TAGS, 1),
+    "answer": (wire.ANSWER, 1),
+}
 SENDING = "--state a --ledger l.db --budget 3"
 
 

@@ -85,7 +85,9 @@ class Peer:
 
     def hello(self, role, version=1, exact=0, decoys=2, p_x=0.9, rules=1):
         terms = (role, exact, 1, 0, rules, 1, 1.0, p_x, 0.1, 1e-3, decoys)
-        self.socket.sendall(HELLO.pack(b"DPPSI\0", version, *terms, b"r" * 16, bytes(16), 0, 1 << 20, 60000, 0))
+        self.socket.sendall(
+            HELLO.pack(b"DPPSI\0", version, *terms, b"r" * 16, bytes(16), 0, 1 << 20, 60000, 0)
+        )
         return HELLO.unpack(self.file.read(HELLO.size))
 
     def frame(self, kind, number, payload=b""):

@@ -1,0 +1,38 @@
+"""The exceptions. Each has the exit status that the command line gives for it."""
+
+
+class Error(Exception):
+    status = 1
+
+
+class UsageError(Error, ValueError):
+    """An option is wrong."""
+
+    status = 2
+
+
+class FileError(Error):
+    """A file or a row cannot be used."""
+
+    status = 3
+
+
+class PeerError(Error):
+    """The network failed, or the peer disagreed, broke the protocol or stopped."""
+
+    status = 4
+
+
+class PrivacyError(Error):
+    """One of the parties refused the run to protect its people."""
+
+    status = 5
+
+
+class ResourceError(Error):
+    """Memory, disk space or a device gave out."""
+
+    status = 6
+
+
+BY_STATUS = {kind.status: kind for kind in Error.__subclasses__()}

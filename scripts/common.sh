@@ -1,0 +1,62 @@
+# shellcheck shell=bash
+# Sourced by the other scripts: moves to the repository's root, and installs and builds what they ask for.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+export CCACHE_BASEDIR=$PWD
+venv=$PWD/build/venv
+
+need_packages() {
+  if ! command -v dpkg-query >/dev/null; then
+    echo "This is not Debian or Ubuntu; make sure that you have the equivalents of: $*" >&2
+    return
+  fi
+  local package missing=() as_root=()
+  for package in "$@"; do
+    [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed* ]] || missing+=("$package")
+  done
+  ((${#missing[@]})) || return 0
+  ((EUID == 0)) || as_root=(sudo)
+  echo "Installing ${missing[*]}" >&2
+  "${as_root[@]}" apt-get update -qq >&2
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+# Installs Python packages into build/venv, and puts its programs on the PATH.
+need_python() {
+  need_packages python3 python3-venv python3-dev
+  [[ -x $venv/bin/pip ]] || python3 -m venv "$venv"
+  "$venv/bin/pip" install --quiet --disable-pip-version-check "$@" >&2
+  PATH=$venv/bin:$PATH
+}
+
+need_libraries() {
+  need_packages g++ cmake ninja-build ccache pkg-config libsodium-dev libtbb-dev libasio-dev libssl-dev \
+    libcli11-dev nlohmann-json3-dev libfmt-dev libboost-dev libicu-dev libphonenumber-dev libprotobuf-dev \
+    zlib1g-dev libzstd-dev libsqlite3-dev libthrust-dev libopenmpi-dev openmpi-bin libgtest-dev libgmock-dev valgrind
+}
+
+# configure PRESET [CMAKE OPTION...]. Warnings are errors where CI is set.
+configure() {
+  need_libraries
+  cmake --preset "$@" --log-level=WARNING -DDPPSI_WERROR="${CI:-OFF}" -DCMAKE_CXX_COMPILER_LAUNCHER=ccache \
+    -DCMAKE_CUDA_COMPILER_LAUNCHER=ccache >/dev/null
+}
+
+# build TARGET...
+build() {
+  configure default
+  cmake --build build --target "$@" >&2
+}
+
+# Sets $work to a folder that is removed when the script ends, along with the script's own background jobs.
+make_work_folder() {
+  work=$(mktemp -d)
+  trap 'jobs -p | xargs -r kill 2>/dev/null || true; rm -rf "$work"' EXIT
+}
+
+# A loopback port below the range that the system hands out, on which nothing listens.
+free_port() {
+  local port
+  until port=$((20000 + RANDOM % 10000)) && ! (: <"/dev/tcp/127.0.0.1/$port") 2>/dev/null; do :; done
+  echo "$port"
+}

@@ -1,0 +1,53 @@
+"""Draw the performance page's plots from the JSON of `dppsi-bench kernel` and `dppsi-bench paper`."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from matplotlib import rcParams
+from matplotlib.figure import Figure
+
+
+def draw_kernels(rows: list[dict[str, Any]], figure: Figure) -> None:
+    axes = figure.subplots()
+    bars = axes.barh([row["engine"] for row in rows], [row["times_libsodium"]["median"] for row in rows])
+    axes.bar_label(bars, fmt=" %.2f")
+    axes.axvline(1, color="black", linestyle=":")
+    axes.invert_yaxis()
+    axes.margins(x=0.1)
+    axes.set_xlabel("multiplications on one core, as a multiple of libsodium's")
+
+
+def draw_runs(rows: list[dict[str, Any]], figure: Figure) -> None:
+    axes = figure.subplots()
+    rows = [row for row in rows if row["table"] == "intersection"]
+    sizes = [row["ids"] for row in rows]
+    ours = f"dppsi: {rows[0]['engine']}, both parties on {rows[0]['threads']:.0f} cores"
+    axes.plot(sizes, [row["seconds"]["median"] for row in rows], "o-", label=ours)
+    axes.plot(sizes, [row["paper_seconds"] for row in rows], "s--", label="the paper: 64 cores")
+    axes.set_xscale("log", base=2)
+    axes.set(yscale="log", xlabel="ids a side", ylabel="seconds")
+    axes.legend()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="plot", description=__doc__)
+    parser.add_argument("results", nargs="+", type=Path, help="files that --json wrote")
+    parser.add_argument("--folder", type=Path, default=Path("docs/plots"), help="for COMMAND.svg")
+    options = parser.parse_args()
+    rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "dppsi"})
+    options.folder.mkdir(parents=True, exist_ok=True)
+    for path in options.results:
+        results = json.loads(path.read_text())
+        draw = {"kernel": draw_kernels, "paper": draw_runs}.get(results["command"])
+        if draw is None:
+            parser.error(f"{path} is from `{results['command']}`, which has no plot")
+        figure = Figure(figsize=(6.4, 3.2), layout="constrained")
+        draw(results["results"], figure)
+        figure.suptitle(results["hardware"]["cpu"], fontsize="medium")
+        figure.savefig(options.folder / f"{results['command']}.svg", metadata={"Date": None})
+
+
+if __name__ == "__main__":
+    main()
