@@ -198,11 +198,10 @@ RunCost run_processes(const Workspace& workspace, const RunSpec& spec) {
 
 RunCost run_in_process(const Customers& customers, const RunSpec& spec, const Seams& sender_seams,
                        const Seams& receiver_seams) {
-  std::vector<std::string> sender_ids;
-  std::vector<std::string> receiver_ids;
-  for (std::uint64_t i = 0; i < customers.sender_size; ++i) sender_ids.push_back(customer_id(i));
-  for (std::uint64_t i = 0; i < customers.receiver_size; ++i)
-    receiver_ids.push_back(customers.receiver_id(i));
+  std::vector<std::string> sender_ids(customers.sender_size);
+  std::vector<std::string> receiver_ids(customers.receiver_size);
+  for (std::uint64_t i = 0; i < customers.sender_size; ++i) sender_ids[i] = customer_id(i);
+  for (std::uint64_t i = 0; i < customers.receiver_size; ++i) receiver_ids[i] = customers.receiver_id(i);
 
   const Clock::time_point start = Clock::now();
   Sender sender = detail::Access::sender({.privacy = {spec.epsilon}, .run = spec.options},

@@ -92,7 +92,7 @@ void Link::serve_connection() {
   std::thread writer([this] { write_connection(); });
   try {
     read_connection();
-  } catch (const ConnectionLost&) {
+  } catch (const ConnectionLost&) {  // NOLINT(bugprone-empty-catch)
     // Whether that ends the run is for the party's thread to say, when it next needs the peer.
   } catch (...) {
     fail(std::current_exception());

@@ -98,8 +98,7 @@ File TcpEndpoint::try_connect(const std::atomic<bool>& cancelled) {
       std::this_thread::sleep_for(impl_->attempts < 100 ? 20ms : 200ms);
     return {};
   }
-  socket.set_option(tcp::no_delay(true), error);
-  socket.native_non_blocking(true, error);
+  if (socket.set_option(tcp::no_delay(true), error) || socket.native_non_blocking(true, error)) return {};
   fcntl(socket.native_handle(), F_SETFD, FD_CLOEXEC);
   return {socket.release(), "the connection"};
 }

@@ -36,7 +36,7 @@ std::string peek(Stream& stream) {
 // Runs a converter between two buffers. step(input, output, ended) advances both spans.
 template <class Step>
 Stream filter(Stream source, Step step) {
-  return [source = std::move(source), step, buffer = std::string(), used = std::size_t{0},
+  return [source = std::move(source), step = std::move(step), buffer = std::string(), used = std::size_t{0},
           ended = false](std::span<char> out) mutable {
     for (;;) {
       if (used == buffer.size() && !ended) {

@@ -18,7 +18,7 @@ UChar32 pop_front(std::string_view& text) {
   const auto* bytes = reinterpret_cast<const std::uint8_t*>(text.data());
   std::size_t end = 0;
   UChar32 code = 0;
-  U8_NEXT(bytes, end, text.size(), code);
+  U8_NEXT(bytes, end, text.size(), code);  // NOLINT(bugprone-inc-dec-in-conditions): inside ICU's macro
   text.remove_prefix(end);
   return code;
 }

@@ -162,6 +162,7 @@ class FieldCases {
       if (i % 4 >= 2) operand.words[3] &= ~std::uint64_t{0} >> 1;
       if (i % 4 >= 2 && generator() % 4 == 0)
         operand = {{operand.words[0] & 0x1ffffff, 0, 0, std::uint64_t{1} << 63}};
+      if (i % 4 == 2 && generator() % 8 == 0) operand = {{generator() % 40}};
       if (i / 4 % 5 == 0 && i % 4 < 2) operand = awkward_points()[generator() % 20];
       operands_.push_back(operand);
     }

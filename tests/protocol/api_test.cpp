@@ -45,10 +45,9 @@ TEST(Api, ListsThatEndOnAMessageBoundaryWork) {
 }
 
 TEST(Api, SeveralRunsShareAProcess) {
-  std::vector<std::future<std::vector<std::uint64_t>>> runs;
+  std::vector<std::future<std::vector<std::uint64_t>>> runs(4);
   for (std::uint64_t i = 0; i < 4; ++i)
-    runs.push_back(
-        std::async(std::launch::async, exact_rows, numbered_ids(0, 100 + i), numbered_ids(0, 300)));
+    runs[i] = std::async(std::launch::async, exact_rows, numbered_ids(0, 100 + i), numbered_ids(0, 300));
   for (std::uint64_t i = 0; i < 4; ++i) EXPECT_EQ(runs[i].get().size(), 100 + i);
 }
 
