@@ -38,6 +38,10 @@ target_link_libraries(dppsi_system PRIVATE dppsi_settings fmt::fmt)
 target_link_libraries(dppsi_core PRIVATE dppsi_settings dppsi_dependencies)
 set_source_files_properties(host/sort/host_backend.cpp PROPERTIES
   COMPILE_DEFINITIONS THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP COMPILE_OPTIONS "-isystem${DPPSI_THRUST_DIR}")
+if(DPPSI_SANITIZE MATCHES undefined)
+  # Thrust 1.17 picks overloads by dereferencing null pointers to empty tags.
+  set_property(SOURCE host/sort/host_backend.cpp APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=null)
+endif()
 
 # Each CPU field is compiled for its own instructions, and always optimised, so that nothing in it is left
 # out of line to be shared with code for other CPUs.

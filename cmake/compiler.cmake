@@ -20,6 +20,10 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LES
   # GCC 12 reports these falsely inside std::string and std::vector.
   list(APPEND flags -Wno-restrict -Wno-stringop-overflow -Wno-array-bounds)
 endif()
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_UNITY_BUILD)
+  # GCC takes a source file that a unity file includes for a header.
+  list(APPEND flags -Wno-subobject-linkage)
+endif()
 if(DPPSI_WERROR)
   list(APPEND flags -Werror)
 endif()
