@@ -24,6 +24,10 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_UNITY_BUILD)
   # GCC takes a source file that a unity file includes for a header.
   list(APPEND flags -Wno-subobject-linkage)
 endif()
+if(DPPSI_SANITIZE STREQUAL thread)
+  # Asio has fences that ThreadSanitizer cannot model, but only one thread runs each of its contexts.
+  list(APPEND flags -Wno-tsan)
+endif()
 if(DPPSI_WERROR)
   list(APPEND flags -Werror)
 endif()

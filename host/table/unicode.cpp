@@ -95,8 +95,9 @@ bool strip_currency_sign(std::string_view& text) {
 
 std::string to_nfc(std::string_view text) {
   return convert(text, [](icu::StringPiece piece, icu::ByteSink& sink, UErrorCode& status) {
-    const icu::Normalizer2* nfc = icu::Normalizer2::getNFCInstance(status);
-    if (nfc != nullptr) nfc->normalizeUTF8(0, piece, sink, nullptr, status);
+    static const icu::Normalizer2* const nfc = icu::Normalizer2::getNFCInstance(status);
+    if (nfc == nullptr) throw ResourceError("ICU lacks its normalisation data");
+    nfc->normalizeUTF8(0, piece, sink, nullptr, status);
   });
 }
 

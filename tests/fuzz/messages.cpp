@@ -36,6 +36,10 @@ void add_frame(Bytes& script, Kind kind, std::uint64_t number, ByteSpan payload)
 
 int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   if (size == 0) return 0;
+  // Millions of decoys are allowed, and would only make the fuzzer slow.
+  constexpr std::size_t kHello = 1 + sizeof(Preamble);
+  const std::uint64_t decoys = size >= kHello + sizeof(Terms) ? load<Terms>(data + kHello).decoys : 0;
+  if (decoys > 5000 && decoys <= kMostDecoys) return 0;
   Scripted channel({data + 1, size - 1});
   const RunOptions options{.engine = {.threads = 1}, .max_peer_size = 5000, .memory_limit = 256 * kMiB};
   const Seams seams{.mechanism = std::make_shared<test::Seeded>(), .make_engine = bench::NullEngine::make};
