@@ -13,6 +13,9 @@ constexpr std::uint64_t kRoundBytes = kMiB;
 // More partitions than this in sorted runs at once would be a visible share of a party's memory.
 constexpr std::size_t kMostRuns = 16;
 
+// A radix sort's tables cost more than sorting this few records as one tie.
+constexpr std::size_t kLeastRadixSort = 32;
+
 Uint128 key_of(const std::uint8_t* record) {
   return as_number(load<curve::Tag>(record));
 }
@@ -149,7 +152,12 @@ Bytes Sorter::sort(const Partition& partition, bool keys_only) const {
   }
 
   std::vector<std::uint32_t> order(count);
-  context_.backend.permute(keys, order);
+  if (count >= kLeastRadixSort) {
+    context_.backend.permute(keys, order);
+  } else {
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::fill(keys, 0);
+  }
   for (std::size_t first = 0, end = 1; first < count; first = end++) {
     while (end < count && keys[end] == keys[first]) ++end;
     if (end - first == 1) continue;
