@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 def draw_kernels(rows: list[dict[str, Any]], figure: Figure) -> None:
     axes = figure.subplots()
     bars = axes.barh([row["engine"] for row in rows], [row["times_libsodium"]["median"] for row in rows])
-    axes.bar_label(bars, fmt=" %.2f")
+    axes.bar_label(bars, fmt="%.2f", label_type="center", color="white")
     axes.axvline(1, color="black", linestyle=":")
     axes.invert_yaxis()
     axes.margins(x=0.1)
