@@ -7,6 +7,8 @@ namespace dppsi::bench {
 namespace {
 
 constexpr double kSteps = 255;
+// A step is five products, four squares and one small product, on five limbs.
+constexpr double kLimbProducts = kSteps * (5 * 25 + 4 * 15 + 5);
 constexpr int kTurns = 200000;
 constexpr int kPerTurn = 12;
 
@@ -24,15 +26,18 @@ double instruction_rate(Twelve twelve) {
                    : "xmm0", "xmm1", "xmm2", "xmm3", "xmm4", "xmm5", "xmm6", "xmm7", "xmm8", "xmm9", \
                      "xmm10", "xmm11", "rax", "rdx", "cc")
 
-double vector_limit(const std::string& engine) {
-  // A step is five products, four squares and one small product.
-  const double limit =
-      engine == "ifma" ? instruction_rate([] { DPPSI_TWELVE("vpmadd52luq %%zmm14, %%zmm15, %%zmm\\n"); }) *
-                             8 / (5 * 50 + 4 * 30 + 10)
-                       : instruction_rate([] { DPPSI_TWELVE("vpmuludq %%ymm14, %%ymm15, %%ymm\\n"); }) * 4 /
-                             (5 * 81 + 4 * 45 + 9);
+// Limb products a second.
+double vector_rate(const std::string& engine) {
+  // Zeros keep subnormal operands, which are slow, out of the loop.
+  asm volatile("vzeroall" ::
+                   : "xmm0", "xmm1", "xmm2", "xmm3", "xmm4", "xmm5", "xmm6", "xmm7", "xmm8", "xmm9", "xmm10",
+                     "xmm11", "xmm12", "xmm13", "xmm14", "xmm15");
+  const double rate =
+      engine == "ifma" ? instruction_rate([] { DPPSI_TWELVE("vpmadd52luq %%zmm14, %%zmm15, %%zmm\\n"); }) * 8
+                       : instruction_rate([] { DPPSI_TWELVE("vfmadd231pd %%ymm14, %%ymm15, %%ymm\\n"); }) * 4;
   asm volatile("vzeroupper");
-  return limit / kSteps;
+  // Each half of a limb product takes one instruction.
+  return rate / 2;
 }
 
 void twelve_wide_products() {
@@ -61,9 +66,9 @@ double gpu_limit(gpu::Runtime& runtime) {
 double multiplier_limit(const std::string& engine) {
   if (engine == "cuda") return gpu_limit(*gpu::system_runtime());
 #ifdef __x86_64__
-  if (engine != "portable") return vector_limit(engine);
+  if (engine != "portable") return vector_rate(engine) / kLimbProducts;
 #endif
-  return instruction_rate([] { twelve_wide_products(); }) / (5 * 25 + 4 * 15 + 5) / kSteps;
+  return instruction_rate([] { twelve_wide_products(); }) / kLimbProducts;
 }
 
 }  // namespace dppsi::bench

@@ -11,7 +11,8 @@ target_link_libraries(test_support PUBLIC test_settings GTest::gmock GTest::gtes
 set_source_files_properties(support/field_emulated.cpp PROPERTIES COMPILE_OPTIONS "-O1;-fno-sanitize=all")
 if(DPPSI_X86)
   target_sources(test_support PRIVATE support/field_avx2.cpp support/field_ifma.cpp)
-  set_source_files_properties(support/field_avx2.cpp PROPERTIES COMPILE_OPTIONS "-O2;-mavx2;-fno-sanitize=all")
+  set_source_files_properties(support/field_avx2.cpp PROPERTIES
+                              COMPILE_OPTIONS "-O2;-mavx2;-mfma;-fno-fast-math;-fno-sanitize=all")
   set_source_files_properties(support/field_ifma.cpp PROPERTIES
                               COMPILE_OPTIONS "-O2;-mavx512f;-mavx512ifma;-fno-sanitize=all")
 endif()

@@ -17,7 +17,7 @@ struct CpuChoice {
 
 constexpr CpuChoice kCpuChoices[] = {
     {"ifma", "AVX-512 IFMA, 8 lanes", "this CPU lacks AVX-512 IFMA"},
-    {"avx2", "AVX2, 4 lanes", "this CPU lacks AVX2"},
+    {"avx2", "AVX2 and FMA, 4 lanes", "this CPU lacks AVX2 or FMA"},
     {"portable", "64-bit arithmetic, on any CPU", ""},
 };
 

@@ -50,7 +50,8 @@ const curve::CpuKernels* cpu_kernels(const std::string& name) {
   if (name == "ifma" && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512ifma")) {
     return &curve::kIfmaKernels;
   }
-  if (name == "avx2" && __builtin_cpu_supports("avx2")) return &curve::kAvx2Kernels;
+  if (name == "avx2" && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+    return &curve::kAvx2Kernels;
 #endif
   return name == "portable" ? &curve::kPortableKernels : nullptr;
 }

@@ -1,201 +1,179 @@
-// Four elements in nine limbs of 29, 28 and 28 bits in turn, on AVX2's 32-bit multiplier.
+// Four elements in five signed limbs of 51 bits, on AVX2's double-precision fused multiply-add.
 //
-// Nine limbs take 81 products where the usual ten take 100, but leave no room to multiply an input by 19.
-// So each upper column is folded once it is complete, as two 32-bit halves.
+// Doubles from 2^103 to 2^104 are 2^51 apart. So fma(a, b, 1.5 * 2^103) rounds a product to its high half,
+// and a second fma gives the exact remainder. Each half lands in a fixed binade, where its bit pattern is
+// an integer plus a constant, and columns are summed as integers. That takes a quarter fewer operations
+// than the 32-bit integer multiplier does.
+//
+// Every double is a whole number, never subnormal, so no instruction's time depends on its operands. A
+// remainder is within 2^51 however the product was rounded, so any rounding mode will do.
 #pragma once
 
 #include <immintrin.h>
 
 #include "host/engine/radix51.hpp"
 
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__)
+#error "this arithmetic is exact only in the order written"
+#endif
+
 namespace dppsi::curve {
 
 struct Avx2Field {
   using Word = std::uint64_t __attribute__((vector_size(32)));
+  using Real = double __attribute__((vector_size(32)));
   static constexpr std::uint32_t kLanes = 4;
 
-  // Limbs below three times their radix plus 2^19. A column of products then stays below 91 * 2^57.
+  // Limbs within 2^50 + 2^13 of zero.
   struct Factor {
-    Word limb[9];
+    Real limb[5];
   };
-  // Limbs below their radix plus 2^18. Every product is also a valid factor.
-  struct Product : Factor {};
+  // Limbs within 2^58 of zero, not carried, each stored plus kBias.
+  struct Product {
+    Word limb[5];
+  };
+  // The first term keeps a limb positive. The second makes its carry round to nearest.
+  static constexpr std::uint64_t kBias = (std::uint64_t{1} << 62) + (std::uint64_t{1} << 50);
 
-  DPPSI_INLINE static const Factor& factor(const Product& a) { return a; }
+  DPPSI_ROUTINE static Factor factor(const Product& a) {
+    return carry([&](int i) { return a.limb[i]; });
+  }
 
-  DPPSI_ROUTINE static Product product(const Factor& a) {
-    Factor columns = a;
+  DPPSI_INLINE static Product product(const Factor& a) {
     Product r;
-    carry(columns.limb, middle(r));
-    return r;
-  }
-
-  DPPSI_INLINE static Factor add(const Product& a, const Product& b) {
-    Factor r;
     DPPSI_UNROLL
-    for (int i = 0; i < 9; ++i) put(r.limb[i], load(a.limb[i]) + b.limb[i]);
+    for (int i = 0; i < 5; ++i) r.limb[i] = Word(a.limb[i] + kLow) + (kBias - kLowBits);
     return r;
   }
 
-  DPPSI_INLINE static Factor sub(const Product& a, const Product& b) {
-    Factor r;
+  DPPSI_ROUTINE static Factor add(const Product& a, const Product& b) {
+    return carry([&](int i) { return a.limb[i] + (b.limb[i] - kBias); });
+  }
+
+  DPPSI_ROUTINE static Factor sub(const Product& a, const Product& b) {
+    return carry([&](int i) { return a.limb[i] - (b.limb[i] - kBias); });
+  }
+
+  DPPSI_ROUTINE static void mul(Product& out, const Factor& left, const Factor& b) {
+    const Factor a = left;
+    fold(
+        out, [&](int k) __attribute__((always_inline)) {
+          Column column;
+          DPPSI_UNROLL
+          for (int i = k < 5 ? 0 : k - 4; i <= k && i < 5; ++i) column.add(a.limb[i], b.limb[k - i]);
+          return column;
+        });
+  }
+
+  DPPSI_ROUTINE static void square(Product& out, const Factor& a) { square_inline(out, a); }
+
+  DPPSI_ROUTINE static void square_in_place(Factor& a) {
+    Product r;
+    square_inline(r, a);
+    a = carry([&](int i) { return r.limb[i]; });
+  }
+
+  DPPSI_ROUTINE static Factor scale_add(const Factor& a, std::uint32_t k, const Product& b) {
+    const Real scale = Real{} + static_cast<double>(k);
+    Column columns[5];
     DPPSI_UNROLL
-    for (int i = 0; i < 9; ++i)
-      put(r.limb[i], load(a.limb[i]) + 2 * (i == 0 ? mask(0) - 18 : mask(i)) - b.limb[i]);
-    return r;
-  }
-
-  DPPSI_INLINE static void mul(Product& out, const Factor& a, const Factor& b) {
-    multiply(middle(out), middle(a), middle(b));
-  }
-  DPPSI_INLINE static void square(Product& out, const Factor& a) { square_limbs(middle(out), middle(a)); }
-  DPPSI_INLINE static void square_in_place(Factor& a) { square_limbs(middle(a), middle(a)); }
-
-  // One parallel carry is enough for a factor: it leaves limbs below their radix plus 2^25.
-  DPPSI_INLINE static Factor scale_add(const Factor& a, std::uint32_t k, const Product& b) {
-    const auto column = [&](int i) { return mul32(a.limb[i], splat<Word>(k)) + b.limb[i]; };
-    const Word top = column(8);
-    Word carried = mul32(top >> bits(8), splat<Word>(19));
-    Factor r;
-    DPPSI_UNROLL
-    for (int i = 0; i < 9; ++i) {
-      const Word sum = i == 8 ? top : column(i);
-      put(r.limb[i], (sum & mask(i)) + carried);
-      carried = sum >> bits(i);
-    }
-    return r;
+    for (int i = 0; i < 5; ++i) columns[i].add(scale, a.limb[i]);
+    // The last high half is small, and the low 32 bits of its pattern are its value.
+    const Word wrapped = Word(_mm256_mul_epi32(__m256i(columns[4].high), __m256i(splat<Word>(19))));
+    return carry([&](int i) {
+      return b.limb[i] + columns[i].low + (i == 0 ? wrapped : columns[i - 1].high - kHighBits) - kLowBits;
+    });
   }
 
   DPPSI_INLINE static Factor select(Word chosen, const Factor& a, const Factor& b) {
+    // Hides from the optimiser that the mask has only two values, which would invite a branch.
+    asm("" : "+x"(chosen));
     Factor r;
     DPPSI_UNROLL
-    for (int i = 0; i < 9; ++i) {
-      Word limb;
-      asm volatile("vblendvpd %3, %2, %1, %0"
-                   : "=x"(limb)
-                   : "x"(load(b.limb[i])), "m"(a.limb[i]), "x"(chosen));
-      put(r.limb[i], limb);
-    }
+    for (int i = 0; i < 5; ++i) r.limb[i] = _mm256_blendv_pd(b.limb[i], a.limb[i], Real(chosen));
     return r;
   }
 
   DPPSI_INLINE static Factor from_words(const Word (&words)[4]) {
-    Factor r;
-    DPPSI_UNROLL
-    for (int i = 0; i < 9; ++i) {
-      const int shift = position(i) % 64;
-      r.limb[i] = words[position(i) / 64] >> shift;
-      if (shift + bits(i) > 64) r.limb[i] |= words[position(i) / 64 + 1] << (64 - shift);
-      r.limb[i] &= mask(i);
-    }
-    return r;
+    Word limbs[5];
+    split51(words, limbs);
+    return carry([&](int i) { return limbs[i] + kBias; });
   }
 
   DPPSI_INLINE static void to_words(const Factor& a, Word (&words)[4]) {
-    Word wide[5] = {};
+    Word limbs[5];
     DPPSI_UNROLL
-    for (int i = 0; i < 9; ++i) {
-      const int shift = position(i) % 51;
-      const int index = position(i) / 51;
-      wide[index] += index == 4 ? a.limb[i] << shift : (a.limb[i] << shift) & kMask51;
-      if (index < 4) wide[index + 1] += a.limb[i] >> (51 - shift);
-    }
-    join51(wide, words);
+    for (int i = 0; i < 5; ++i) limbs[i] = Word(a.limb[i] + kLow) + (prime_limb51(i) - kLowBits);
+    join51(limbs, words);
   }
 
  private:
-  DPPSI_INLINE static constexpr int position(int i) { return (85 * i + 2) / 3; }
-  DPPSI_INLINE static constexpr int bits(int i) { return position(i + 1) - position(i); }
-  DPPSI_INLINE static constexpr std::uint64_t mask(int i) { return (std::uint64_t{1} << bits(i)) - 1; }
+  // The middles of the two binades. They take high halves up to 2^102, and low halves up to 2^51.
+  static constexpr double kHigh = 0x1.8p103;
+  static constexpr double kLow = 0x1.8p52;
+  static constexpr std::uint64_t kHighBits = 0x4668000000000000;
+  static constexpr std::uint64_t kLowBits = 0x4338000000000000;
 
-  // 1 where two limbs meet one bit above their column.
-  DPPSI_INLINE static constexpr int excess(int i, int j) {
-    return position(i) + position(j) - position(i + j);
-  }
+  // A sum of products, as the sums of `terms` bit patterns of each half.
+  struct Column {
+    Word low{};
+    Word high{};
+    std::uint64_t terms = 0;
 
-  // Addressed from the middle limb, eight of the nine have a one-byte offset, which shrinks the code.
-  static constexpr int kMiddle = 4;
-  DPPSI_INLINE static Word* middle(Factor& a) { return &a.limb[kMiddle]; }
-  DPPSI_INLINE static const Word* middle(const Factor& a) { return &a.limb[kMiddle]; }
-
-  DPPSI_INLINE static Word mul32(Word a, Word b) { return Word(_mm256_mul_epu32(__m256i(a), __m256i(b))); }
-
-  // Left to themselves, compilers form all the products first and spill them. These helpers fix the order
-  // and take one operand from memory, so that the live columns stay in registers.
-  DPPSI_INLINE static void accumulate(Word& sum, bool started, Word x, const Word& y) {
-    Word product;
-    asm volatile("vpmuludq %2, %1, %0" : "=x"(product) : "x"(x), "m"(y));
-    sum = started ? sum + product : product;
-    asm volatile("" : "+x"(sum));
-  }
-
-  DPPSI_INLINE static Word load(const Word& source) {
-    Word value;
-    asm volatile("vmovdqa %1, %0" : "=x"(value) : "m"(source));
-    return value;
-  }
-
-  // Elements live in memory between the calls. Without this, compilers hold whole elements in registers,
-  // spill them, and copy them once more to where the call needs them.
-  DPPSI_INLINE static void put(Word& target, Word value) {
-    asm volatile("vmovdqa %1, %0" : "=m"(target) : "x"(value) : "memory");
-  }
-
-  // Column k is 19 times column k - 9. Its upper half belongs one column higher, which has been started.
-  DPPSI_INLINE static void fold(Word (&column)[17], int k) {
-    static constexpr Word kWeights[3] = {{19, 19, 19, 19}, {152, 152, 152, 152}, {304, 304, 304, 304}};
-    accumulate(column[k - 9], false, column[k], kWeights[0]);
-    accumulate(column[k - 8], true, column[k] >> 32, kWeights[bits(k) == 29 ? 1 : 2]);
-  }
-
-  // Calls, not inlined: a ladder step with nine of them overflows the micro-op cache. Rows run from the top
-  // down, so that one upper column is complete after each.
-  DPPSI_ROUTINE static void multiply(Word* out, const Word* a, const Word* b) {
-    Word column[17];
-    DPPSI_UNROLL
-    for (int i = 8; i >= 0; --i) {
-      const Word x = load(a[i - kMiddle]);
-      const Word weighted[2] = {x, x + x};
-      DPPSI_UNROLL
-      for (int j = 8; j >= 0; --j) accumulate(column[i + j], i < 8, weighted[excess(i, j)], b[j - kMiddle]);
-      if (i > 0) fold(column, i + 8);
+    DPPSI_INLINE void add(Real a, Real b) {
+      const Real rounded = _mm256_fmadd_pd(a, b, Real{} + kHigh);
+      high += Word(rounded);
+      low += Word(_mm256_fmadd_pd(a, b, (kHigh + kLow) - rounded));
+      ++terms;
+      // Left to themselves, compilers form all the products first and spill them.
+      asm volatile("" : "+x"(high), "+x"(low));
     }
-    carry(column, out);
-  }
+  };
 
-  // `out` may be `a`.
-  DPPSI_ROUTINE static void square_limbs(Word* out, const Word* a) {
-    Word column[17];
+  // Joins column(0) to column(8) into five limbs: 2^255 is 19. A high half belongs one column up.
+  template <class MakeColumn>
+  DPPSI_INLINE static void fold(Product& out, MakeColumn column) {
+    const Column middle = column(4);
+    Column below;
+    Column below_upper = middle;
     DPPSI_UNROLL
-    for (int i = 8; i >= 0; --i) {
-      const Word x = load(a[i - kMiddle]);
-      const Word weighted[3] = {x, x + x, x << 2};
-      DPPSI_UNROLL
-      for (int j = i; j >= 0; --j)
-        accumulate(column[i + j], i < 8, weighted[excess(i, j) + (i == j ? 0 : 1)], a[j - kMiddle]);
-      if (i < 5) continue;
-      fold(column, 2 * i);
-      fold(column, 2 * i - 1);
+    for (int k = 0; k < 5; ++k) {
+      const Column upper = k < 4 ? column(k + 5) : Column();
+      const Column lower = k < 4 ? column(k) : middle;
+      const std::uint64_t patterns =
+          (lower.terms + 19 * upper.terms) * kLowBits + (below.terms + 19 * below_upper.terms) * kHighBits;
+      out.limb[k] = lower.low + below.high + (kBias - patterns) + times_19(upper.low + below_upper.high);
+      below = lower;
+      below_upper = upper;
     }
-    carry(column, out);
   }
 
-  DPPSI_INLINE static void carry_one(Word* column, int i) {
-    const Word excess = column[i] >> bits(i);
-    column[i] &= mask(i);
-    column[(i + 1) % 9] += i == 8 ? times_19(excess) : excess;
+  DPPSI_INLINE static void square_inline(Product& out, const Factor a) {
+    fold(
+        out, [&](int k) __attribute__((always_inline)) {
+          Column column;
+          DPPSI_UNROLL
+          for (int i = k < 5 ? 0 : k - 4; 2 * i <= k; ++i)
+            column.add(2 * i == k ? a.limb[i] : a.limb[i] + a.limb[i], a.limb[k - i]);
+          return column;
+        });
   }
 
-  // Two chains run side by side, to halve the latency.
-  DPPSI_INLINE static void carry(Word* column, Word* out) {
+  // Takes limb(0) to limb(4), each kBias plus a value within 2^59. The five carries are independent.
+  template <class Limb>
+  DPPSI_INLINE static Factor carry(Limb limb) {
+    constexpr std::uint64_t kTwoTo52Bits = 0x4330000000000000;
+    const Word top = limb(4);
+    Word carried = Word(_mm256_mul_epu32(__m256i(top >> 51), __m256i(splat<Word>(19))));
+    Factor r;
     DPPSI_UNROLL
     for (int i = 0; i < 5; ++i) {
-      carry_one(column, i + 4);
-      carry_one(column, i);
+      const Word own = i == 4 ? top : limb(i);
+      r.limb[i] =
+          Real(((own & kMask51) | kTwoTo52Bits) + carried) - (0x1p52 + 0x1p50 + (i == 0 ? 19 : 1) * 0x1p11);
+      carried = own >> 51;
     }
-    carry_one(column, 0);
-    DPPSI_UNROLL
-    for (int i = 0; i < 9; ++i) out[i - kMiddle] = column[i];
+    return r;
   }
 };
 

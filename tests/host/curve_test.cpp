@@ -2,6 +2,8 @@
 // can be cross-compiled.
 #include <gtest/gtest.h>
 
+#include <array>
+#include <cfenv>
 #include <fstream>
 #include <nlohmann/json.hpp>
 
@@ -15,41 +17,50 @@ namespace {
 
 using curve::Point;
 
-// The bounds are those that each field's header states: one more than the largest limb.
+// The least and the greatest limb, as each field's header states them.
+struct Bounds {
+  std::int64_t least;
+  std::int64_t most;
+
+  bool contain(std::int64_t limb) const { return least <= limb && limb <= most; }
+};
+
 struct FieldUnderTest {
   const char* name;
   bool available;
   const curve::CpuKernels* kernels;
   void (*run_case)(const FieldInputs&, FieldOutputs&);
-  std::vector<int> limb_bits;
-  std::uint64_t (*factor_bound)(int bits);
-  std::uint64_t (*product_bound)(int bits);
+  Bounds factor;
+  Bounds product;
 };
 
-constexpr std::uint64_t power(int bits) {
-  return std::uint64_t{1} << bits;
+constexpr std::int64_t power(int bits) {
+  return std::int64_t{1} << bits;
 }
 
 std::vector<FieldUnderTest> fields() {
-  const std::vector<int> five(5, 51);
-  const auto below_52 = [](int) { return power(52); };
-  const auto below_61 = [](int) { return power(61); };
+  const auto below = [](std::int64_t limit) { return Bounds{0, limit - 1}; };
+  [[maybe_unused]] const auto within = [](std::int64_t limit) { return Bounds{-limit, limit}; };
   return {
-      {"portable", true, &curve::kPortableKernels, run_field_case<curve::PortableField>, five,
-       [](int) { return power(53); }, [](int) { return power(51) + power(16); }},
-      {"ifma_emulated", true, &kEmulatedIfmaKernels, run_emulated_ifma_case, five, below_52, below_61},
+      {"portable", true, &curve::kPortableKernels, run_field_case<curve::PortableField>, below(power(53)),
+       below(power(51) + power(16))},
+      {"ifma_emulated", true, &kEmulatedIfmaKernels, run_emulated_ifma_case, below(power(52)),
+       below(power(61))},
 #ifdef __x86_64__
       {"ifma", static_cast<bool>(__builtin_cpu_supports("avx512ifma")), &curve::kIfmaKernels, run_ifma_case,
-       five, below_52, below_61},
-      {"avx2",
-       static_cast<bool>(__builtin_cpu_supports("avx2")),
-       &curve::kAvx2Kernels,
-       run_avx2_case,
-       {29, 28, 28, 29, 28, 28, 29, 28, 28},
-       [](int bits) { return 3 * power(bits) + power(19); },
-       [](int bits) { return power(bits) + power(18); }},
+       below(power(52)), below(power(61))},
+      {"avx2", __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"), &curve::kAvx2Kernels,
+       run_avx2_case, within(power(50) + power(13)), within(power(58))},
 #endif
   };
+}
+
+Point value(const std::int64_t (&limbs)[kLimbs]) {
+  Limbs positive;
+  Limbs negative;
+  for (int i = 0; i < kLimbs; ++i)
+    (limbs[i] < 0 ? negative : positive).emplace_back(std::abs(limbs[i]), 51 * i);
+  return modular(value_of(positive), '-', value_of(negative));
 }
 
 Bytes from_hex(const std::string& hex) {
@@ -92,28 +103,33 @@ class Curve : public testing::TestWithParam<FieldUnderTest> {
 
 TEST_P(Curve, FieldIsRightWithLimbsAtTheirBounds) {
   const FieldUnderTest& field = GetParam();
-  const auto value = [&](const std::uint64_t* limbs) {
-    Limbs terms;
-    for (int shift = 0; const int bits : field.limb_bits) {
-      terms.emplace_back(*limbs++, shift);
-      shift += bits;
-    }
-    return value_of(terms);
-  };
-  for (int trial = 0; trial < 2000; ++trial) {
-    const auto pick = [&](std::uint64_t bound, int bits) {
-      const std::uint64_t choices[] = {bound - 1, 0, power(bits) - 1, generator_() % bound};
-      return choices[trial == 0 ? 0 : generator_() % (1 + trial % 4)];
+  for (int trial = 0; trial < 4000; ++trial) {
+    // Limbs near a bound, not only at it, make the rounding errors of the AVX2 field vary.
+    const auto pick = [&](Bounds bounds) {
+      const auto up_to = [&](std::int64_t most) {
+        return static_cast<std::int64_t>(generator_() % (most + 1));
+      };
+      const std::int64_t choices[] = {bounds.most,
+                                      bounds.least,
+                                      bounds.most - up_to(power(30)),
+                                      bounds.least + up_to(power(30)),
+                                      0,
+                                      std::min(bounds.most, power(51) - 1),
+                                      bounds.least + up_to(bounds.most - bounds.least)};
+      return choices[trial < 2 ? 0 : generator_() % (1 + trial % 7)];
     };
     FieldInputs in{};
-    for (std::size_t i = 0; const int bits : field.limb_bits) {
-      for (auto& limbs : in.factors) limbs[i] = pick(field.factor_bound(bits), bits);
-      for (auto& limbs : in.products) limbs[i] = pick(field.product_bound(bits), bits);
-      if (trial == 1) in.products[0][i] = 0;
-      ++i;
+    for (int i = 0; i < kLimbs; ++i) {
+      for (auto& limbs : in.factors) limbs[i] = pick(field.factor);
+      for (auto& limbs : in.products) limbs[i] = pick(field.product);
+      if (trial == 1) in.products[0][i] = field.product.least;
+      if (trial == 1) in.factors[0][i] = field.factor.least;
     }
     FieldOutputs out{};
+    // The rounding mode is the calling program's choice.
+    std::fesetround(std::array{FE_TONEAREST, FE_UPWARD, FE_DOWNWARD, FE_TOWARDZERO}[trial % 4]);
     field.run_case(in, out);
+    std::fesetround(FE_TONEAREST);
     const Point a = value(in.factors[0]);
     const Point c = value(in.products[0]);
     const Point d = value(in.products[1]);
@@ -124,9 +140,9 @@ TEST_P(Curve, FieldIsRightWithLimbsAtTheirBounds) {
     ASSERT_EQ(out.scale_add, modular(modular(a, '*', {{kLargestScale}}), '+', c)) << trial;
     ASSERT_EQ(out.carried, a) << trial;
     ASSERT_EQ(out.reduced, c) << trial;
-    for (std::size_t i = 0; i < field.limb_bits.size(); ++i) {
-      for (const auto& limbs : out.products) ASSERT_LT(limbs[i], field.product_bound(field.limb_bits[i]));
-      for (const auto& limbs : out.factors) ASSERT_LT(limbs[i], field.factor_bound(field.limb_bits[i]));
+    for (int i = 0; i < kLimbs; ++i) {
+      for (const auto& limbs : out.products) ASSERT_TRUE(field.product.contain(limbs[i])) << trial;
+      for (const auto& limbs : out.factors) ASSERT_TRUE(field.factor.contain(limbs[i])) << trial;
     }
   }
 }

@@ -8,29 +8,40 @@
 
 namespace dppsi::test {
 
+constexpr int kLimbs = 5;
+
 struct FieldInputs {
-  std::uint64_t factors[2][10];
-  std::uint64_t products[2][10];
+  std::int64_t factors[2][kLimbs];
+  std::int64_t products[2][kLimbs];
 };
 
 struct FieldOutputs {
   curve::Point mul, square, add, sub, scale_add, carried, reduced;
-  std::uint64_t products[3][10];  // the limbs that mul, square and product() gave
-  std::uint64_t factors[4][10];   // and those of add, sub, scale_add and factor()
+  std::int64_t products[3][kLimbs];  // the limbs that mul, square and product() gave
+  std::int64_t factors[4][kLimbs];   // and those of add, sub, scale_add and factor()
 };
 
 constexpr std::uint32_t kLargestScale = 486662;
 
+// How a field stores a limb's value.
+template <class F>
+struct LimbForm {
+  static curve::Word<F> factor(std::int64_t limb) { return curve::splat<curve::Word<F>>(limb); }
+  static curve::Word<F> product(std::int64_t limb) { return factor(limb); }
+  static std::int64_t value(curve::Word<F> limb) {
+    return static_cast<std::int64_t>(curve::get_lane<F>(limb, F::kLanes - 1));
+  }
+};
+
 template <class F>
 void run_field_case(const FieldInputs& in, FieldOutputs& out) {
-  constexpr unsigned kLimbs = sizeof(typename F::Factor) / sizeof(typename F::Word);
   typename F::Factor a, b;
   typename F::Product c, d, products[3];
-  for (unsigned i = 0; i < kLimbs; ++i) {
-    a.limb[i] = curve::splat<typename F::Word>(in.factors[0][i]);
-    b.limb[i] = curve::splat<typename F::Word>(in.factors[1][i]);
-    c.limb[i] = curve::splat<typename F::Word>(in.products[0][i]);
-    d.limb[i] = curve::splat<typename F::Word>(in.products[1][i]);
+  for (int i = 0; i < kLimbs; ++i) {
+    a.limb[i] = LimbForm<F>::factor(in.factors[0][i]);
+    b.limb[i] = LimbForm<F>::factor(in.factors[1][i]);
+    c.limb[i] = LimbForm<F>::product(in.products[0][i]);
+    d.limb[i] = LimbForm<F>::product(in.products[1][i]);
   }
   F::mul(products[0], a, b);
   F::square(products[1], a);
@@ -42,9 +53,9 @@ void run_field_case(const FieldInputs& in, FieldOutputs& out) {
   for (int k = 0; k < 4; ++k) {
     if (k < 3) curve::store<F>(F::factor(products[k]), product_values[k], 1);
     curve::store<F>(factors[k], factor_values[k], 1);
-    for (unsigned i = 0; i < kLimbs; ++i) {
-      if (k < 3) out.products[k][i] = curve::get_lane<F>(products[k].limb[i], F::kLanes - 1);
-      out.factors[k][i] = curve::get_lane<F>(factors[k].limb[i], F::kLanes - 1);
+    for (int i = 0; i < kLimbs; ++i) {
+      if (k < 3) out.products[k][i] = LimbForm<F>::value(products[k].limb[i]);
+      out.factors[k][i] = LimbForm<F>::value(factors[k].limb[i]);
     }
   }
 }
