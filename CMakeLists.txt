@@ -48,10 +48,8 @@ endif()
 set_source_files_properties(host/engine/kernels_portable.cpp PROPERTIES COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS}")
 if(DPPSI_X86)
   target_sources(dppsi_core PRIVATE host/engine/kernels_avx2.cpp host/engine/kernels_ifma.cpp)
-  # GCC would build each vector constant from a scalar register, on every call, where a load is free.
-  set(constants_in_memory $<$<CXX_COMPILER_ID:GNU>:-mtune-ctrl=^inter_unit_moves_to_vec>)
-  set_source_files_properties(host/engine/kernels_avx2.cpp PROPERTIES COMPILE_OPTIONS
-    "${DPPSI_KERNEL_FLAGS};-mavx2;-mfma;-fno-fast-math;-mno-vzeroupper;-mtune=skylake;${constants_in_memory}")
+  set_source_files_properties(host/engine/kernels_avx2.cpp PROPERTIES
+    COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS};-mavx2;-mfma;-fno-fast-math;-mno-vzeroupper;-mtune=skylake")
   set_source_files_properties(host/engine/kernels_ifma.cpp PROPERTIES
     COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS};-mavx512f;-mavx512ifma;-mtune=icelake-server;-mprefer-vector-width=512")
 endif()

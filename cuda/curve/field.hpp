@@ -15,6 +15,11 @@
 //   from_words(Word[4])                             -> Factor, ignoring bit 255
 //   to_words(Factor, Word[4])                          the canonical value
 //
+// A field may also have both of these, where they cost less than their parts:
+//
+//   add_and_sub(Factor&, Factor&, Product a, Product b)           a + b and a - b
+//   sub_and_scale(Factor&, Factor&, Factor a, Factor b, k)        a - b and (a - b) * k + a
+//
 // The two element types are distinct, so a missing carry does not compile. Each field decides which
 // conversion carries and which is free. No operation may branch on an element's value.
 #pragma once
@@ -64,6 +69,22 @@ DPPSI_INLINE Factor<F> constant(std::uint64_t w0, std::uint64_t w1 = 0, std::uin
   using W = Word<F>;
   const W words[4] = {splat<W>(w0), splat<W>(w1), splat<W>(w2), splat<W>(w3)};
   return F::from_words(words);
+}
+
+template <class F>
+concept HasJointOperations = requires {
+  &F::add_and_sub;
+};
+
+template <class F>
+DPPSI_INLINE void add_and_sub(Factor<F>& sum, Factor<F>& difference, const Product<F>& a,
+                              const Product<F>& b) {
+  if constexpr (HasJointOperations<F>) {
+    F::add_and_sub(sum, difference, a, b);
+  } else {
+    sum = F::add(a, b);
+    difference = F::sub(a, b);
+  }
 }
 
 // A product that feeds another product.

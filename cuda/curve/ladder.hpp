@@ -17,9 +17,17 @@ DPPSI_INLINE void double_point(const Factor<F>& sum, const Factor<F>& difference
   Product<F> bb;
   F::square(aa, sum);
   F::square(bb, difference);
-  const Factor<F> e = F::sub(aa, bb);
-  const Factor<F> scaled = F::scale_add(e, kA24, aa);
-  F::mul(x, F::factor(aa), F::factor(bb));
+  const Factor<F>& first = F::factor(aa);
+  const Factor<F>& second = F::factor(bb);
+  Factor<F> e;
+  Factor<F> scaled;
+  if constexpr (HasJointOperations<F>) {
+    F::sub_and_scale(e, scaled, first, second, kA24);
+  } else {
+    e = F::sub(aa, bb);
+    scaled = F::scale_add(e, kA24, aa);
+  }
+  F::mul(x, first, second);
   F::mul(z, e, scaled);
 }
 
@@ -50,17 +58,20 @@ DPPSI_ROUTINE Projective<F> ladder(const Scalar& scalar, const Factor<F>& u) {
     const Word<F> changed = splat<Word<F>>(0 - std::uint64_t{bit ^ last_bit});
     last_bit = bit;
 
-    const Factor<F> a = F::add(twice_x, twice_z);
-    const Factor<F> b = F::sub(twice_x, twice_z);
-    const Factor<F> c = F::add(sum_x, sum_z);
-    const Factor<F> d = F::sub(sum_x, sum_z);
+    Factor<F> a;
+    Factor<F> b;
+    Factor<F> c;
+    Factor<F> d;
+    add_and_sub<F>(a, b, twice_x, twice_z);
+    add_and_sub<F>(c, d, sum_x, sum_z);
     Product<F> da;
     Product<F> cb;
     F::mul(da, d, a);
     F::mul(cb, c, b);
     double_point<F>(F::select(changed, c, a), F::select(changed, d, b), twice_x, twice_z);
-    const Factor<F> apart = F::sub(da, cb);
-    const Factor<F> together = F::add(da, cb);
+    Factor<F> together;
+    Factor<F> apart;
+    add_and_sub<F>(together, apart, da, cb);
     F::square(da, apart);
     F::square(sum_x, together);
     F::mul(sum_z, u, F::factor(da));

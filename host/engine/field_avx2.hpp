@@ -1,30 +1,19 @@
-// Four elements in five signed limbs of 51 bits, on AVX2's double-precision fused multiply-add.
+// Four elements in five signed limbs of 51 bits, on AVX2 and FMA.
 //
-// Doubles from 2^103 to 2^104 are 2^51 apart. So fma(a, b, 1.5 * 2^103) rounds a product to its high half,
-// and a second fma gives the exact remainder. Each half lands in a fixed binade, where its bit pattern is
-// an integer plus a constant, and columns are summed as integers. That takes a quarter fewer operations
-// than the 32-bit integer multiplier does.
-//
-// Every double is a whole number, never subnormal, so no instruction's time depends on its operands. A
-// remainder is within 2^51 however the product was rounded, so any rounding mode will do.
+// The operations are calls, not inlined, so that a ladder step fits the micro-op cache.
 #pragma once
 
-#include <immintrin.h>
-
-#include "host/engine/radix51.hpp"
-
-#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__)
-#error "this arithmetic is exact only in the order written"
-#endif
+#include "host/engine/fma51.hpp"
 
 namespace dppsi::curve {
 
 struct Avx2Field {
-  using Word = std::uint64_t __attribute__((vector_size(32)));
-  using Real = double __attribute__((vector_size(32)));
+  using Word = fma51::Word;
+  using Real = fma51::Real;
   static constexpr std::uint32_t kLanes = 4;
+  static constexpr std::uint64_t kBias = fma51::kBias;
 
-  // Limbs within 2^50 + 2^13 of zero.
+  // Whole numbers within 2^50 + 2^25 of zero.
   struct Factor {
     Real limb[5];
   };
@@ -32,147 +21,150 @@ struct Avx2Field {
   struct Product {
     Word limb[5];
   };
-  // The first term keeps a limb positive. The second makes its carry round to nearest.
-  static constexpr std::uint64_t kBias = (std::uint64_t{1} << 62) + (std::uint64_t{1} << 50);
 
-  DPPSI_ROUTINE static Factor factor(const Product& a) {
-    return carry([&](int i) { return a.limb[i]; });
-  }
+  DPPSI_ROUTINE static Factor factor(const Product& a) { return carry(a.limb); }
 
   DPPSI_INLINE static Product product(const Factor& a) {
     Product r;
     DPPSI_UNROLL
-    for (int i = 0; i < 5; ++i) r.limb[i] = Word(a.limb[i] + kLow) + (kBias - kLowBits);
+    for (int i = 0; i < 5; ++i) r.limb[i] = as_integer(a.limb[i]) + kBias;
     return r;
   }
 
   DPPSI_ROUTINE static Factor add(const Product& a, const Product& b) {
-    return carry([&](int i) { return a.limb[i] + (b.limb[i] - kBias); });
+    Word limbs[5];
+    DPPSI_UNROLL
+    for (int i = 0; i < 5; ++i) limbs[i] = a.limb[i] + unbiased(b.limb[i]);
+    return carry(limbs);
   }
 
   DPPSI_ROUTINE static Factor sub(const Product& a, const Product& b) {
-    return carry([&](int i) { return a.limb[i] - (b.limb[i] - kBias); });
+    Word limbs[5];
+    DPPSI_UNROLL
+    for (int i = 0; i < 5; ++i) limbs[i] = a.limb[i] - unbiased(b.limb[i]);
+    return carry(limbs);
   }
 
-  DPPSI_ROUTINE static void mul(Product& out, const Factor& left, const Factor& b) {
-    const Factor a = left;
-    fold(
-        out, [&](int k) __attribute__((always_inline)) {
-          Column column;
-          DPPSI_UNROLL
-          for (int i = k < 5 ? 0 : k - 4; i <= k && i < 5; ++i) column.add(a.limb[i], b.limb[k - i]);
-          return column;
-        });
+  DPPSI_ROUTINE static void add_and_sub(Factor& sum, Factor& difference, const Product& a, const Product& b) {
+    Word sums[5];
+    Word differences[5];
+    DPPSI_UNROLL
+    for (int i = 0; i < 5; ++i) {
+      const Word value = unbiased(b.limb[i]);
+      sums[i] = a.limb[i] + value;
+      differences[i] = a.limb[i] - value;
+    }
+    sum = carry(sums);
+    difference = carry(differences);
   }
 
-  DPPSI_ROUTINE static void square(Product& out, const Factor& a) { square_inline(out, a); }
+  DPPSI_ROUTINE static void mul(Product& out, const Factor& a, const Factor& b) {
+    fma51::multiply(out.limb, a.limb, b.limb);
+  }
+
+  DPPSI_ROUTINE static void square(Product& out, const Factor& a) { fma51::square(out.limb, a.limb); }
 
   DPPSI_ROUTINE static void square_in_place(Factor& a) {
-    Product r;
-    square_inline(r, a);
-    a = carry([&](int i) { return r.limb[i]; });
+    Word limbs[5];
+    fma51::square(limbs, a.limb);
+    a = carry(limbs);
   }
 
   DPPSI_ROUTINE static Factor scale_add(const Factor& a, std::uint32_t k, const Product& b) {
-    const Real scale = Real{} + static_cast<double>(k);
-    Column columns[5];
+    return carry_scaled(a.limb, k, factor(b));
+  }
+
+  DPPSI_INLINE static void sub_and_scale(Factor& difference, Factor& scaled, const Factor& a, const Factor& b,
+                                         std::uint32_t k) {
+    Real limbs[5];
+    Real high[5];
     DPPSI_UNROLL
-    for (int i = 0; i < 5; ++i) columns[i].add(scale, a.limb[i]);
-    // The last high half is small, and the low 32 bits of its pattern are its value.
-    const Word wrapped = Word(_mm256_mul_epi32(__m256i(columns[4].high), __m256i(splat<Word>(19))));
-    return carry([&](int i) {
-      return b.limb[i] + columns[i].low + (i == 0 ? wrapped : columns[i - 1].high - kHighBits) - kLowBits;
-    });
+    for (int i = 0; i < 5; ++i) {
+      limbs[i] = a.limb[i] - b.limb[i];
+      high[i] = high_part(limbs[i]);
+    }
+    DPPSI_UNROLL
+    for (int i = 0; i < 5; ++i) difference.limb[i] = plus_carry(limbs[i] - high[i], high, i);
+    scaled = carry_scaled(limbs, k, a);
   }
 
   DPPSI_INLINE static Factor select(Word chosen, const Factor& a, const Factor& b) {
-    // Hides from the optimiser that the mask has only two values, which would invite a branch.
-    asm("" : "+x"(chosen));
     Factor r;
     DPPSI_UNROLL
-    for (int i = 0; i < 5; ++i) r.limb[i] = _mm256_blendv_pd(b.limb[i], a.limb[i], Real(chosen));
+    for (int i = 0; i < 5; ++i) {
+      // Hides from the optimiser that the mask has only two values, which would invite a branch.
+      asm("vblendvpd %3, %2, %1, %0" : "=x"(r.limb[i]) : "x"(b.limb[i]), "m"(a.limb[i]), "x"(chosen));
+    }
     return r;
   }
 
   DPPSI_INLINE static Factor from_words(const Word (&words)[4]) {
-    Word limbs[5];
-    split51(words, limbs);
-    return carry([&](int i) { return limbs[i] + kBias; });
+    Product r;
+    split51(words, r.limb);
+    for (Word& limb : r.limb) limb += kBias;
+    return factor(r);
   }
 
   DPPSI_INLINE static void to_words(const Factor& a, Word (&words)[4]) {
     Word limbs[5];
     DPPSI_UNROLL
-    for (int i = 0; i < 5; ++i) limbs[i] = Word(a.limb[i] + kLow) + (prime_limb51(i) - kLowBits);
+    for (int i = 0; i < 5; ++i) limbs[i] = as_integer(a.limb[i]) + prime_limb51(i);
     join51(limbs, words);
   }
 
  private:
-  // The middles of the two binades. They take high halves up to 2^102, and low halves up to 2^51.
-  static constexpr double kHigh = 0x1.8p103;
-  static constexpr double kLow = 0x1.8p52;
-  static constexpr std::uint64_t kHighBits = 0x4668000000000000;
-  static constexpr std::uint64_t kLowBits = 0x4338000000000000;
-
-  // A sum of products, as the sums of `terms` bit patterns of each half.
-  struct Column {
-    Word low{};
-    Word high{};
-    std::uint64_t terms = 0;
-
-    DPPSI_INLINE void add(Real a, Real b) {
-      const Real rounded = _mm256_fmadd_pd(a, b, Real{} + kHigh);
-      high += Word(rounded);
-      low += Word(_mm256_fmadd_pd(a, b, (kHigh + kLow) - rounded));
-      ++terms;
-      // Left to themselves, compilers form all the products first and spill them.
-      asm volatile("" : "+x"(high), "+x"(low));
-    }
+  struct Constants {
+    Word bias, mask, two_to_52, nineteen;
   };
 
-  // Joins column(0) to column(8) into five limbs: 2^255 is 19. A high half belongs one column up.
-  template <class MakeColumn>
-  DPPSI_INLINE static void fold(Product& out, MakeColumn column) {
-    const Column middle = column(4);
-    Column below;
-    Column below_upper = middle;
-    DPPSI_UNROLL
-    for (int k = 0; k < 5; ++k) {
-      const Column upper = k < 4 ? column(k + 5) : Column();
-      const Column lower = k < 4 ? column(k) : middle;
-      const std::uint64_t patterns =
-          (lower.terms + 19 * upper.terms) * kLowBits + (below.terms + 19 * below_upper.terms) * kHighBits;
-      out.limb[k] = lower.low + below.high + (kBias - patterns) + times_19(upper.low + below_upper.high);
-      below = lower;
-      below_upper = upper;
-    }
+  DPPSI_INLINE static const Constants& constants() {
+    constexpr auto kAll = [](std::uint64_t value) { return Word{value, value, value, value}; };
+    static constexpr Constants kConstants = {kAll(kBias), kAll(kMask51), kAll(0x4330000000000000), kAll(19)};
+    return fma51::in_memory(kConstants);
   }
 
-  DPPSI_INLINE static void square_inline(Product& out, const Factor a) {
-    fold(
-        out, [&](int k) __attribute__((always_inline)) {
-          Column column;
-          DPPSI_UNROLL
-          for (int i = k < 5 ? 0 : k - 4; 2 * i <= k; ++i)
-            column.add(2 * i == k ? a.limb[i] : a.limb[i] + a.limb[i], a.limb[k - i]);
-          return column;
-        });
+  DPPSI_INLINE static Word as_integer(Real limb) { return Word(limb + fma51::kLow) - fma51::kLowBits; }
+
+  DPPSI_INLINE static Word unbiased(Word limb) {
+    Word value = limb - constants().bias;
+    // Or the subtraction would be repeated for each use.
+    asm("" : "+x"(value));
+    return value;
   }
 
-  // Takes limb(0) to limb(4), each kBias plus a value within 2^59. The five carries are independent.
-  template <class Limb>
-  DPPSI_INLINE static Factor carry(Limb limb) {
-    constexpr std::uint64_t kTwoTo52Bits = 0x4330000000000000;
-    const Word top = limb(4);
-    Word carried = Word(_mm256_mul_epu32(__m256i(top >> 51), __m256i(splat<Word>(19))));
+  // Takes limbs within 2^59 of kBias. The five carries are independent of each other. A sum below 2^52
+  // becomes a double by taking on the exponent of 2^52, which is then subtracted with what is left of kBias.
+  DPPSI_INLINE static Factor carry(const Word (&limbs)[5]) {
+    const Constants& c = constants();
+    Word carried = Word(_mm256_mul_epu32(__m256i(limbs[4] >> 51), __m256i(c.nineteen)));
     Factor r;
     DPPSI_UNROLL
     for (int i = 0; i < 5; ++i) {
-      const Word own = i == 4 ? top : limb(i);
-      r.limb[i] =
-          Real(((own & kMask51) | kTwoTo52Bits) + carried) - (0x1p52 + 0x1p50 + (i == 0 ? 19 : 1) * 0x1p11);
-      carried = own >> 51;
+      const double excess = 0x1p52 + 0x1p50 + (i == 0 ? 19 : 1) * 0x1p11;
+      r.limb[i] = Real(((limbs[i] & c.mask) | c.two_to_52) + carried) - excess;
+      carried = limbs[i] >> 51;
     }
+    return r;
+  }
+
+  // The nearest multiple of 2^51.
+  DPPSI_INLINE static Real high_part(Real value) { return (value + fma51::kHigh) - fma51::kHigh; }
+
+  DPPSI_INLINE static Real plus_carry(Real low, const Real (&high)[5], int i) {
+    return _mm256_fmadd_pd(high[(i + 4) % 5], Real{} + (i == 0 ? 19 : 1) * 0x1p-51, low);
+  }
+
+  // a * k + b, where a may be twice as large as a factor. The high part comes from a rounded sum, which
+  // is off by at most 2^17, and the rest is exact.
+  DPPSI_INLINE static Factor carry_scaled(const Real (&a)[5], std::uint32_t k, const Factor& b) {
+    const Real scale = Real{} + static_cast<double>(k);
+    Real high[5];
+    DPPSI_UNROLL
+    for (int i = 0; i < 5; ++i) high[i] = high_part(_mm256_fmadd_pd(a[i], scale, b.limb[i]));
+    Factor r;
+    DPPSI_UNROLL
+    for (int i = 0; i < 5; ++i)
+      r.limb[i] = plus_carry(_mm256_fmsub_pd(a[i], scale, high[i]) + b.limb[i], high, i);
     return r;
   }
 };

@@ -4,11 +4,14 @@
 namespace dppsi::curve {
 namespace {
 
-// This file is built without the compiler's own vzeroupper, which would end every field operation. One is
-// still owed to the caller, whose SSE code would be slow without it.
+// The field needs rounding to nearest and no traps, whatever the calling thread has chosen. It is built
+// without the compiler's vzeroupper after every operation, and the caller's SSE code would be slow with none.
 template <auto Kernel, class... Arguments>
-void then_clear_upper_halves(Arguments... arguments) {
+void with_own_vector_state(Arguments... arguments) {
+  const unsigned saved = _mm_getcsr();
+  _mm_setcsr(_MM_MASK_MASK);
   Kernel(arguments...);
+  _mm_setcsr(saved);
   _mm256_zeroupper();
 }
 
@@ -16,8 +19,8 @@ constexpr CpuKernels kBare = Slice<Avx2Field>::kernels();
 
 }  // namespace
 
-constinit const CpuKernels kAvx2Kernels = {then_clear_upper_halves<kBare.mask_ids>,
-                                           then_clear_upper_halves<kBare.mask_points>,
-                                           then_clear_upper_halves<kBare.tag_points>};
+constinit const CpuKernels kAvx2Kernels = {with_own_vector_state<kBare.mask_ids>,
+                                           with_own_vector_state<kBare.mask_points>,
+                                           with_own_vector_state<kBare.tag_points>};
 
 }  // namespace dppsi::curve

@@ -2,7 +2,6 @@
 // can be cross-compiled.
 #include <gtest/gtest.h>
 
-#include <array>
 #include <cfenv>
 #include <fstream>
 #include <nlohmann/json.hpp>
@@ -50,7 +49,7 @@ std::vector<FieldUnderTest> fields() {
       {"ifma", static_cast<bool>(__builtin_cpu_supports("avx512ifma")), &curve::kIfmaKernels, run_ifma_case,
        below(power(52)), below(power(61))},
       {"avx2", __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"), &curve::kAvx2Kernels,
-       run_avx2_case, within(power(50) + power(13)), within(power(58))},
+       run_avx2_case, within(power(50) + power(25)), within(power(58))},
 #endif
   };
 }
@@ -126,10 +125,7 @@ TEST_P(Curve, FieldIsRightWithLimbsAtTheirBounds) {
       if (trial == 1) in.factors[0][i] = field.factor.least;
     }
     FieldOutputs out{};
-    // The rounding mode is the calling program's choice.
-    std::fesetround(std::array{FE_TONEAREST, FE_UPWARD, FE_DOWNWARD, FE_TOWARDZERO}[trial % 4]);
     field.run_case(in, out);
-    std::fesetround(FE_TONEAREST);
     const Point a = value(in.factors[0]);
     const Point c = value(in.products[0]);
     const Point d = value(in.products[1]);
@@ -138,12 +134,36 @@ TEST_P(Curve, FieldIsRightWithLimbsAtTheirBounds) {
     ASSERT_EQ(out.add, modular(c, '+', d)) << trial;
     ASSERT_EQ(out.sub, modular(c, '-', d)) << trial;
     ASSERT_EQ(out.scale_add, modular(modular(a, '*', {{kLargestScale}}), '+', c)) << trial;
+    const Point apart = modular(a, '-', value(in.factors[1]));
+    ASSERT_EQ(out.difference, apart) << trial;
+    ASSERT_EQ(out.scaled_difference, modular(modular(apart, '*', {{kLargestScale}}), '+', a)) << trial;
+    ASSERT_EQ(out.joint_add, out.add) << trial;
+    ASSERT_EQ(out.joint_sub, out.sub) << trial;
     ASSERT_EQ(out.carried, a) << trial;
     ASSERT_EQ(out.reduced, c) << trial;
     for (int i = 0; i < kLimbs; ++i) {
       for (const auto& limbs : out.products) ASSERT_TRUE(field.product.contain(limbs[i])) << trial;
       for (const auto& limbs : out.factors) ASSERT_TRUE(field.factor.contain(limbs[i])) << trial;
     }
+  }
+}
+
+TEST_P(Curve, NeitherNeedsNorChangesTheCallersFloatingPointState) {
+  const curve::Scalar secret = random_scalar(generator_);
+  const std::vector<Point> points = mixed_points(generator_, 4);
+  for (const int mode : {FE_UPWARD, FE_DOWNWARD, FE_TOWARDZERO}) {
+    std::vector<Point> masked(points.size());
+    std::fesetround(mode);
+    std::feclearexcept(FE_ALL_EXCEPT);
+    GetParam().kernels->mask_points(secret, points.data(), points.size(), masked.data());
+    const int raised = std::fetestexcept(FE_ALL_EXCEPT);
+    const volatile double tiny = 0x1p-80;
+    const volatile double above = 1 + tiny;
+    const volatile double below = 1 - tiny;
+    std::fesetround(FE_TONEAREST);
+    EXPECT_EQ(raised, 0);
+    EXPECT_TRUE(above != below) << "the rounding mode was not put back";
+    for (std::size_t i = 0; i < points.size(); ++i) EXPECT_EQ(masked[i], x25519(secret, points[i]));
   }
 }
 

@@ -16,9 +16,10 @@ struct FieldInputs {
 };
 
 struct FieldOutputs {
-  curve::Point mul, square, add, sub, scale_add, carried, reduced;
+  curve::Point mul, square, add, sub, scale_add, carried, reduced, joint_add, joint_sub, difference,
+      scaled_difference;
   std::int64_t products[3][kLimbs];  // the limbs that mul, square and product() gave
-  std::int64_t factors[4][kLimbs];   // and those of add, sub, scale_add and factor()
+  std::int64_t factors[8][kLimbs];   // and those of the other operations
 };
 
 constexpr std::uint32_t kLargestScale = 486662;
@@ -46,11 +47,19 @@ void run_field_case(const FieldInputs& in, FieldOutputs& out) {
   F::mul(products[0], a, b);
   F::square(products[1], a);
   products[2] = F::product(a);
-  const typename F::Factor factors[4] = {F::add(c, d), F::sub(c, d), F::scale_add(a, kLargestScale, c),
-                                         F::factor(c)};
+  typename F::Factor factors[8] = {F::add(c, d), F::sub(c, d), F::scale_add(a, kLargestScale, c),
+                                   F::factor(c)};
+  curve::add_and_sub<F>(factors[4], factors[5], c, d);
+  if constexpr (curve::HasJointOperations<F>) {
+    F::sub_and_scale(factors[6], factors[7], a, b, kLargestScale);
+  } else {
+    factors[6] = curve::minus<F>(a, b);
+    factors[7] = F::scale_add(factors[6], kLargestScale, products[2]);
+  }
   curve::Point* product_values[3] = {&out.mul, &out.square, &out.carried};
-  curve::Point* factor_values[4] = {&out.add, &out.sub, &out.scale_add, &out.reduced};
-  for (int k = 0; k < 4; ++k) {
+  curve::Point* factor_values[8] = {&out.add,       &out.sub,       &out.scale_add,  &out.reduced,
+                                    &out.joint_add, &out.joint_sub, &out.difference, &out.scaled_difference};
+  for (int k = 0; k < 8; ++k) {
     if (k < 3) curve::store<F>(F::factor(products[k]), product_values[k], 1);
     curve::store<F>(factors[k], factor_values[k], 1);
     for (int i = 0; i < kLimbs; ++i) {

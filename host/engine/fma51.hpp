@@ -1,0 +1,143 @@
+// Exact products of five signed 51-bit limbs, four lanes at a time, on double-precision fused multiply-add.
+//
+// Doubles from 2^103 to 2^104 are 2^51 apart. So fma(a, b, 1.5 * 2^103) rounds a product to its high half,
+// and a second fma gives the exact remainder. Each half lands in a fixed binade, where its bit pattern is
+// an integer plus a constant, and columns are summed as integers. That takes a third fewer operations than
+// AVX2's 32-bit integer multiplier does.
+//
+// Rounding must be to nearest. No value is ever subnormal, so no instruction's time depends on its operands.
+#pragma once
+
+#include <immintrin.h>
+
+#include "host/engine/radix51.hpp"
+
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__)
+#error "this arithmetic is exact only in the order written"
+#endif
+
+namespace dppsi::curve::fma51 {
+
+using Word = std::uint64_t __attribute__((vector_size(32)));
+using Real = double __attribute__((vector_size(32)));
+
+// The middles of the two binades. They take high halves up to 2^102, and low halves up to 2^51.
+constexpr double kHigh = 0x1.8p103;
+constexpr double kLow = 0x1.8p52;
+constexpr std::uint64_t kHighBits = 0x4668000000000000;
+constexpr std::uint64_t kLowBits = 0x4338000000000000;
+
+// Added to each limb of a result. The first term keeps it positive, and the second makes its carry round to
+// nearest.
+constexpr std::uint64_t kBias = (std::uint64_t{1} << 62) + (std::uint64_t{1} << 50);
+
+// Compilers rebuild a known vector constant from a scalar register on every call. A load is cheaper.
+template <class Table>
+DPPSI_INLINE const Table& in_memory(const Table& table) {
+  const Table* address = &table;
+  asm("" : "+r"(address));
+  return *address;
+}
+
+// a * b + c, twice. Left to themselves, compilers form all of a multiplication's products first and spill
+// them. These fix the order and leave b in memory, so that the columns stay in registers.
+DPPSI_INLINE Real multiply_add(Real a, const Real& b, Real c) {
+  Real r;
+  asm volatile("vmovapd %2, %0; vfmadd213pd %3, %1, %0" : "=&x"(r) : "x"(a), "m"(b), "x"(c));
+  return r;
+}
+
+DPPSI_INLINE Real multiply_onto(Real a, const Real& b, Real c) {
+  asm volatile("vfmadd231pd %2, %1, %0" : "+x"(c) : "x"(a), "m"(b));
+  return c;
+}
+
+// A sum of terms, as the sums of the bit patterns of their halves.
+struct Column {
+  Word low{};
+  Word high{};
+
+  DPPSI_INLINE void add(Real a, Real b) {
+    const Real rounded = _mm256_fmadd_pd(a, b, Real{} + kHigh);
+    add_halves(rounded, _mm256_fmadd_pd(a, b, (kHigh + kLow) - rounded));
+  }
+
+  // a * b + c * d as one term. Two remainders just fill the low binade.
+  DPPSI_INLINE void add(Real a, const Real& b, Real c, const Real& d) {
+    const Real first = multiply_add(a, b, Real{} + kHigh);
+    const Real both = multiply_add(c, d, first);
+    const Real rest = multiply_onto(a, b, (kHigh + kLow) - first);
+    add_halves(both, rest + multiply_onto(c, d, first - both));
+  }
+
+  // Starts the next column, where the high halves belong.
+  DPPSI_INLINE void move_up() {
+    low = high;
+    high = Word{};
+  }
+
+  DPPSI_INLINE void add_halves(Real upper, Real lower) {
+    high += Word(upper);
+    low += Word(lower);
+    asm volatile("" : "+x"(high), "+x"(low));
+  }
+};
+
+// What turns the bit patterns in limb k into its value plus kBias. Products and squares have the same
+// number of terms in each column.
+constexpr Word correction(int k) {
+  const auto terms = [](int column) -> std::uint64_t {
+    return column < 0 || column > 8 ? 0 : (column < 4 ? column : 8 - column) / 2 + 1;
+  };
+  const std::uint64_t value =
+      kBias - (terms(k) + 19 * terms(k + 5)) * kLowBits - (terms(k - 1) + 19 * terms(k + 4)) * kHighBits;
+  return Word{value, value, value, value};
+}
+
+// Calls fill(column, k) for k from 0 to 8, and joins the columns into five limbs. 2^255 is 19.
+template <class Fill>
+DPPSI_INLINE void fold(Word (&out)[5], Fill fill) {
+  static constexpr Word kCorrections[5] = {correction(0), correction(1), correction(2), correction(3),
+                                           correction(4)};
+  const auto& corrections = in_memory(kCorrections);
+  Column middle;
+  fill(middle, 4);
+  Column lower;
+  Column upper = middle;
+  DPPSI_UNROLL
+  for (int k = 0; k < 5; ++k) {
+    lower.move_up();
+    upper.move_up();
+    if (k < 4) {
+      fill(upper, k + 5);
+      fill(lower, k);
+    } else {
+      lower.low += middle.low;
+    }
+    out[k] = lower.low + corrections[k] + times_19(upper.low);
+  }
+}
+
+// Both take limbs a little over 2^50 in size, and give limbs within 2^58 of kBias.
+DPPSI_INLINE void multiply(Word (&out)[5], const Real (&left)[5], const Real (&b)[5]) {
+  const Real a[5] = {left[0], left[1], left[2], left[3], left[4]};
+  fold(
+      out, [&](Column & column, int k) __attribute__((always_inline)) {
+        const int last = k < 5 ? k : 4;
+        DPPSI_UNROLL
+        for (int i = k - last; i < last; i += 2) column.add(a[i], b[k - i], a[i + 1], b[k - i - 1]);
+        if (k % 2 == 0) column.add(a[last], b[k - last]);
+      });
+}
+
+DPPSI_INLINE void square(Word (&out)[5], const Real (&limbs)[5]) {
+  const Real a[5] = {limbs[0], limbs[1], limbs[2], limbs[3], limbs[4]};
+  fold(
+      out, [&](Column & column, int k) __attribute__((always_inline)) {
+        DPPSI_UNROLL
+        for (int i = k < 5 ? 0 : k - 4; 2 * i < k; ++i) column.add(a[i] + a[i], a[k - i]);
+        if (k % 2 == 0) column.add(a[k / 2], a[k / 2]);
+      });
+}
+
+}  // namespace dppsi::curve::fma51
