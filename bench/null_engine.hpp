@@ -53,8 +53,9 @@ class NullEngine final : public Engine {
       state = (state ^ word) * kMultiplier;
       state ^= state >> 64;
     };
-    for (; id.size() >= 8; id = id.subspan(8)) absorb(load<std::uint64_t>(id.data()));
-    for (const std::uint8_t byte : id) absorb(byte);
+    for (std::size_t at = 0; at + 8 < id.size(); at += 8) absorb(load<std::uint64_t>(&id[at]));
+    if (id.size() >= 8) absorb(load<std::uint64_t>(&id[id.size() - 8]));
+    for (std::size_t at = 0; id.size() < 8 && at < id.size(); ++at) absorb(id[at]);
     absorb(1);
     return {{static_cast<std::uint64_t>(state >> 64), static_cast<std::uint64_t>(state)}};
   }

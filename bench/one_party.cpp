@@ -1,6 +1,7 @@
 // One party's work by itself, against a peer that costs next to nothing.
 #include "bench/null_engine.hpp"
 #include "bench/run.hpp"
+#include "host/system/machine.hpp"
 
 namespace dppsi::bench {
 namespace {

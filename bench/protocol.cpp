@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "bench/run.hpp"
+#include "host/system/machine.hpp"
 #include "host/table/table_source.hpp"
 
 namespace dppsi::bench {

@@ -9,7 +9,6 @@
 #include <nlohmann/json.hpp>
 
 #include "host/system/machine.hpp"
-#include "host/system/workers.hpp"
 
 namespace dppsi::bench {
 namespace {
@@ -84,7 +83,7 @@ void Samples::append_to(Row& row) const {
 
 void print_results(const std::string& command, const std::vector<Row>& rows, bool json) {
   const double memory = std::round(static_cast<double>(machine_memory()) / 0x1p30);
-  const unsigned cores = Workers(0).size();
+  const unsigned cores = permitted_cores();
   if (!json) {
     fmt::print("{}, {} cores, {} GiB; {}; libsodium {}\nMedians, with half the range.\n", cpu_name(), cores,
                memory, DPPSI_COMPILER, sodium_version_string());

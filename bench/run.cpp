@@ -1,7 +1,6 @@
 #include "bench/run.hpp"
 
 #include <netinet/in.h>
-#include <sched.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
@@ -15,7 +14,6 @@
 
 #include "bench/null_engine.hpp"
 #include "dppsi/plan.hpp"
-#include "host/system/machine.hpp"
 
 namespace dppsi::bench {
 namespace {
@@ -141,12 +139,6 @@ void score(const Customers& customers, double epsilon, double found, double fals
 }
 
 }  // namespace
-
-unsigned permitted_cores() {
-  cpu_set_t cores;
-  sched_getaffinity(0, sizeof cores, &cores);
-  return std::min<unsigned>(CPU_COUNT(&cores), container_cores());
-}
 
 Workspace::Workspace(const std::string& parent, unsigned log2_size, double overlap)
     : customers{std::uint64_t{1} << log2_size, std::uint64_t{1} << log2_size,

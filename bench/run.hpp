@@ -61,6 +61,4 @@ RunCost run_processes(const Workspace& workspace, const RunSpec& spec);
 RunCost run_in_process(const Customers& customers, const RunSpec& spec, const Seams& sender_seams = {},
                        const Seams& receiver_seams = {});
 
-unsigned permitted_cores();
-
 }  // namespace dppsi::bench

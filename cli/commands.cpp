@@ -105,7 +105,7 @@ class Program {
   void local() {
     RunOptions run = arguments_.run;
     run.memory_limit =
-        (run.memory_limit != 0 ? run.memory_limit : std::max(machine_memory() / 4 * 3, 128 * kMiB)) / 2;
+        (run.memory_limit != 0 ? run.memory_limit : std::max(default_memory_limit(), 128 * kMiB)) / 2;
     run.on_warning = [this](const std::string& text) { progress_.warn("receiver: " + text); };
     Receiver receiver = make_receiver(run);
     run.on_progress = {};

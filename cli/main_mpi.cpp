@@ -30,10 +30,8 @@ template <class Options>
 Options for_this_rank(Options options, const MpiTeam& team) {
   RunOptions& run = options.run;
   if (run.memory_limit == 0)
-    run.memory_limit = std::max(machine_memory() / 4 * 3 / team.local_size(), 128 * kMiB);
-  if (run.engine.threads == 0)
-    run.engine.threads =
-        std::max(1U, std::min(std::thread::hardware_concurrency(), container_cores()) / team.local_size());
+    run.memory_limit = std::max(default_memory_limit() / team.local_size(), 128 * kMiB);
+  if (run.engine.threads == 0) run.engine.threads = std::max(1U, machine_cores() / team.local_size());
   if (run.engine.name == "auto" || run.engine.name == "cuda")
     run.engine.devices = own_devices(run.engine.devices, team);
   return options;

@@ -7,7 +7,7 @@ find_package(fmt REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(TBB REQUIRED)
 pkg_check_modules(DPPSI_LIBRARIES REQUIRED IMPORTED_TARGET
-                  libsodium openssl>=3 icu-uc zlib libzstd sqlite3 protobuf-lite)
+                  libsodium openssl>=3 icu-uc zlib libdeflate libzstd sqlite3 protobuf-lite)
 find_path(DPPSI_ASIO_DIR asio.hpp REQUIRED)
 find_library(DPPSI_PHONENUMBER phonenumber REQUIRED)
 

@@ -1,6 +1,8 @@
 #include "protocol/answer_reader.hpp"
 
 #include <algorithm>
+#include <array>
+#include <utility>
 
 namespace dppsi {
 namespace {
@@ -14,35 +16,46 @@ class RowWalk {
         publisher_(publisher),
         marks_(marks),
         amounts_(party.list.format().sums) {
-    summary.tallies.resize(1 + amounts_.size());
+    summary_.tallies.resize(1 + amounts_.size());
     next_chunk();
   }
 
-  // Rows that share an id share its bit, and their amounts count as one value.
+  // Rows that share an id share its bit, and their amounts count as one value. The bit is unpredictable, so
+  // nothing branches on it.
   void answer_entry(bool bit) {
     if (number() == kNoRow) return next_row();
-    std::ranges::fill(amounts_, 0);
+    ++entries_;
+    ones_ += static_cast<std::uint64_t>(bit);
     do {
-      if (bit) {
-        marks_.add(reading_.dense_number(number() & ~List::kSameEntry));
-        ++summary.result_rows;
-      }
+      marked_[marked_count_] = reading_.dense_number(number() & ~List::kSameEntry);
+      marked_count_ += static_cast<std::size_t>(bit);
+      if (marked_count_ == marked_.size()) flush();
       for (std::size_t i = 0; i < amounts_.size(); ++i)
         amounts_[i] += load<Amount>(&rest_[8 + i * sizeof(Amount)]);
       next_row();
     } while (!rest_.empty() && (number() & List::kSameEntry) != 0);
 
-    summary.tallies[0].add(bit, 1, 1);
     for (std::size_t i = 0; i < amounts_.size(); ++i) {
-      const double real = static_cast<double>(amounts_[i]) * static_cast<double>(kAmountUnit);
-      summary.tallies[1 + i].add(bit, amounts_[i], real);
-      if (publisher_) summary.tallies[1 + i].clamped[bit ? 1 : 0] += publisher_->steps(real);
+      const Amount amount = std::exchange(amounts_[i], 0);
+      const double real = static_cast<double>(amount) * static_cast<double>(kAmountUnit);
+      summary_.tallies[1 + i].add(bit, amount, real);
+      if (publisher_) summary_.tallies[1 + i].clamped[bit ? 1 : 0] += publisher_->steps(real);
     }
   }
 
-  AnswerSummary summary;
+  AnswerSummary finish() {
+    flush();
+    const std::uint64_t zeros = entries_ - ones_;
+    summary_.tallies[0] = {{zeros, ones_}, {static_cast<double>(zeros), static_cast<double>(ones_)}};
+    return std::move(summary_);
+  }
 
  private:
+  void flush() {
+    summary_.result_rows += marked_count_;
+    marks_.add(std::span(marked_).first(std::exchange(marked_count_, 0)));
+  }
+
   std::uint64_t number() const { return load<std::uint64_t>(rest_.data()); }
 
   void next_row() {
@@ -63,6 +76,11 @@ class RowWalk {
   std::size_t chunk_ = 0;
   Bytes scratch_;
   ByteSpan rest_;
+  std::array<std::uint64_t, 512> marked_{};
+  std::size_t marked_count_ = 0;
+  std::uint64_t entries_ = 0;
+  std::uint64_t ones_ = 0;
+  AnswerSummary summary_;
 };
 
 }  // namespace
@@ -100,10 +118,11 @@ AnswerSummary read_answer(Party& receiver, const std::vector<Stretch>& stretches
     receiver.monitor.advance(end - first);
   }
 
-  for (Tally& tally : walk.summary.tallies) tally = receiver.team.sum(tally);
-  walk.summary.result_rows = receiver.team.sum(walk.summary.result_rows);
+  AnswerSummary summary = walk.finish();
+  for (Tally& tally : summary.tallies) tally = receiver.team.sum(tally);
+  summary.result_rows = receiver.team.sum(summary.result_rows);
   rows.gather();
-  return walk.summary;
+  return summary;
 }
 
 }  // namespace dppsi

@@ -12,7 +12,7 @@ TableSummary check_table(const InputTable& table, const RunOptions& options,
   local.engine.name = "portable";
   Party party(local, {}, {}, sums.size(), {});
   TableSource source(table, options.ids, sums, party.sorting, party.monitor, false);
-  const std::uint64_t ids = party.read(source, 1).ids;
+  const std::uint64_t ids = party.read(source).ids;
   TableSummary summary = source.summary();
   summary.ids = ids;
   summary.counts = party.reading.counts;

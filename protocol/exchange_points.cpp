@@ -66,10 +66,11 @@ class PointExchange {
   // entry's secret random key, so the whole is one uniform shuffle.
   std::uint64_t mask_round() {
     std::uint64_t count = 0;
-    Bytes points(round_ * sizeof(Point));
+    Bytes& points = points_;
+    points.resize(round_ * sizeof(Point));
     const bool needed = masked_ + round_ * team_.size() > delivered_ && delivered_ < party_.own_sizes.list;
     while (count < round_) {
-      const MessageBatch batch = party_.list.take(round_ - count);
+      const MessageBatch& batch = party_.list.take(round_ - count);
       if (batch.size() == 0) break;
       // The list sorts ahead while the engine works, which matters when that is a GPU.
       const auto mask = [&] {
@@ -103,10 +104,12 @@ class PointExchange {
     constexpr std::size_t kFull = kPointsPerMessage * sizeof(Point);
     while (!points.empty()) {
       const std::size_t size = std::min(points.size(), kFull - unsent_.size());
-      append(unsent_, points.first(size));
+      const ByteSpan part = points.first(size);
       points = points.subspan(size);
-      if (unsent_.size() < kFull && (!points.empty() || masked_ < party_.own_sizes.list)) continue;
-      link.send(Kind::points, unsent_);
+      if (size < kFull) append(unsent_, part);
+      const ByteSpan message = size < kFull ? unsent_ : part;
+      if (message.size() < kFull && (!points.empty() || masked_ < party_.own_sizes.list)) continue;
+      link.send(Kind::points, message);
       unsent_.clear();
     }
   }
@@ -116,6 +119,8 @@ class PointExchange {
     const std::uint64_t share = divide_up(message_count, team_.size());
     std::vector<Message> messages;
     std::vector<Bytes> shares(team_.size());
+    shares[0] = std::move(points_);
+    shares[0].clear();
     party_.as_leader([&](Link& link) {
       for (std::uint64_t i = 0; i < message_count; ++i) {
         Message& message = messages.emplace_back(link.receive(Kind::points));
@@ -128,8 +133,9 @@ class PointExchange {
 
     // A round is either all replayed or all new.
     const bool replayed = team_.from_leader(!messages.empty() && messages.front().replayed);
-    Bytes tags = team_.scatter(std::move(shares));
-    if (!replayed) tags = compute_tags(view_as<Point>(tags));
+    points_ = team_.scatter(std::move(shares));
+    if (!replayed) compute_tags(view_as<Point>(points_));
+    Bytes& tags = replayed ? points_ : tags_;
     store_tags(view_as<Tag>(tags), tagged_ + team_.rank() * share * kPointsPerMessage);
     tagged_ += count;
 
@@ -149,12 +155,11 @@ class PointExchange {
     return std::min(kPointsPerMessage, count - message * kPointsPerMessage);
   }
 
-  Bytes compute_tags(std::span<const Point> points) const {
-    Bytes bytes(points.size() * sizeof(Tag));
-    const std::span<Tag> tags = view_as<Tag>(bytes);
+  void compute_tags(std::span<const Point> points) {
+    tags_.resize(points.size() * sizeof(Tag));
+    const std::span<Tag> tags = view_as<Tag>(tags_);
     party_.engine->tag_points(secret_.scalar(), points, tags.data());
     if (team_.any(std::ranges::find(tags, Tag{}) != tags.end())) throw_violation("a point of low order");
-    return bytes;
   }
 
   void store_tags(std::span<const Tag> tags, std::uint64_t first_place) const {
@@ -176,6 +181,9 @@ class PointExchange {
   std::uint64_t masked_ = 0;
   std::uint64_t tagged_ = 0;
   Bytes unsent_;
+  // Kept from round to round, since fresh memory has to be mapped and cleared.
+  Bytes points_;
+  Bytes tags_;
   std::vector<Stretch> stretches_;
 };
 

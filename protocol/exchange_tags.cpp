@@ -14,15 +14,15 @@ std::uint64_t messages_per_round(const Party& party) {
   return std::clamp<std::uint64_t>(party.memory.most_round / kTagsPerMessage, 1, 32);
 }
 
-// One rank's tags in ascending order, a partition at a time.
+// One rank's tags in ascending order, a partition at a time. A lone rank's run may span several.
 class OwnTags {
  public:
   explicit OwnTags(Sorter& sorter) : scan_(sorter.drain()) { refill(); }
 
   Bytes take(unsigned partition, std::size_t most) {
     if (runs_.empty()) return {};
-    const std::span<Tag> rest = view_as<Tag>(runs_.front().records).subspan(taken_);
-    if (partition_of(rest.front()) != partition) return {};
+    const std::span<Tag> rest = std::span(runs_.front()).subspan(taken_);
+    if (partition_of(rest.front()) > partition) return {};
     Bytes tags = copy_of(range_bytes(rest.first(std::min(most, rest.size()))));
     taken_ += most;
     if (most >= rest.size()) {
@@ -35,11 +35,16 @@ class OwnTags {
 
  private:
   void refill() {
-    for (SortedRun& run : scan_.next()) runs_.push_back(std::move(run));
+    const auto copy = [](const SortedRun& run) {
+      std::vector<Tag> tags(run.records.size());
+      run.for_each([out = tags.data()](const std::uint8_t* record) mutable { *out++ = load<Tag>(record); });
+      return tags;
+    };
+    for (std::vector<Tag>& run : scan_.next(copy)) runs_.push_back(std::move(run));
   }
 
   Sorter::Scan scan_;
-  std::deque<SortedRun> runs_;
+  std::deque<std::vector<Tag>> runs_;
   std::size_t taken_ = 0;
 };
 
@@ -54,11 +59,9 @@ class Joiner {
   void feed(std::span<const Tag> other) {
     while (!other.empty() && !runs_.empty()) {
       std::vector<std::vector<std::uint64_t>> found(runs_.size());
-      party_.workers.for_each(runs_.size(), [&](std::size_t i) { found[i] = join(i, other); });
-      for (const auto& places : found) {
-        for (const std::uint64_t place : places) matches_.add(place);
-      }
-      if (as_number(cut_.back().back()) > as_number(other.back())) return;
+      party_.workers.for_each(runs_.size(), [&](std::size_t i) { found[i] = join(runs_[i], other); });
+      for (const auto& places : found) matches_.add(places);
+      if (as_number(runs_.back().cut.back()) > as_number(other.back())) return;
       refill();
     }
   }
@@ -70,33 +73,42 @@ class Joiner {
   }
 
  private:
+  struct Run {
+    std::vector<Tag> cut;
+    std::vector<std::uint64_t> places;
+  };
+
   static std::span<const Tag> within(std::span<const Tag> tags, std::span<const Tag> range) {
     return {std::ranges::lower_bound(tags, as_number(range.front()), {}, as_number),
             std::ranges::upper_bound(tags, as_number(range.back()), {}, as_number)};
   }
 
-  std::vector<std::uint64_t> join(std::size_t run, std::span<const Tag> other) {
-    const std::span<const Tag> own = within(cut_[run], other);
-    std::vector<std::uint64_t> places;
-    if (own.empty()) return places;
-    const auto placed = view_as<PlacedTag>(runs_[run].records).subspan(own.data() - cut_[run].data());
-    for (const std::uint32_t index : party_.sorting.backend.join(own, within(other, own)))
-      places.push_back(placed[index].place);
+  std::vector<std::uint64_t> join(const Run& run, std::span<const Tag> other) const {
+    const std::span<const Tag> own = within(run.cut, other);
+    if (own.empty()) return {};
+    const std::vector<std::uint32_t> found = party_.sorting.backend.join(own, within(other, own));
+    const auto own_places = std::span(run.places).subspan(own.data() - run.cut.data());
+    std::vector<std::uint64_t> places(found.size());
+    std::ranges::transform(found, places.begin(), [&](std::uint32_t index) { return own_places[index]; });
     return places;
   }
 
   void refill() {
     runs_.clear();
-    cut_.clear();
-    runs_ = scan_.next();
-    cut_.resize(runs_.size());
-    party_.workers.for_each(runs_.size(), [&](std::size_t i) {
-      const std::span<PlacedTag> placed = view_as<PlacedTag>(runs_[i].records);
-      if (runs_[i].continues || std::ranges::adjacent_find(placed, {}, &PlacedTag::tag) != placed.end())
-        repeats_ = true;
-      cut_[i].resize(placed.size());
-      std::ranges::transform(placed, cut_[i].begin(),
-                             [this](const PlacedTag& each) { return code_.cut(each.tag); });
+    runs_ = scan_.next([this](const SortedRun& sorted) {
+      Run run{std::vector<Tag>(sorted.records.size()), std::vector<std::uint64_t>(sorted.records.size())};
+      bool repeats = sorted.continues;
+      std::size_t i = 0;
+      Tag last{};
+      sorted.for_each([&](const std::uint8_t* record) {
+        const auto placed = load<PlacedTag>(record);
+        repeats = repeats || (i > 0 && placed.tag == last);
+        last = placed.tag;
+        run.cut[i] = code_.cut(placed.tag);
+        run.places[i++] = placed.place;
+      });
+      if (repeats) repeats_ = true;
+      return run;
     });
   }
 
@@ -104,8 +116,7 @@ class Joiner {
   Sorter::Scan scan_;
   const TagCode& code_;
   Marks& matches_;
-  std::vector<SortedRun> runs_;
-  std::vector<std::vector<Tag>> cut_;
+  std::vector<Run> runs_;
   std::atomic<bool> repeats_ = false;
 };
 
@@ -131,9 +142,10 @@ std::vector<Bytes> receive_tags(Party& party, Link& link, const TagCode& code, s
     messages.push_back(link.receive(Kind::tags));
     link.keep(messages.back(), messages.back().payload);
   }
-  std::vector<Tag> tags(count);
+  Bytes bytes(count * sizeof(Tag));
+  const std::span<Tag> tags = view_as<Tag>(bytes);
   party.workers.for_slices(count, kTagsPerMessage, [&](std::size_t first, std::size_t size) {
-    code.decode(messages[first / kTagsPerMessage].payload, std::span(tags).subspan(first, size));
+    code.decode(messages[first / kTagsPerMessage].payload, tags.subspan(first, size));
   });
   for (std::uint64_t first = 0; first < count; first += kTagsPerMessage) {
     if (as_number(tags[first]) < as_number(last)) throw_violation("the tags are not sorted");
@@ -141,6 +153,10 @@ std::vector<Bytes> receive_tags(Party& party, Link& link, const TagCode& code, s
   }
 
   std::vector<Bytes> shares(party.team.size());
+  if (shares.size() == 1) {
+    shares[0] = std::move(bytes);
+    return shares;
+  }
   for (auto begin = tags.begin(); begin != tags.end();) {
     const auto end = std::ranges::upper_bound(begin, tags.end(), partition_of(*begin), {}, partition_of);
     append(shares[owner_of(partition_of(*begin), party.team)], range_bytes(std::span(begin, end)));
@@ -157,6 +173,7 @@ void send_sorted_tags(Party& receiver, Sorter& tags) {
   const std::size_t round = messages_per_round(receiver) * kTagsPerMessage;
   OwnTags own(tags);
   Bytes pending;
+  pending.reserve(std::min<std::uint64_t>(2 * round, receiver.peer_sizes.list) * sizeof(Tag));
   for (unsigned partition = 0; partition < kPartitions;) {
     Bytes part = own.take(partition, round);
     if (!receiver.team.any(!part.empty())) {

@@ -21,6 +21,10 @@ class Link::Reader {
 
   void read(std::span<std::uint8_t> out) {
     while (!out.empty()) {
+      if (ready_.empty() && out.size() >= kDirectBytes) {
+        out = out.subspan(receive(out));
+        continue;
+      }
       if (ready_.empty()) fill();
       const std::size_t count = std::min(out.size(), ready_.size());
       std::memcpy(out.data(), ready_.data(), count);
@@ -36,22 +40,27 @@ class Link::Reader {
     return load<T>(bytes.data());
   }
 
-  void fill() {
+  void fill() { ready_ = ByteSpan(buffer_).first(receive(buffer_)); }
+
+ private:
+  // Headers and short messages are buffered, and the bulk of a long one goes straight to its place.
+  static constexpr std::size_t kDirectBytes = 4 * kKiB;
+
+  std::size_t receive(std::span<std::uint8_t> out) {
     std::size_t count = 0;
     try {
-      count = link_.channel_.receive(std::as_writable_bytes(std::span(buffer_)));
+      count = link_.channel_.receive(std::as_writable_bytes(out));
     } catch (...) {
       throw ConnectionLost();
     }
     if (count == 0) throw ConnectionLost();
-    ready_ = ByteSpan(buffer_).first(std::min(count, buffer_.size()));
     const Lock lock(link_.mutex_);
     link_.last_heard_ = Clock::now();
+    return std::min(count, out.size());
   }
 
- private:
   Link& link_;
-  Bytes buffer_ = Bytes(64 * kKiB);
+  Bytes buffer_ = Bytes(kDirectBytes);
   ByteSpan ready_;
 };
 

@@ -18,6 +18,9 @@ class List {
 
   const RowFormat& format() const { return format_; }
 
+  // Keeps each distinct id with chance `rate`, not all of them. Comes before the first row.
+  void sample_at(double rate);
+
   // Thread-safe. Fills in the rows' keys.
   void add(std::span<std::uint8_t> rows);
 
@@ -31,13 +34,14 @@ class List {
     std::uint64_t sampled = 0;
   };
 
-  // Keeps each distinct id with chance `rate`. A further call draws the sample again.
-  Census sample(double rate);
+  Census count();
+  Census sample_again();
 
   void add_dummies(std::uint64_t decoys, std::uint64_t fillers);
 
   // This rank's next entries, as messages to hash: `count` of them, or fewer if they are long or run out.
-  MessageBatch take(std::size_t count);
+  // Valid until the next call.
+  const MessageBatch& take(std::size_t count);
 
   // Sorts ahead, so that the next take() is only a copy.
   void prepare(std::size_t count);
@@ -53,6 +57,7 @@ class List {
     Bytes rows;
   };
 
+  bool coin(ByteSpan key) const;
   bool is_sampled(const curve::Tag& key) const;
   Piece make_piece(const SortedRun& run) const;
   void generate(Domain domain, std::uint64_t count, ByteSpan prefix);
@@ -67,7 +72,7 @@ class List {
   bool fingerprints_;
   std::atomic<std::uint64_t> fingerprint_ = 0;
 
-  std::uint64_t draws_ = 0;
+  std::uint64_t redraws_ = 0;
   std::optional<std::uint64_t> sample_threshold_;  // none keeps every id
 
   Sorter sorter_;
@@ -76,6 +81,7 @@ class List {
   std::size_t ready_ = 0;  // entries in the pieces that are not yet taken
   std::size_t ready_bytes_ = 0;
   std::size_t next_in_piece_ = 0;
+  MessageBatch taken_;
   Tape rows_;
 };
 

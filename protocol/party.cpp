@@ -66,7 +66,7 @@ std::string spill_folder(const RunOptions& options) {
 
 MemoryPlan::MemoryPlan(std::uint64_t limit) {
   const std::uint64_t own =
-      std::max(limit != 0 ? limit : machine_memory() / 4 * 3, kLeastMemory) - kProcessBytes;
+      std::max(limit != 0 ? limit : default_memory_limit(), kLeastMemory) - kProcessBytes;
   most_threads = static_cast<unsigned>(std::min<std::uint64_t>(own / (8 * kMiB), 4096));
   storage_bytes = (own - kFixedBytes) / 2;
   sort_window_bytes = std::min(own / 20, 1024 * kMiB);
@@ -80,8 +80,7 @@ Party::Party(RunOptions run_options, Seams run_seams, const Terms& terms, std::s
       memory(options.memory_limit),
       team(*seams.team),
       monitor(options, team),
-      own_workers(std::min(options.engine.threads != 0 ? options.engine.threads : container_cores(),
-                           memory.most_threads)),
+      own_workers(options.engine.threads, memory.most_threads),
       workers(seams.workers ? *seams.workers : own_workers),
       engine(seams.make_engine ? seams.make_engine(workers)
                                : choose_engine(options.engine, workers, engine_note)),
@@ -141,7 +140,7 @@ void Party::run(Channel& channel, std::uint16_t id_parts, const std::function<vo
   }
 }
 
-List::Census Party::read(Source& source, double sample_rate) {
+List::Census Party::read(Source& source) {
   monitor.begin("read", source.size_hint());
   reading = source.read([this](std::span<std::uint8_t> rows) { list.add(rows); });
 
@@ -154,7 +153,7 @@ List::Census Party::read(Source& source, double sample_rate) {
   state.require_same(fingerprint_);
 
   monitor.begin("shuffle");
-  const List::Census census = list.sample(sample_rate);
+  const List::Census census = list.count();
   ids_ = census.ids;
   reading.counts.repeated = reading.counts.rows - reading.counts.empty - reading.counts.invalid - ids_;
   for (const std::string& warning : warnings_about(reading, options.ids)) monitor.warn(warning);

@@ -38,8 +38,8 @@ class Party {
   // Connects, and runs the role's steps. If they fail, the peer is told.
   void run(Channel& channel, std::uint16_t id_parts, const std::function<void()>& steps);
 
-  // Reads the source into the list, and draws a first sample.
-  List::Census read(Source& source, double sample_rate);
+  // Reads the source into the list, and counts its ids.
+  List::Census read(Source& source);
 
   // The set size that the peer is told: the true one, or --pad-to.
   std::uint64_t declared_size() const { return options.pad_to.value_or(ids_); }

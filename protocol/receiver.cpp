@@ -39,7 +39,9 @@ ReceiverRole::ReceiverRole(const ReceiverOptions& options, Seams seams)
               .epsilon = epsilon_,
               .delta = options.privacy.delta,
               .decoys = decoy_range_},
-             sums_.size(), private_settings(options)) {}
+             sums_.size(), private_settings(options)) {
+  party_.list.sample_at(sample_rate_);
+}
 
 ReceiverReport ReceiverRole::run(Source& source, Channel& channel, const Deliver& deliver) {
   ReceiverReport report;
@@ -75,9 +77,9 @@ ReceiverReport ReceiverRole::run(Source& source, Channel& channel, const Deliver
 // The list's length depends on public values only.
 std::uint64_t ReceiverRole::build_list(Source& source) {
   Mechanism& mechanism = *party_.seams.mechanism;
-  std::uint64_t sampled = party_.read(source, sample_rate_).sampled;
+  std::uint64_t sampled = party_.read(source).sampled;
   const std::uint64_t cap = sample_cap(party_.declared_size(), sample_rate_);
-  while (sampled > cap) sampled = party_.list.sample(sample_rate_).sampled;
+  while (sampled > cap) sampled = party_.list.sample_again().sampled;
 
   Random random(party_.seed.derive("decoys"));
   const std::uint64_t decoys = mechanism.decoy_count(random, epsilon_, decoy_range_);

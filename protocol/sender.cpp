@@ -9,6 +9,8 @@ static_assert(kBitsPerMessage == kChunkBytes * 8, "each chunk of the answer is o
 
 std::optional<Ledger> open_ledger(const SenderOptions& options, const Team& team) {
   if (!options.budget || !team.leads()) return std::nullopt;
+  // A mistake in the options must not leave a new ledger behind.
+  check_run_options(options.run);
   return Ledger(*options.budget);
 }
 
@@ -54,7 +56,7 @@ SenderReport SenderRole::run(Source& source, Channel& channel) {
     });
 
     // 1. Remove duplicates, add all the decoys, shuffle, and send H(x)^a.
-    const std::uint64_t ids = party_.read(source, 1).ids;
+    const std::uint64_t ids = party_.read(source).ids;
     const std::uint64_t decoys = party_.greet().decoys;
     party_.agree(party_.declared_size() + decoys);
     party_.monitor.begin("shuffle");

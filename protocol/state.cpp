@@ -26,8 +26,6 @@ FileError damaged(const std::string& path) {
                    "and start again");
 }
 
-}  // namespace
-
 Record decode_record(ByteSpan bytes, const std::string& path) {
   if (bytes.size() < sizeof(Preamble) + sizeof(Digest)) throw damaged(path);
   const ByteSpan body = bytes.first(bytes.size() - sizeof(Digest));
@@ -40,6 +38,8 @@ Record decode_record(ByteSpan bytes, const std::string& path) {
   if (body.size() != kBodySize || digest_of(body) != load<Digest>(&bytes[kBodySize])) throw damaged(path);
   return load<Record>(&body[sizeof preamble]);
 }
+
+}  // namespace
 
 Digest digest_of(const Tape& tape) {
   crypto_generichash_state hash;

@@ -30,9 +30,6 @@ struct Record {
   std::uint64_t peer_finished = 0;
 };
 
-// Throws a FileError that names `path` unless the bytes are a whole state file of this version.
-Record decode_record(ByteSpan bytes, const std::string& path);
-
 // With an empty folder name it stores nothing, and behaves as a state that is always new.
 class State {
  public:

@@ -41,18 +41,22 @@ Bytes TagCode::encode(std::span<const curve::Tag> tags) const {
   store(out.data(), value(tags.front()));
 
   std::uint64_t position = 128;
-  const auto put = [&](std::uint64_t bits, int count) {
-    std::uint8_t* at = &out[position / 8];
+  const auto put = [&position, start = out.data()](std::uint64_t bits, int count) {
+    std::uint8_t* at = start + position / 8;
     store<std::uint64_t>(at, *at | (bits << (position % 8)));
     position += count;
   };
-  const int first_step = std::min(low_bits_, kStep - 1);
+  constexpr int kFirst = kStep - 1;
+  const int first_step = std::min(low_bits_, kFirst);
+  const int second_step = low_bits_ - first_step;
+  const int unary_shift = 63 - (tag_bits_ - low_bits_);
+  const TagCode code = *this;
   for (std::size_t i = 1; i < tags.size(); ++i) {
-    const Uint128 gap = value(tags[i]) - value(tags[i - 1]);
-    position += static_cast<std::uint64_t>(gap >> low_bits_);
+    const Uint128 aligned = as_number(code.cut(tags[i])) - as_number(code.cut(tags[i - 1]));
+    const Uint128 gap = aligned >> (128 - code.tag_bits_);
+    position += as_tag(aligned).high >> 1 >> unary_shift;
     put(1 | ((static_cast<std::uint64_t>(gap) & low_mask(first_step)) << 1), first_step + 1);
-    put(static_cast<std::uint64_t>(gap >> first_step) & low_mask(low_bits_ - first_step),
-        low_bits_ - first_step);
+    put(static_cast<std::uint64_t>(gap >> kFirst) & low_mask(second_step), second_step);
   }
   out.resize(divide_up(position, 8));
   return out;
@@ -68,22 +72,27 @@ void TagCode::decode(ByteSpan message, std::span<curve::Tag> tags) const {
   const auto peek = [&](int count) {
     return (load<std::uint64_t>(&padded[position / 8]) >> (position % 8)) & low_mask(count);
   };
-  const int first_step = std::min(low_bits_, kStep);
+  const int low_bits = low_bits_;
+  const int first_step = std::min(low_bits, kStep);
+  // Multiplying is faster than shifting 128 bits by a variable count.
+  const Uint128 unary_unit = Uint128{1} << low_bits;
+  const Uint128 alignment = Uint128{1} << (128 - tag_bits_);
+  const Uint128 largest = ~Uint128{0} >> (128 - tag_bits_);
   auto value = load<Uint128>(padded.data());
   for (std::size_t i = 0; i < tags.size(); ++i) {
     if (i > 0) {
       const std::uint64_t start = position;
       while (position < end && peek(kStep) == 0) position += kStep;
       position += position < end ? std::countr_zero(peek(kStep)) : 0;
-      value += Uint128{position++ - start} << low_bits_;
-      if (position + low_bits_ > end) throw_violation("a tags message is cut short");
+      value += (position++ - start) * unary_unit;
+      if (position + low_bits > end) throw_violation("a tags message is cut short");
       value += peek(first_step);
       position += first_step;
-      value += Uint128{peek(low_bits_ - first_step)} << first_step;
-      position += low_bits_ - first_step;
+      value += Uint128{peek(low_bits - first_step)} << kStep;
+      position += low_bits - first_step;
     }
-    if ((value >> tag_bits_) != 0) throw_violation("a tag is out of range");
-    tags[i] = as_tag(value << (128 - tag_bits_));
+    if (value > largest) throw_violation("a tag is out of range");
+    tags[i] = as_tag(value * alignment);
   }
   if (divide_up(position, 8) != message.size()) throw_violation("a tags message is longer than its tags");
 }

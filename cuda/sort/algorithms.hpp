@@ -26,8 +26,8 @@ struct TagOrder {
 };
 
 // Plain integer keys get Thrust's radix sort in every back end.
-template <class Policy>
-void permute(const Policy& policy, std::uint32_t* keys, std::uint32_t* order, std::size_t count) {
+template <class Policy, class Key>
+void permute(const Policy& policy, Key* keys, std::uint32_t* order, std::size_t count) {
   thrust::sequence(policy, order, order + count);
   thrust::stable_sort_by_key(policy, keys, keys + count, order);
 }

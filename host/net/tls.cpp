@@ -61,7 +61,8 @@ TlsContext::TlsContext(const NetworkOptions& options, const std::string& peer_na
   SSL_CTX_set_options(context_.get(), SSL_OP_IGNORE_UNEXPECTED_EOF);
   SSL_CTX_set_mode(context_.get(), SSL_MODE_ENABLE_PARTIAL_WRITE);
   SSL_CTX_set_read_ahead(context_.get(), 1);
-  SSL_CTX_set_default_read_buffer_len(context_.get(), 256 * kKiB);
+  // OpenSSL moves all that is buffered for each record it takes, so a larger buffer is slower.
+  SSL_CTX_set_default_read_buffer_len(context_.get(), 34 * kKiB);
   // With a key, no authority is trusted: a server that offers a certificate in its place is refused.
   SSL_CTX_set_verify(context_.get(), SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, nullptr);
   if (uses_key_) {

@@ -4,6 +4,12 @@
 
 namespace dppsi {
 
+void Marks::add(std::span<const std::uint64_t> numbers) {
+  if (numbers.empty()) return;
+  tape_.append(range_bytes(numbers), sizeof(std::uint64_t));
+  limit_ = std::max(limit_, std::ranges::max(numbers) + 1);
+}
+
 void Marks::gather() {
   Team& team = context_.team;
   Bytes scratch;
@@ -11,7 +17,7 @@ void Marks::gather() {
     const bool sends = !team.leads() && chunk < tape_.chunks();
     if (!team.any(sends)) return;
     Bytes arrived = team.gather(sends ? copy_of(tape_.read(chunk, scratch)) : Bytes());
-    for (const std::uint64_t number : view_as<std::uint64_t>(arrived)) add(number);
+    add(view_as<std::uint64_t>(arrived));
   }
 }
 

@@ -17,10 +17,7 @@ class Marks {
  public:
   explicit Marks(const SortContext& context) : context_(context), tape_(context.storage) {}
 
-  void add(std::uint64_t number) {
-    store(tape_.extend(sizeof number), number);
-    limit_ = std::max(limit_, number + 1);
-  }
+  void add(std::span<const std::uint64_t> numbers);
 
   // Moves every rank's numbers to the leader.
   void gather();

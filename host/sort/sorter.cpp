@@ -16,18 +16,22 @@ constexpr std::size_t kMostRuns = 16;
 // A radix sort's tables cost more than sorting this few records as one tie.
 constexpr std::size_t kLeastRadixSort = 32;
 
+constexpr std::uint64_t kMostUnspread = 256 * kKiB;
+constexpr int kTopByte = 120;
+constexpr std::size_t kReadAhead = 2 * kKiB;
+
 Uint128 key_of(const std::uint8_t* record) {
   return as_number(load<curve::Tag>(record));
 }
 
-// Records are short, and at least a key long. Overlapping copies of that size beat a call to memcpy.
-void copy_record(std::uint8_t* target, const std::uint8_t* source, std::size_t size) {
-  constexpr std::size_t kStep = sizeof(curve::Tag);
-  std::memcpy(target, source, kStep);
-  if (size > 2 * kStep) std::memcpy(target + kStep, source + kStep, kStep);
-  if (size > 3 * kStep) std::memcpy(target + 2 * kStep, source + 2 * kStep, kStep);
-  if (size > 4 * kStep) std::memcpy(target + 3 * kStep, source + 3 * kStep, size - 4 * kStep);
-  std::memcpy(target + size - kStep, source + size - kStep, kStep);
+// The bits of a record's key from `shift` up.
+std::uint32_t key_bits(const std::uint8_t* record, int shift) {
+  return shift >= 64 ? load<std::uint64_t>(record) >> (shift - 64)
+                     : static_cast<std::uint64_t>(key_of(record) >> shift);
+}
+
+void prefetch(const std::uint8_t* start, std::size_t size) {
+  for (std::size_t at = 0; at < size; at += 64) __builtin_prefetch(start + at);
 }
 
 }  // namespace
@@ -43,6 +47,45 @@ struct Sorter::Partition {
     return std::max(0, static_cast<int>(width) - bits);
   }
 
+  // Thread-safe.
+  void append(std::span<const std::uint8_t* const> records, RecordLayout layout) {
+    Uint128 any = 0;
+    Uint128 all = ~Uint128{0};
+    const std::lock_guard lock(mutex);
+    for (std::size_t i = 0; i < records.size();) {
+      const std::span<std::uint8_t> room = tape.reserve(layout.size_of(records[i]));
+      std::size_t used = 0;
+      for (; i < records.size(); ++i) {
+        const std::uint8_t* record = records[i];
+        const std::size_t size = layout.size_of(record);
+        if (used + size > room.size()) break;
+        any |= key_of(record);
+        all &= key_of(record);
+        copy_short(room.data() + used, record, size);
+        used += size;
+      }
+      tape.commit(used);
+      end.store(room.data() + used, std::memory_order_relaxed);
+    }
+    count += records.size();
+    any_bits |= any;
+    all_bits &= all;
+  }
+
+  // Calls visit(record) for those of one chunk, or of all. Spilled chunks are read into `loaded`.
+  template <class Visit>
+  void for_each(std::optional<std::size_t> only, RecordLayout layout, std::vector<Bytes>& loaded,
+                Visit visit) const {
+    loaded.resize(only ? 1 : tape.chunks());
+    for (std::size_t i = 0; i < loaded.size(); ++i) {
+      layout.for_each(tape.read(only.value_or(i), loaded[i]), [&](ByteSpan record) {
+        __builtin_prefetch(record.data() + kReadAhead);
+        visit(record);
+      });
+    }
+  }
+
+  std::atomic<const std::uint8_t*> end = nullptr;  // only a hint for prefetching
   std::mutex mutex;
   Tape tape;
   std::uint64_t count = 0;
@@ -51,51 +94,67 @@ struct Sorter::Partition {
 };
 
 Sorter::Sorter(const SortContext& context, RecordLayout layout)
-    : context_(context), layout_(layout), partitions_(make_partitions()) {}
+    : context_(context), layout_(layout), spread_(context.team.size() > 1), partitions_(make_partitions(spread_ ? kPartitions : 1)) {}
 
-Sorter::Partitions Sorter::make_partitions() const {
-  Partitions partitions(kPartitions);
+Sorter::Partitions Sorter::make_partitions(unsigned count) const {
+  Partitions partitions(count);
   for (auto& partition : partitions) partition = std::make_shared<Partition>(context_.storage);
   return partitions;
 }
 
 void Sorter::add(ByteSpan records) {
-  distribute(records, 120, partitions_);
+  if (spread_ || !add_to_first(records)) distribute(records, kTopByte, partitions_);
+}
+
+// Spreads the records that it has, and returns false, if these would be too many for one partition.
+bool Sorter::add_to_first(ByteSpan records) {
+  const std::lock_guard lock(first_mutex_);
+  if (spread_) return false;
+  if (partitions_[0]->tape.bytes() + records.size() > kMostUnspread) {
+    Partitions spread = make_partitions();
+    const Tape& tape = partitions_[0]->tape;
+    Bytes scratch;
+    for (std::size_t chunk = 0; chunk < tape.chunks(); ++chunk) distribute(tape.read(chunk, scratch), kTopByte, spread);
+    partitions_ = std::move(spread);
+    spread_ = true;
+    return false;
+  }
+  std::vector<const std::uint8_t*> starts;
+  layout_.for_each(records, [&](ByteSpan record) { starts.push_back(record.data()); });
+  partitions_[0]->append(starts, layout_);
+  return true;
 }
 
 // Groups the records by target first, so that each target is locked once.
 void Sorter::distribute(ByteSpan records, int shift, const Partitions& targets) const {
+  if (records.empty()) return;
+  const RecordLayout layout = layout_;
   const auto digit = [shift](ByteSpan record) {
-    return static_cast<std::uint8_t>(key_of(record.data()) >> shift);
+    return static_cast<std::uint8_t>(key_bits(record.data(), shift));
   };
   std::array<std::uint32_t, kPartitions + 1> starts{};
-  layout_.for_each(records, [&](ByteSpan record) { ++starts[digit(record) + 1]; });
+  layout.for_each(records, [&](ByteSpan record) { ++starts[digit(record) + 1]; });
   std::partial_sum(starts.begin(), starts.end(), starts.begin());
   std::vector<const std::uint8_t*> grouped(starts.back());
   auto ends = starts;
-  layout_.for_each(records, [&](ByteSpan record) { grouped[ends[digit(record)]++] = record.data(); });
+  layout.for_each(records, [&](ByteSpan record) { grouped[ends[digit(record)]++] = record.data(); });
 
   // Threads start at different targets, or they would queue behind each other all the way.
-  const unsigned first = records.empty() ? 0 : digit(records);
+  const unsigned first = digit(records);
+  const std::size_t share = std::min<std::size_t>(records.size() / kPartitions, kReadAhead);
   for (unsigned step = 0; step < kPartitions; ++step) {
     const unsigned index = (first + step) % kPartitions;
     if (starts[index] == ends[index]) continue;
-    Partition& target = *targets[index];
-    const std::lock_guard lock(target.mutex);
-    for (std::uint32_t i = starts[index]; i < ends[index]; ++i) {
-      const std::size_t size = layout_.size_of(grouped[i]);
-      copy_record(target.tape.extend(size), grouped[i], size);
-      target.any_bits |= key_of(grouped[i]);
-      target.all_bits &= key_of(grouped[i]);
-    }
-    target.count += ends[index] - starts[index];
+    const std::uint8_t* coming = targets[(index + 1) % kPartitions]->end.load(std::memory_order_relaxed);
+    if (coming != nullptr) prefetch(coming, share + 64);
+    targets[index]->append({&grouped[starts[index]], ends[index] - starts[index]}, layout);
   }
 }
 
 void Sorter::share() {
   Team& team = context_.team;
   std::vector<std::vector<std::pair<Tape*, std::size_t>>> leaving(team.size());
-  for (unsigned index = 0; index < kPartitions; ++index) {
+  for (unsigned index = 0; index < partitions_.size(); ++index) {
     const unsigned owner = owner_of(index, team);
     if (owner == team.rank()) continue;
     Tape& tape = partitions_[index]->tape;
@@ -119,7 +178,7 @@ void Sorter::share() {
     context_.workers.for_each(arrived.size(), [&](std::size_t rank) { add(arrived[rank]); });
   }
 
-  for (unsigned index = 0; index < kPartitions; ++index) {
+  for (unsigned index = 0; index < partitions_.size(); ++index) {
     if (owner_of(index, team) != team.rank())
       partitions_[index] = std::make_shared<Partition>(context_.storage);
     partitions_[index]->tape.settle();
@@ -137,91 +196,106 @@ Sorter::Partitions Sorter::split(const Partition& partition) const {
   return pieces;
 }
 
-// Radix-sorts on 32 bits of the key, and settles the rare ties by comparing whole keys.
-Bytes Sorter::sort(const Partition& partition, bool keys_only) const {
-  const int shift = partition.shift_for(32);
-  std::vector<Bytes> loaded(partition.tape.chunks());
-  std::vector<const std::uint8_t*> records(partition.count);
-  std::vector<std::uint32_t> keys(partition.count);
-  std::size_t count = 0;
-  for (std::size_t chunk = 0; chunk < loaded.size(); ++chunk) {
-    layout_.for_each(partition.tape.read(chunk, loaded[chunk]), [&](ByteSpan record) {
-      records[count] = record.data();
-      keys[count++] = static_cast<std::uint32_t>(key_of(record.data()) >> shift);
-    });
-  }
-
-  std::vector<std::uint32_t> order(count);
-  if (count >= kLeastRadixSort) {
-    context_.backend.permute(keys, order);
-  } else {
-    std::iota(order.begin(), order.end(), 0);
-    std::ranges::fill(keys, 0);
-  }
-  for (std::size_t first = 0, end = 1; first < count; first = end++) {
-    while (end < count && keys[end] == keys[first]) ++end;
-    if (end - first == 1) continue;
-    std::ranges::sort(std::span(order).subspan(first, end - first), {},
-                      [&](std::uint32_t place) { return key_of(records[place]); });
-  }
-
-  Bytes sorted(keys_only ? count * sizeof(curve::Tag) : partition.tape.bytes());
-  std::uint8_t* out = sorted.data();
-  for (std::size_t i = 0; i < count; ++i) {
-    if (i + 8 < count) __builtin_prefetch(records[order[i + 8]] + sizeof(curve::Tag));
-    const std::uint8_t* record = records[order[i]];
-    const std::size_t size = keys_only ? sizeof(curve::Tag) : layout_.size_of(record);
-    copy_record(out, record, size);
-    out += size;
-  }
-  return sorted;
+// An open hash table, at most a quarter full, of places in the result.
+std::vector<curve::Tag> Sorter::distinct_keys(const Part& part) const {
+  const Partition& partition = *part.partition;
+  if (part.chunk) return std::vector(*part.chunk == 0 ? 1 : 0, as_tag(partition.all_bits));
+  const int slot_bits = static_cast<int>(std::bit_width(partition.count)) + 2;
+  std::vector<std::uint32_t> slots(std::size_t{1} << slot_bits);
+  std::vector<curve::Tag> keys(partition.count);
+  std::uint32_t count = 0;
+  std::vector<Bytes> loaded;
+  partition.for_each({}, layout_, loaded, [&](ByteSpan record) {
+    const auto key = load<curve::Tag>(record.data());
+    std::size_t slot = ((key.high ^ key.low) * 0x9e3779b97f4a7c15) >> (64 - slot_bits);
+    for (; slots[slot] != 0; slot = (slot + 1) & (slots.size() - 1)) {
+      if (keys[slots[slot] - 1] == key) return;
+    }
+    keys[count] = key;
+    slots[slot] = ++count;
+  });
+  keys.resize(count);
+  return keys;
 }
 
-Sorter::Scan::Scan(const Sorter& sorter, Partitions pending, bool keys_only)
-    : sorter_(&sorter), pending_(std::move(pending)), keys_only_(keys_only) {
+void Sorter::for_distinct_keys(const std::function<void(std::span<const curve::Tag>)>& visit) const {
+  Scan scan(*this, partitions_);
+  for (std::vector<Part> parts; !(parts = scan.next_parts()).empty(); parts.clear())
+    context_.workers.for_each(parts.size(), [&](std::size_t i) { visit(distinct_keys(parts[i])); });
+}
+
+// Radix-sorts on as many whole bytes of the key as make ties rare, and settles those by comparing keys.
+SortedRun Sorter::sort(const Part& part) const {
+  const Partition& partition = *part.partition;
+  SortedRun run{.continues = part.chunk.value_or(0) > 0};
+  if (part.chunk) {
+    partition.for_each(part.chunk, layout_, run.loaded, [&](ByteSpan record) {
+      run.records.push_back(record.data());
+      run.bytes += record.size();
+    });
+    return run;
+  }
+
+  const std::size_t count = partition.count;
+  const int bits = std::min(32, static_cast<int>(divide_up(std::bit_width(count) + 3, 8)) * 8);
+  const int shift = partition.shift_for(bits);
+  std::vector<const std::uint8_t*> records(count);
+  std::vector<std::uint32_t> keys(count);
+  partition.for_each({}, layout_, run.loaded, [&, i = std::size_t{0}](ByteSpan record) mutable {
+    records[i] = record.data();
+    keys[i++] = key_bits(record.data(), shift) & (~0U >> (32 - bits));
+  });
+
+  if (count >= kLeastRadixSort) {
+    std::vector<std::uint32_t> order(count);
+    context_.backend.permute(keys, order);
+    run.records.resize(count);
+    std::ranges::transform(order, run.records.begin(), [&](std::uint32_t place) { return records[place]; });
+  } else {
+    run.records = std::move(records);
+    std::ranges::fill(keys, 0);
+  }
+  for (auto tie = keys.begin(); (tie = std::adjacent_find(tie, keys.end())) != keys.end();) {
+    const auto end = std::find_if(tie, keys.end(), [&](std::uint32_t key) { return key != *tie; });
+    std::ranges::sort(std::span(run.records).subspan(tie - keys.begin(), end - tie), {}, key_of);
+    tie = end;
+  }
+  run.bytes = partition.tape.bytes();
+  return run;
+}
+
+Sorter::Scan::Scan(const Sorter& sorter, Partitions pending)
+    : sorter_(&sorter), pending_(std::move(pending)) {
   std::ranges::reverse(pending_);
 }
 
-std::vector<SortedRun> Sorter::Scan::next() {
+std::vector<Sorter::Part> Sorter::Scan::next_parts() {
   const SortContext& context = sorter_->context_;
   context.monitor.check();
   const std::size_t enough_runs = std::min<std::size_t>(context.workers.size(), kMostRuns);
-  Partitions group;
+  std::vector<Part> parts;
   std::uint64_t bytes = 0;
-  while (!pending_.empty() && (group.size() < enough_runs || bytes < kMiB)) {
+  while (!pending_.empty() && (parts.size() < enough_runs || bytes < kMiB)) {
     const std::shared_ptr<Partition> partition = pending_.back();
     const bool fits = bytes + partition->tape.bytes() <= context.window_bytes;
-    if (!fits && !group.empty()) break;
-    if (!fits && partition->any_bits == partition->all_bits) return {next_of_one_key()};
+    if (!fits && !parts.empty()) break;
+    // Records with one key are in order as they lie, so any number of them can pass a chunk at a time.
+    if (!fits && partition->any_bits == partition->all_bits) {
+      const std::size_t chunk = next_chunk_++;
+      next_chunk_ %= partition->tape.chunks();
+      if (next_chunk_ == 0) pending_.pop_back();
+      return {{partition, chunk}};
+    }
     pending_.pop_back();
     if (!fits) {
       const Partitions pieces = sorter_->split(*partition);
       pending_.insert(pending_.end(), pieces.rbegin(), pieces.rend());
     } else if (partition->count > 0) {
-      group.push_back(partition);
+      parts.push_back({partition});
       bytes += partition->tape.bytes();
     }
   }
-
-  std::vector<SortedRun> runs(group.size());
-  context.workers.for_each(group.size(), [&](std::size_t i) {
-    runs[i].records = sorter_->sort(*group[i], keys_only_);
-    group[i].reset();
-  });
-  return runs;
-}
-
-// Records with one key are in order as they lie, so any number of them can pass a chunk at a time.
-SortedRun Sorter::Scan::next_of_one_key() {
-  const Tape& tape = pending_.back()->tape;
-  Bytes scratch;
-  SortedRun run{copy_of(tape.read(next_chunk_, scratch)), next_chunk_ > 0};
-  if (keys_only_) run.records.resize(sizeof(curve::Tag));
-  if (++next_chunk_ == tape.chunks() || keys_only_) {
-    next_chunk_ = 0;
-    pending_.pop_back();
-  }
-  return run;
+  return parts;
 }
 
 }  // namespace dppsi

@@ -2,10 +2,14 @@
 //
 // Keys are secretly keyed hashes or tags, so their top byte spreads them evenly over 256 partitions, and
 // each is sorted by itself. A partition too large for memory is split again on the first bits that differ.
+// A lone rank keeps its first few thousand records in one partition, since 256 would cost more than they do.
 #pragma once
 
+#include <atomic>
+#include <functional>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <vector>
 
 #include "cuda/sort/backend.hpp"
@@ -44,8 +48,9 @@ struct RecordLayout {
 
   template <class Byte, class Visit>
   void for_each(std::span<Byte> records, Visit visit) const {
+    const RecordLayout layout = *this;  // stays in registers while `visit` writes bytes
     for (std::size_t at = 0; at < records.size();) {
-      const std::size_t size = size_of(&records[at]);
+      const std::size_t size = layout.size_of(&records[at]);
       visit(records.subspan(at, size));
       at += size;
     }
@@ -58,18 +63,37 @@ struct SortContext {
   const SortBackend& backend;
   Team& team;
   const Monitor& monitor;
-  std::uint64_t window_bytes;  // the most records in sorted runs at once; sorting them takes 3.5 times that
+  std::uint64_t window_bytes;  // the most records in sorted runs at once; using them takes 3.5 times that
 };
 
-// Records in ascending order. Never empty.
+// Records in ascending order, where they lie. Never empty.
 struct SortedRun {
-  Bytes records;
-  bool continues = false;  // its first key is the last key of the run before
+  std::vector<const std::uint8_t*> records;
+  std::uint64_t bytes = 0;
+  bool continues = false;     // its first key is the last key of the run before
+  std::vector<Bytes> loaded;  // holds those that had spilled
+
+  // They are scattered, so the ones to come are fetched ahead.
+  template <class Visit>
+  void for_each(Visit visit) const {
+    constexpr std::size_t kAhead = 8;
+    const std::span<const std::uint8_t* const> all = records;
+    for (std::size_t i = 0; i < all.size(); ++i) {
+      if (i + kAhead < all.size()) __builtin_prefetch(all[i + kAhead] + sizeof(curve::Tag));
+      visit(all[i]);
+    }
+  }
 };
 
 class Sorter {
   struct Partition;
   using Partitions = std::vector<std::shared_ptr<Partition>>;
+
+  // A whole partition, or one chunk of a partition that has a single key.
+  struct Part {
+    std::shared_ptr<const Partition> partition;
+    std::optional<std::size_t> chunk = {};
+  };
 
  public:
   Sorter(const SortContext& context, RecordLayout layout);
@@ -83,35 +107,48 @@ class Sorter {
   // Walks this rank's records in ascending order.
   class Scan {
    public:
-    // The next few runs, sorted side by side. Empty at the end.
-    std::vector<SortedRun> next();
+    // What use(run) gives for each of the next few runs. They are sorted and used side by side, each while
+    // it is in one core's cache. Empty at the end.
+    template <class Use>
+    auto next(Use use) {
+      std::vector<Part> parts = next_parts();
+      std::vector<std::invoke_result_t<Use, const SortedRun&>> results(parts.size());
+      sorter_->context_.workers.for_each(parts.size(), [&](std::size_t i) {
+        const Part part = std::move(parts[i]);
+        results[i] = use(sorter_->sort(part));
+      });
+      return results;
+    }
 
    private:
     friend class Sorter;
-    Scan(const Sorter& sorter, Partitions pending, bool keys_only);
-    SortedRun next_of_one_key();
+    Scan(const Sorter& sorter, Partitions pending);
+    std::vector<Part> next_parts();
 
     const Sorter* sorter_;
     Partitions pending_;  // last first
-    bool keys_only_;
     std::size_t next_chunk_ = 0;
   };
 
-  // Its runs hold just the keys, perhaps with fewer repeats, and the records stay.
-  Scan scan_keys() const { return {*this, partitions_, true}; }
+  // Gives each of this rank's keys once, in no order, from several threads. The records stay.
+  void for_distinct_keys(const std::function<void(std::span<const curve::Tag>)>& visit) const;
 
-  // A last scan, which frees the records as it goes.
-  Scan drain() { return {*this, std::move(partitions_), false}; }
+  // Frees the records as it goes.
+  Scan drain() { return {*this, std::move(partitions_)}; }
 
  private:
-  Partitions make_partitions() const;
+  Partitions make_partitions(unsigned count = kPartitions) const;
+  bool add_to_first(ByteSpan records);
   void distribute(ByteSpan records, int shift, const Partitions& targets) const;
   Partitions split(const Partition& partition) const;
-  Bytes sort(const Partition& partition, bool keys_only) const;
+  std::vector<curve::Tag> distinct_keys(const Part& part) const;
+  SortedRun sort(const Part& part) const;
 
   SortContext context_;
   RecordLayout layout_;
-  Partitions partitions_;
+  std::mutex first_mutex_;
+  std::atomic<bool> spread_;
+  Partitions partitions_;  // just one, until they are spread
 };
 
 }  // namespace dppsi

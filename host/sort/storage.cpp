@@ -86,9 +86,10 @@ void Tape::clear() {
 
 void Tape::append(ByteSpan records, std::size_t record_size) {
   while (!records.empty()) {
-    const std::size_t space = room() >= record_size ? room() : kChunkBytes;
-    const std::size_t size = std::min(records.size(), space / record_size * record_size);
-    std::memcpy(extend(size), records.data(), size);
+    const std::span<std::uint8_t> space = reserve(record_size);
+    const std::size_t size = std::min(records.size(), space.size() / record_size * record_size);
+    std::memcpy(space.data(), records.data(), size);
+    commit(size);
     records = records.subspan(size);
   }
 }

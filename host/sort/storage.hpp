@@ -59,21 +59,19 @@ class Tape {
   Tape& operator=(Tape&&) = delete;
   ~Tape();
 
-  // Room for `size` more bytes, at most a chunk, which the caller fills at once.
-  std::uint8_t* extend(std::size_t size) {
+  // The free end of the last chunk, with at least `size` bytes. The caller fills some, and says how many.
+  std::span<std::uint8_t> reserve(std::size_t size) {
     if (size > room()) start_chunk();
-    Chunk& last = chunks_.back();
-    last.size += size;
+    return {chunks_.back().memory + chunks_.back().size, room()};
+  }
+
+  void commit(std::size_t size) {
+    chunks_.back().size += size;
     bytes_ += size;
-    return last.memory + last.size - size;
   }
 
   // Any number of records of one size.
   void append(ByteSpan records, std::size_t record_size);
-
-  std::size_t room() const {
-    return chunks_.empty() || chunks_.back().memory == nullptr ? 0 : kChunkBytes - chunks_.back().size;
-  }
 
   // Lets the last chunk spill too.
   void settle();
@@ -91,6 +89,10 @@ class Tape {
 
  private:
   void start_chunk();
+
+  std::size_t room() const {
+    return chunks_.empty() || chunks_.back().memory == nullptr ? 0 : kChunkBytes - chunks_.back().size;
+  }
 
   Storage* storage_;
   std::vector<Chunk> chunks_;

@@ -57,6 +57,25 @@ std::span<T> view_as(Bytes& bytes) {
   return {reinterpret_cast<T*>(bytes.data()), bytes.size() / sizeof(T)};
 }
 
+// For a few dozen bytes, overlapping copies of a fixed size beat a call to memcpy.
+inline void copy_short(void* target, const void* source, std::size_t size) {
+  auto* to = static_cast<std::uint8_t*>(target);
+  const auto* from = static_cast<const std::uint8_t*>(source);
+  const auto both_ends = [&]<std::size_t kEnd>() {
+    std::memcpy(to, from, kEnd);
+    std::memcpy(to + size - kEnd, from + size - kEnd, kEnd);
+  };
+  if (size > 64 || size < 8) {
+    std::memcpy(to, from, size);
+  } else if (size > 32) {
+    both_ends.template operator()<32>();
+  } else if (size >= 16) {
+    both_ends.template operator()<16>();
+  } else {
+    both_ends.template operator()<8>();
+  }
+}
+
 inline Bytes copy_of(ByteSpan bytes) {
   return {bytes.begin(), bytes.end()};
 }

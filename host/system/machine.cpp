@@ -1,10 +1,11 @@
 #include "host/system/machine.hpp"
 
+#include <sched.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <fstream>
-#include <limits>
 #include <string>
 #include <vector>
 
@@ -42,8 +43,19 @@ std::uint64_t machine_memory() {
   return limit;
 }
 
-unsigned container_cores() {
-  std::uint64_t cores = std::numeric_limits<unsigned>::max();
+std::uint64_t default_memory_limit() {
+  return machine_memory() / 4 * 3;
+}
+
+unsigned permitted_cores() {
+  // Room for 16,384 cores, since the call fails if the kernel knows of more than fit.
+  std::array<cpu_set_t, 16> allowed{};
+  if (sched_getaffinity(0, sizeof allowed, allowed.data()) != 0) return machine_cores();
+  return std::min<unsigned>(CPU_COUNT_S(sizeof allowed, allowed.data()), machine_cores());
+}
+
+unsigned machine_cores() {
+  std::uint64_t cores = std::max(1L, sysconf(_SC_NPROCESSORS_ONLN));
   for (const std::string& folder : group_folders("cpu")) {
     std::int64_t quota = 0;
     std::int64_t period = 0;

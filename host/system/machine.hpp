@@ -8,7 +8,13 @@ namespace dppsi {
 // Physical memory, or the tightest control-group limit.
 std::uint64_t machine_memory();
 
-// The control group's CPU quota, rounded up; very large when there is none.
-unsigned container_cores();
+// What a process may use when it is given no limit: three quarters of that.
+std::uint64_t default_memory_limit();
+
+// The cores that this process may run on, or the control group's CPU quota, rounded up, if that is less.
+unsigned permitted_cores();
+
+// The same for all the processes on this machine together, wherever each is pinned.
+unsigned machine_cores();
 
 }  // namespace dppsi

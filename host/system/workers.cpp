@@ -18,9 +18,9 @@ struct Workers::Arena : tbb::task_arena {
   using task_arena::task_arena;
 };
 
-Workers::Workers(unsigned threads)
-    : size_(std::min(threads == 0 ? container_cores() : threads,
-                     static_cast<unsigned>(tbb::info::default_concurrency()))),
+Workers::Workers(unsigned threads, unsigned most_threads)
+    : size_(std::min({threads == 0 ? permitted_cores() : threads, most_threads,
+                      static_cast<unsigned>(tbb::info::default_concurrency())})),
       arena_(std::make_unique<Arena>(static_cast<int>(size_))) {}
 
 Workers::~Workers() = default;

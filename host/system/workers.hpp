@@ -10,7 +10,7 @@ namespace dppsi {
 class Workers {
  public:
   // Never more threads than the process may use; 0 asks for all of them.
-  explicit Workers(unsigned threads);
+  explicit Workers(unsigned threads, unsigned most_threads = ~0U);
   virtual ~Workers();
 
   unsigned size() const { return size_; }

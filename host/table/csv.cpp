@@ -50,11 +50,10 @@ std::uint64_t count_line_ends(std::string_view text) {
          });
 }
 
-bool RecordCursor::next(TextRecord& record) {
+bool RecordCursor::next_from(std::size_t at, TextRecord& record) {
   if (offset_ == text_.size() || problem_ != Problem::none) return false;
   record.line = line_;
   record.has_quote = false;
-  std::size_t at = offset_;
   for (;; ++at) {
     at = find_any(text_, at, '\n', '\r', '"');
     if (at == text_.size() || text_[at] != '"') break;
@@ -63,8 +62,7 @@ bool RecordCursor::next(TextRecord& record) {
     const std::size_t close = closing_quote(text_, at);
     if (close == kNone) problem_ = Problem::open_quote;
     if (close == kNone) return false;
-    // The search runs a little past the cell, to stay on whole vectors.
-    if (find_any(text_.substr(0, close + 16), at, '\n', '\r') < close) {
+    if (find_any(text_.substr(0, close), at, '\n', '\r') < close) {
       // Two stray quotes would otherwise swallow the rows between them.
       if (!ends_cell(text_, close + 1, dialect_.delimiter)) problem_ = Problem::stray_quote;
       if (problem_ != Problem::none) return false;
@@ -96,23 +94,16 @@ std::size_t split_cells(const TextRecord& record, Dialect dialect, std::size_t w
   const std::string_view text = record.text;
   const char delimiter = dialect.delimiter;
   cells.clear();
-  if (delimiter == Dialect::kOneColumn) {
-    if (wanted > 0) cells.push_back(text);
-    return 1;
+  if (delimiter == Dialect::kOneColumn || !record.has_quote) {
+    return for_each_plain_cell(text, delimiter, [&](std::size_t index, std::string_view cell) {
+      if (index < wanted) cells.push_back(cell);
+    });
   }
   std::size_t count = 0;
   for (std::size_t start = 0; start <= text.size(); ++count) {
-    if (count >= wanted && !record.has_quote) {
-      return count + 1 +
-             count_places(text.size() - start, [at = text.data() + start, delimiter](std::size_t i) {
-               return at[i] == delimiter;
-             });
-    }
     std::size_t from = start;
-    if (record.has_quote) {
-      while (from < text.size() && text[from] == ' ' && delimiter != ' ') ++from;
-      if (from < text.size() && text[from] == '"') from = std::min(closing_quote(text, from), text.size());
-    }
+    while (from < text.size() && text[from] == ' ' && delimiter != ' ') ++from;
+    if (from < text.size() && text[from] == '"') from = std::min(closing_quote(text, from), text.size());
     const std::size_t end = find_any(text, from, delimiter);
     if (count < wanted) cells.push_back(text.substr(start, end - start));
     start = end + 1;

@@ -9,6 +9,8 @@
 #include <string_view>
 #include <vector>
 
+#include "host/table/search.hpp"
+
 namespace dppsi {
 
 struct Dialect {
@@ -35,7 +37,13 @@ class RecordCursor {
       : text_(text), dialect_(dialect), line_(first_line) {}
 
   // False at the end of the text, or at a problem.
-  bool next(TextRecord& record);
+  bool next(TextRecord& record) {
+    const std::size_t end = find_any(text_, offset_, '\n', '\r', '"');
+    if (end == text_.size() || text_[end] != '\n' || problem_ != Problem::none) return next_from(end, record);
+    record = {{text_.data() + offset_, end - offset_}, line_++};
+    offset_ = end + 1;
+    return true;
+  }
 
   Problem problem() const { return problem_; }
   std::size_t offset() const { return offset_; }
@@ -44,6 +52,9 @@ class RecordCursor {
   std::uint64_t line() const { return line_; }
 
  private:
+  // Any record, given that it has no quote or line end before `at`.
+  bool next_from(std::size_t at, TextRecord& record);
+
   std::string_view text_;
   Dialect dialect_;
   std::uint64_t line_;
@@ -56,6 +67,22 @@ std::uint64_t count_line_ends(std::string_view text);
 // The size of the longest start of the text that is whole records, when more text may follow.
 std::size_t whole_records(std::string_view text, Dialect dialect);
 
+// Calls visit(index, cell) for each cell of a record without quotes, and returns how many there are.
+template <class Visit>
+std::size_t for_each_plain_cell(std::string_view text, char delimiter, Visit visit) {
+  std::size_t count = 0;
+  std::size_t start = 0;
+  for (std::size_t from = 0; from < text.size() && delimiter != Dialect::kOneColumn; from += kSearchBytes) {
+    for (unsigned places = places_from(text, from, delimiter); places != 0; places &= places - 1) {
+      const std::size_t end = from + std::countr_zero(places);
+      visit(count++, std::string_view(text.data() + start, end - start));
+      start = end + 1;
+    }
+  }
+  visit(count++, std::string_view(text.data() + start, text.size() - start));
+  return count;
+}
+
 // Puts the first `wanted` cells, still quoted, in `cells`. Returns how many cells the record has.
 std::size_t split_cells(const TextRecord& record, Dialect dialect, std::size_t wanted,
                         std::vector<std::string_view>& cells);
@@ -65,21 +92,5 @@ std::string_view unquote(std::string_view cell, Dialect dialect, std::string& sc
 
 // The contents of all of a record's cells.
 std::vector<std::string> cell_values(const TextRecord& record, Dialect dialect);
-
-// The offset of the first of these characters at or after `from`, or the text's size.
-template <class... Chars>
-std::size_t find_any(std::string_view text, std::size_t from, Chars... wanted) {
-  using Block = char __attribute__((vector_size(16)));
-  using Halves = std::uint64_t __attribute__((vector_size(16)));
-  for (; from + sizeof(Block) <= text.size(); from += sizeof(Block)) {
-    Block block;
-    __builtin_memcpy(&block, text.data() + from, sizeof block);
-    const auto hits = Halves(((block == wanted) | ...));
-    if (hits[0] != 0) return from + __builtin_ctzll(hits[0]) / 8;
-    if (hits[1] != 0) return from + 8 + __builtin_ctzll(hits[1]) / 8;
-  }
-  while (from < text.size() && ((text[from] != wanted) && ...)) ++from;
-  return from;
-}
 
 }  // namespace dppsi

@@ -44,19 +44,6 @@ unsigned traits_of(std::string_view text) {
   return all;
 }
 
-// Most ids are already in their final form, and this finds that out eight bytes at a time.
-bool is_ascii_without_capitals(std::string_view text) {
-  if (text.size() < 8) return (traits_of(text) & (kWide | kUpper)) == 0;
-  constexpr std::uint64_t kEach = 0x0101010101010101;
-  const auto flags = [&](std::size_t at) {
-    const auto bytes = load<std::uint64_t>(text.data() + at);
-    return bytes | ((bytes + kEach * (128 - 'A')) & ~(bytes + kEach * (127 - 'Z')));
-  };
-  std::uint64_t all = flags(text.size() - 8);
-  for (std::size_t at = 0; at + 8 < text.size(); at += 8) all |= flags(at);
-  return (all & kEach * 128) == 0;
-}
-
 bool is_email(std::string_view text, unsigned traits) {
   if ((traits & (kAt | kBlank)) != kAt) return false;
   const std::size_t at = text.find('@');
@@ -88,15 +75,6 @@ std::string_view id_type_name(std::uint8_t type) {
   return type >= 1 && type <= kTypeNames.size() ? kTypeNames[type - 1] : "unknown";
 }
 
-bool is_ruined_number(std::string_view value) {
-  const std::size_t size = value.size();
-  if (size < 5 || value[size - 3] != '+' || (value[size - 4] | 32) != 'e') return false;
-  const std::string_view digits = value.substr(0, size - 4);
-  return is_digit(digits[0]) && is_digit(value[size - 2]) && is_digit(value[size - 1]) &&
-         (digits.size() == 1 ||
-          ((digits[1] == '.' || digits[1] == ',') && std::ranges::all_of(digits.substr(2), is_digit)));
-}
-
 Normaliser::Normaliser(const IdRules& rules)
     : type_(parse_type(rules.type)), region_(rules.region), hashes_(rules.hash) {
   if (hashes_ && type_ == IdType::sha256)
@@ -124,7 +102,6 @@ std::optional<std::string_view> Normaliser::operator()(std::string_view value) {
 }
 
 std::optional<std::string_view> Normaliser::text(std::string_view value) {
-  if (type_ == IdType::automatic && is_ascii_without_capitals(value)) return value;
   unsigned traits = traits_of(value);
   if ((traits & kWide) != 0) {
     if (find_invalid_utf8(value) != std::string_view::npos) return std::nullopt;

@@ -76,6 +76,7 @@ std::optional<std::string_view> RowBuilder::make_id(std::span<const std::string_
 }
 
 void RowBuilder::add(std::uint64_t number, std::span<const std::string_view> values) {
+  if (values.size() == 1 && add_if_normal(number, values[0])) return;
   ++reading.counts.rows;
   if (std::ranges::any_of(values, [](std::string_view value) { return is_ruined_number(trim(value)); }))
     ++reading.counts.ruined;
@@ -85,14 +86,21 @@ void RowBuilder::add(std::uint64_t number, std::span<const std::string_view> val
   } else if (id->empty()) {
     ++reading.counts.empty;
   } else {
-    RowFormat{amounts_.size()}.append_row(rows_, number, Domain::id, *id, amounts_);
-    if (rows_.size() >= 240 * kKiB) flush();
+    keep(number, *id);
   }
 }
 
+// A batch stays in a core's own cache, and only as much of it is cleared as is used.
+void RowBuilder::make_room(std::size_t size) {
+  constexpr std::size_t kBatchBytes = 256 * kKiB;
+  if (filled_ + size > kBatchBytes) flush();
+  rows_.reserve(kBatchBytes);
+  rows_.resize(std::clamp(2 * (filled_ + size), rows_.size(), kBatchBytes));
+}
+
 void RowBuilder::flush() {
-  if (!rows_.empty()) sink_(rows_);
-  rows_.clear();
+  if (filled_ > 0) sink_(std::span(rows_).first(filled_));
+  filled_ = 0;
 }
 
 }  // namespace dppsi

@@ -4,6 +4,7 @@
 #include <functional>
 #include <span>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "dppsi/files.hpp"
@@ -35,16 +36,16 @@ struct RowFormat {
   ByteSpan amounts(ByteSpan row) const { return row.subspan(24, amount_bytes()); }
   ByteSpan message(ByteSpan row) const { return row.subspan(layout().fixed_size); }
 
-  // The key is left at zero, and so are the amounts unless they are given.
-  void append_row(Bytes& rows, std::uint64_t row_number, Domain domain, std::string_view id,
-                  std::span<const Amount> values = {}) const {
+  std::size_t row_size(std::size_t id_size) const { return layout().fixed_size + 1 + id_size; }
+
+  // The key is left as it is, and so are the amounts unless they are given.
+  void write_row(std::uint8_t* row, std::uint64_t row_number, Domain domain, std::string_view id,
+                 std::span<const Amount> values = {}) const {
     const std::size_t fixed = layout().fixed_size;
-    rows.resize(rows.size() + fixed + 1 + id.size());
-    std::uint8_t* row = &rows[rows.size() - fixed - 1 - id.size()];
     store<std::uint64_t>(row + 16, (row_number << 16) | (1 + id.size()));
-    if (!values.empty()) std::memcpy(row + 24, values.data(), amount_bytes());
+    if (!values.empty()) copy_short(row + 24, values.data(), amount_bytes());
     row[fixed] = static_cast<std::uint8_t>(domain);
-    std::memcpy(row + fixed + 1, id.data(), id.size());
+    copy_short(row + fixed + 1, id.data(), id.size());
   }
 };
 
@@ -104,11 +105,30 @@ class RowBuilder {
 
   // `values` are the parts of one id.
   void add(std::uint64_t number, std::span<const std::string_view> values);
+
+  // Does what add() would, quickly, for a value that is plainly its own id. Otherwise does nothing.
+  bool add_if_normal(std::uint64_t number, std::string_view value) {
+    if (value.size() > kMostIdBytes || !normaliser_.leaves_alone(value) || is_ruined_number(value))
+      return false;
+    ++reading.counts.rows;
+    keep(number, value);
+    return true;
+  }
+
   void flush();
 
   Reading reading;
 
  private:
+  void make_room(std::size_t size);
+
+  void keep(std::uint64_t number, std::string_view id) {
+    const RowFormat format{amounts_.size()};
+    const std::size_t size = format.row_size(id.size());
+    if (filled_ + size > rows_.size()) make_room(size);
+    format.write_row(&rows_[std::exchange(filled_, filled_ + size)], number, Domain::id, id, amounts_);
+  }
+
   std::optional<std::string_view> make_id(std::span<const std::string_view> values);
 
   Normaliser normaliser_;
@@ -116,6 +136,7 @@ class RowBuilder {
   const RowSink& sink_;
   std::string compound_;
   Bytes rows_;
+  std::size_t filled_ = 0;
 };
 
 }  // namespace dppsi

@@ -1,7 +1,7 @@
 #include "host/table/table_source.hpp"
 
 #include <fmt/core.h>
-#include <zlib.h>
+#include <libdeflate.h>
 
 #include <algorithm>
 
@@ -18,11 +18,24 @@ class RowParser {
   explicit RowParser(const BlockReader& reader)
       : reader_(reader),
         layout_(reader.layout()),
+        one_column_wanted_(layout_.id_columns.size() == 1 && layout_.sum_columns.empty()),
         values_(layout_.id_columns.size()),
         scratch_(values_.size() + 1) {
     for (const auto* columns : {&layout_.id_columns, &layout_.sum_columns}) {
       for (const std::size_t column : *columns) wanted_ = std::max(wanted_, column + 1);
     }
+  }
+
+  // A short cut for the common row, with one id column, no amounts and no quotes. Empty for any other.
+  std::string_view plain_id(const TextRecord& record) const {
+    if (!one_column_wanted_ || record.has_quote) return {};
+    std::string_view id;
+    const std::size_t count =
+        for_each_plain_cell(record.text, layout_.dialect.delimiter,
+                            [&, column = wanted_ - 1](std::size_t index, std::string_view text) {
+                              if (index == column) id = text;
+                            });
+    return count <= layout_.columns.size() ? id : std::string_view();
   }
 
   // The id's values, or nothing for a blank row.
@@ -87,6 +100,7 @@ class RowParser {
 
   const BlockReader& reader_;
   const Layout& layout_;
+  bool one_column_wanted_;
   std::size_t wanted_ = 0;
   std::uint64_t line_ = 0;
   std::vector<std::string_view> cells_;
@@ -147,7 +161,7 @@ BlockReader TableSource::open(std::size_t part) {
 }
 
 std::uint64_t TableSource::checksum_of(const Block& block) {
-  return (crc32_z(0, range_bytes(block.text).data(), block.text.size()) + (block.text.size() << 32)) *
+  return (libdeflate_crc32(0, block.text.data(), block.text.size()) + (block.text.size() << 32)) *
          (2 * block.index + 1);
 }
 
@@ -185,10 +199,12 @@ void TableSource::read_part(std::size_t part, const RowSink& sink, Reading& tota
     RowParser parser(reader);
     RowBuilder builder(rules_, sums_.size(), sink);
     reader.for_each_record(block, [&](const TextRecord& record) {
+      const std::uint64_t number = (std::uint64_t{part} << kLineBits) | record.line;
+      if (builder.add_if_normal(number, parser.plain_id(record))) return;
       const std::span<const std::string_view> values = parser.split(record);
       if (values.empty()) return;
       for (std::size_t i = 0; i < sums_.size(); ++i) builder.set_amount(i, parser.amount(i));
-      builder.add((std::uint64_t{part} << kLineBits) | record.line, values);
+      builder.add(number, values);
     });
     builder.flush();
     const std::lock_guard lock(mutex);

@@ -44,10 +44,14 @@ bool is_formula(std::string_view content) {
          std::ranges::any_of(content, [](char c) { return (c | 32) >= 'a' && (c | 32) <= 'z'; });
 }
 
+bool TableWriter::may_escape(std::string_view text) const {
+  return !verbatim_ && find_any(text, 0, '=', '(', '|', '!') < text.size();
+}
+
 std::uint64_t TableWriter::append_record(std::string& out, const TextRecord& record, Dialect dialect) const {
   std::uint64_t escaped = 0;
   const char* copied = record.text.data();
-  if (!verbatim_ && find_any(record.text, 0, '=', '(', '|', '!') < record.text.size()) {
+  if (may_escape(record.text)) {
     std::vector<std::string_view> cells;
     std::string scratch;
     split_cells(record, dialect, kMostColumns, cells);
@@ -62,6 +66,29 @@ std::uint64_t TableWriter::append_record(std::string& out, const TextRecord& rec
   }
   out.append(copied, record.text.data() + record.text.size()) += '\n';
   return escaped;
+}
+
+std::uint64_t TableWriter::copy_rows(const BlockReader& reader, const Block& block, ByteSpan bits,
+                                     std::string& out) const {
+  const auto marked = [&](const TextRecord& record) { return bit_at(bits, record.line - block.first_line); };
+  if (may_escape(block.text)) {
+    std::uint64_t escaped = 0;
+    out.reserve(block.text.size() + 1);
+    reader.for_each_record(block, [&](const TextRecord& record) {
+      if (marked(record)) escaped += append_record(out, record, reader.layout().dialect);
+    });
+    return escaped;
+  }
+  // Every row is copied, and the next one overwrites it unless it is marked: that branch is unpredictable.
+  out.resize(block.text.size() + 1);
+  char* end = out.data();
+  reader.for_each_record(block, [&](const TextRecord& record) {
+    copy_short(end, record.text.data(), record.text.size());
+    end[record.text.size()] = '\n';
+    end += (record.text.size() + 1) * static_cast<std::size_t>(marked(record));
+  });
+  out.resize(end - out.data());
+  return 0;
 }
 
 std::uint64_t TableWriter::write_part(std::size_t part, Marks& rows) {
@@ -87,11 +114,7 @@ std::uint64_t TableWriter::write_part(std::size_t part, Marks& rows) {
       const std::uint64_t block_checksum = TableSource::checksum_of(block);
       reader.decode(block);
       std::string out;
-      out.reserve(block.text.size() + 1);
-      std::uint64_t count = 0;
-      reader.for_each_record(block, [&](const TextRecord& record) {
-        if (bit_at(bits, record.line - block.first_line)) count += append_record(out, record, layout.dialect);
-      });
+      const std::uint64_t count = copy_rows(reader, block, bits, out);
       writing.in_turn(block.index, [&] {
         file_.write(out);
         checksum += block_checksum;

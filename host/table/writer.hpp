@@ -20,6 +20,9 @@ class TableWriter {
 
  private:
   std::uint64_t write_part(std::size_t part, Marks& rows);
+  std::uint64_t copy_rows(const BlockReader& reader, const Block& block, ByteSpan bits,
+                          std::string& out) const;
+  bool may_escape(std::string_view text) const;
   std::uint64_t append_record(std::string& out, const TextRecord& record, Dialect dialect) const;
 
   TableSource& source_;

@@ -16,7 +16,7 @@ namespace {
 // The parameter is the memory budget: none, so that everything spills, or plenty.
 class Sorting : public testing::TestWithParam<std::uint64_t> {
  protected:
-  // Records of varying length, sorted twice and compared with the standard library's order.
+  // Records of varying length, scanned and sorted, and compared with the standard library's order.
   void expect_sorted(const std::vector<curve::Tag>& keys) {
     const RecordLayout layout{18, true};
     Sorter sorter(context_, layout);
@@ -34,29 +34,36 @@ class Sorting : public testing::TestWithParam<std::uint64_t> {
     sorter.share();
 
     std::vector<Uint128> scanned;
-    Sorter::Scan scan = sorter.scan_keys();
-    for (std::vector<SortedRun> runs; !(runs = scan.next()).empty();) {
-      for (SortedRun& run : runs)
-        std::ranges::transform(view_as<curve::Tag>(run.records), std::back_inserter(scanned), as_number);
-    }
+    std::mutex mutex;
+    sorter.for_distinct_keys([&](std::span<const curve::Tag> some) {
+      const std::lock_guard lock(mutex);
+      std::ranges::transform(some, std::back_inserter(scanned), as_number);
+    });
 
+    const auto copy = [&](const SortedRun& run) {
+      Bytes bytes;
+      run.for_each([&](const std::uint8_t* record) { append(bytes, {record, layout.size_of(record)}); });
+      EXPECT_EQ(bytes.size(), run.bytes);
+      return std::pair(bytes, run.continues);
+    };
     std::multiset<Bytes> seen;
     std::vector<Uint128> order;
-    scan = sorter.drain();
-    for (std::vector<SortedRun> runs; !(runs = scan.next()).empty();) {
-      for (const SortedRun& run : runs) {
-        EXPECT_LE(run.records.size(), context_.window_bytes);
-        EXPECT_EQ(run.continues,
-                  !order.empty() && order.back() == as_number(load<curve::Tag>(run.records.data())));
-        layout.for_each(ByteSpan(run.records), [&](ByteSpan record) {
+    Sorter::Scan scan = sorter.drain();
+    for (auto runs = scan.next(copy); !runs.empty(); runs = scan.next(copy)) {
+      for (const auto& [bytes, continues] : runs) {
+        EXPECT_LE(bytes.size(), context_.window_bytes);
+        EXPECT_EQ(continues, !order.empty() && order.back() == as_number(load<curve::Tag>(bytes.data())));
+        layout.for_each(ByteSpan(bytes), [&](ByteSpan record) {
           order.push_back(as_number(load<curve::Tag>(record.data())));
           seen.insert(copy_of(record));
         });
       }
     }
-    EXPECT_TRUE(std::ranges::is_sorted(order) && std::ranges::is_sorted(scanned));
+    EXPECT_TRUE(std::ranges::is_sorted(order));
     EXPECT_TRUE(seen == expected);
-    EXPECT_TRUE(std::set(scanned.begin(), scanned.end()) == std::set(order.begin(), order.end()));
+    std::ranges::sort(scanned);
+    order.erase(std::unique(order.begin(), order.end()), order.end());
+    EXPECT_TRUE(scanned == order);
   }
 
   Generator generator_{1};
@@ -83,10 +90,17 @@ TEST_P(Sorting, OrdersKeysThatCrowdOnePartitionOrRepeat) {
   expect_sorted(keys);
 }
 
+TEST_P(Sorting, OrdersAPartitionThatNeedsLongRadixKeys) {
+  context_.window_bytes = kMiB;
+  std::vector<curve::Tag> keys(9000);
+  for (curve::Tag& key : keys) key = {generator_() >> 8, generator_()};
+  expect_sorted(keys);
+}
+
 TEST_P(Sorting, MarksComeBackAsBitsAcrossWindows) {
   Marks marks(context_);
   std::set<std::uint64_t> expected;
-  for (int i = 0; i < 20000; ++i) marks.add(*expected.insert(generator_() % 2000000).first);
+  for (int i = 0; i < 20000; ++i) marks.add({&*expected.insert(generator_() % 2000000).first, 1});
   for (std::uint64_t first = 0, count = 1; first < 2100000;
        first += count, count = 1 + generator_() % 90000) {
     const Bytes bits = marks.bits(first, count);
