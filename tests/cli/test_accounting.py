@@ -170,6 +170,13 @@ def test_exact_is_refused_under_a_budget():
         party.ends(5, "--exact")
 
 
+def test_a_usage_error_leaves_no_ledger():
+    write_sets(10)
+    local("--id id --ledger l.db --budget 5 --timeout 0.001", 2, "--timeout")
+    sender(free_port(), "--ledger l.db --budget 5 --timeout 0.001").ends(2, "--timeout")
+    assert not Path("l.db").exists()
+
+
 def test_concurrent_runs_cannot_overspend():
     write_sets(1500)
     runs = [pair("--ledger l.db --budget 6", "") for _ in range(4)]

@@ -21,16 +21,16 @@ class Sorting : public testing::TestWithParam<std::uint64_t> {
     const RecordLayout layout{18, true};
     Sorter sorter(context_, layout);
     std::multiset<Bytes> expected;
-    Bytes records;
+    std::vector<Bytes> batches(7);
     for (const curve::Tag& key : keys) {
       const auto length = static_cast<std::uint16_t>(generator_() % 90);
       Bytes record = random_bytes(generator_, 18 + length);
       store(record.data(), key);
       store(&record[16], length);
-      append(records, record);
+      append(batches[generator_() % batches.size()], record);
       expected.insert(record);
     }
-    sorter.add(records);
+    workers_.for_each(batches.size(), [&](std::size_t i) { sorter.add(batches[i]); });
     sorter.share();
 
     std::vector<Uint128> scanned;
@@ -76,7 +76,7 @@ class Sorting : public testing::TestWithParam<std::uint64_t> {
 };
 
 TEST_P(Sorting, OrdersRandomKeys) {
-  for (const std::size_t count : {0, 1, 20000}) {
+  for (const std::size_t count : {0, 1, 3000, 20000}) {
     std::vector<curve::Tag> keys(count);
     for (curve::Tag& key : keys) key = {generator_(), generator_()};
     expect_sorted(keys);
