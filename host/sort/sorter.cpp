@@ -94,7 +94,10 @@ struct Sorter::Partition {
 };
 
 Sorter::Sorter(const SortContext& context, RecordLayout layout)
-    : context_(context), layout_(layout), spread_(context.team.size() > 1), partitions_(make_partitions(spread_ ? kPartitions : 1)) {}
+    : context_(context),
+      layout_(layout),
+      spread_(context.team.size() > 1),
+      partitions_(make_partitions(spread_ ? kPartitions : 1)) {}
 
 Sorter::Partitions Sorter::make_partitions(unsigned count) const {
   Partitions partitions(count);
@@ -114,7 +117,8 @@ bool Sorter::add_to_first(ByteSpan records) {
     Partitions spread = make_partitions();
     const Tape& tape = partitions_[0]->tape;
     Bytes scratch;
-    for (std::size_t chunk = 0; chunk < tape.chunks(); ++chunk) distribute(tape.read(chunk, scratch), kTopByte, spread);
+    for (std::size_t chunk = 0; chunk < tape.chunks(); ++chunk)
+      distribute(tape.read(chunk, scratch), kTopByte, spread);
     partitions_ = std::move(spread);
     spread_ = true;
     return false;
