@@ -1,4 +1,6 @@
 // One party's work by itself, against a peer that costs next to nothing.
+#include <ctime>
+
 #include "bench/null_engine.hpp"
 #include "bench/run.hpp"
 #include "host/system/machine.hpp"
@@ -87,10 +89,15 @@ std::vector<Row> run_scaling(const Settings& settings) {
   Samples samples;
   for (unsigned repeat = 0; repeat < settings.repeats; ++repeat) {
     const double alone = run(1).seconds;
+    const std::clock_t before = std::clock();
     const double together = run(threads).seconds;
+    const double cpu_seconds = static_cast<double>(std::clock() - before) / CLOCKS_PER_SEC;
     samples.add("one_thread_seconds", alone);
     samples.add("seconds", together);
     samples.add("speed_up", alone / together);
+    // These two tell threads that wait from cores that are slower together than alone.
+    samples.add("busy_cores", cpu_seconds / together);
+    samples.add("libsodium_speed_up", libsodium_rate(threads, 4096) / libsodium_rate(1, 4096));
   }
   samples.append_to(row);
   return {row};
