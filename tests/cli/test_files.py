@@ -250,5 +250,7 @@ def test_an_input_that_changes_during_the_run_is_refused(name):
         assert proxy.trapped.wait(60)
         write(name, Path(name).read_text().replace("user1", "user2"))
         proxy.release()
-        parties[name].ends(3, "changed during the run")
+        parties.pop(name).ends(3, "changed during the run")
+        # A sender that finishes has a temporary name for its report, for a moment.
+        parties.popitem()[1].popen.wait(60)
     assert_no_output()
