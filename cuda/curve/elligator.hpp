@@ -43,27 +43,19 @@ struct Elligator {
     return times<F>(squared<F>(gxd2), scale);
   }
 
-  // All ones where root^2 = g / gxd.
-  DPPSI_INLINE Word<F> is_root(const Factor<F>& root, const Factor<F>& g) const {
-    return is_zero<F>(minus<F>(times<F>(squared<F>(root), gxd), g));
-  }
-
-  // The candidate itself, or the candidate times sqrt(-1).
-  DPPSI_INLINE Factor<F> better_root(const Factor<F>& candidate, const Factor<F>& g) const {
-    const Factor<F> sqrt_minus_one =
-        constant<F>(0xc4ee1b274a0ea0b0, 0x2f431806ad2fe478, 0x2b4d00993dfbd7a7, 0x2b8324804fc1df0b);
-    return F::select(is_root(candidate, g), candidate, times<F>(candidate, sqrt_minus_one));
-  }
-
-  // Steps 17 to 39.
+  // Steps 17 to 39, with one square for the RFC's three. Let i be sqrt(-1). Then y11^2 * gxd is gx1 times 1,
+  // -1, -i or i, and the root is y11 times 1, i, (i + 1) * u or (i - 1) * u. Only the first two are of gx1.
   DPPSI_ROUTINE MappedPoint<F> finish(const Factor<F>& power) const {
-    const Factor<F> two_to_p38 =
-        constant<F>(0xc4ee1b274a0ea0b1, 0x2f431806ad2fe478, 0x2b4d00993dfbd7a7, 0x2b8324804fc1df0b);
+    const auto i_plus = [](int k) {
+      return constant<F>(0xc4ee1b274a0ea0b0 + k, 0x2f431806ad2fe478, 0x2b4d00993dfbd7a7, 0x2b8324804fc1df0b);
+    };
     const Factor<F> y11 = times<F>(power, scale);
-    const Factor<F> y1 = better_root(y11, gx1);
-    const Factor<F> y2 = better_root(times<F>(times<F>(y11, u), two_to_p38), times<F>(gx1, twice_uu));
-    const Word<F> first = is_root(y1, gx1);
-    const Factor<F> y = F::select(first, y1, y2);
+    const Product<F> check = F::product(times<F>(squared<F>(y11), gxd));
+    const Word<F> by_one = is_zero<F>(F::sub(check, F::product(gx1)));
+    const Word<F> first = by_one | is_zero<F>(F::add(check, F::product(gx1)));
+    const Word<F> by_i = is_zero<F>(F::sub(check, F::product(times<F>(gx1, i_plus(0)))));
+    const Factor<F> y = times<F>(y11, F::select(first, F::select(by_one, constant<F>(1), i_plus(0)),
+                                                times<F>(u, F::select(by_i, i_plus(-1), i_plus(1)))));
     return {F::select(first, minus_a(), times<F>(minus_a(), twice_uu)), xd,
             F::select(first ^ is_odd<F>(y), minus<F>(constant<F>(0), y), y)};
   }

@@ -114,12 +114,12 @@ struct Avx2Field {
 
  private:
   struct Constants {
-    Word bias, mask, two_to_52, nineteen;
+    Word bias, mask, nineteen;
   };
 
   DPPSI_INLINE static const Constants& constants() {
     constexpr auto kAll = [](std::uint64_t value) { return Word{value, value, value, value}; };
-    static constexpr Constants kConstants = {kAll(kBias), kAll(kMask51), kAll(0x4330000000000000), kAll(19)};
+    static constexpr Constants kConstants = {kAll(kBias), kAll(kMask51 | (std::uint64_t{1} << 62)), kAll(19)};
     return fma51::in_memory(kConstants);
   }
 
@@ -132,16 +132,17 @@ struct Avx2Field {
     return value;
   }
 
-  // Takes limbs within 2^59 of kBias. The five carries are independent of each other. A sum below 2^52
-  // becomes a double by taking on the exponent of 2^52, which is then subtracted with what is left of kBias.
+  // Takes limbs within 2^59 of kBias. The five carries are independent of each other. The mask keeps
+  // bit 62, and with that bit a sum n below 2^52 is the double 2 + n / 2^51. Scaling it back is exact, and
+  // takes off what is left of kBias too.
   DPPSI_INLINE static Factor carry(const Word (&limbs)[5]) {
     const Constants& c = constants();
     Word carried = Word(_mm256_mul_epu32(__m256i(limbs[4] >> 51), __m256i(c.nineteen)));
     Factor r;
     DPPSI_UNROLL
     for (int i = 0; i < 5; ++i) {
-      const double excess = 0x1p52 + 0x1p50 + (i == 0 ? 19 : 1) * 0x1p11;
-      r.limb[i] = Real(((limbs[i] & c.mask) | c.two_to_52) + carried) - excess;
+      const double excess = 0x1p52 + 0x1p50 + (i == 0 ? 19 : 1) * static_cast<double>(kBias >> 51);
+      r.limb[i] = _mm256_fmsub_pd(Real((limbs[i] & c.mask) + carried), Real{} + 0x1p51, Real{} + excess);
       carried = limbs[i] >> 51;
     }
     return r;

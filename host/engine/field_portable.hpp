@@ -41,26 +41,26 @@ struct PortableField {
     return r;
   }
 
-  // Sums column(0) to column(4), each below 2^113 and the last below 2^109. Finishing one column
-  // before the next keeps a single 128-bit sum live.
+  // Sums column(0) to column(4), each below 2^113 and the last below 2^109. No column waits for another's
+  // carry, which would bound a chain of squarings by latency. The limbs stay below 2^63 for a second carry.
   template <class Column>
   DPPSI_INLINE static Product carry_columns(Column column) {
-    Product r;
+    Factor r;
     Word carry = 0;
     DPPSI_UNROLL
     for (int k = 0; k < 5; ++k) {
-      const Wide sum = column(k) + carry;
-      r.limb[k] = static_cast<Word>(sum) & kMask51;
+      const Wide sum = column(k);
+      r.limb[k] = (static_cast<Word>(sum) & kMask51) + carry;
       carry = static_cast<Word>(sum >> 51);
+      // Finishes the column before the next, so that a single 128-bit sum is live.
+      asm volatile("" : "+r"(r.limb[k]), "+r"(carry));
     }
     r.limb[0] += 19 * carry;
-    r.limb[1] += r.limb[0] >> 51;
-    r.limb[0] &= kMask51;
-    return r;
+    return product(r);
   }
 
-  DPPSI_ROUTINE static void mul(Product& out, const Factor& a, const Factor& b) {
-    out = carry_columns([&](int k) {
+  DPPSI_INLINE static void mul(Product& out, const Factor& a, const Factor& b) {
+    out = carry_columns([&](int k) __attribute__((always_inline)) {
       Wide sum = 0;
       DPPSI_UNROLL
       for (int i = 0; i < 5; ++i) sum += Wide{a.limb[i]} * (i <= k ? b.limb[k - i] : 19 * b.limb[k + 5 - i]);
@@ -68,8 +68,8 @@ struct PortableField {
     });
   }
 
-  DPPSI_INLINE static Product square_inline(const Factor& a) {
-    return carry_columns([&](int k) {
+  DPPSI_INLINE static void square(Product& out, const Factor& a) {
+    out = carry_columns([&](int k) __attribute__((always_inline)) {
       Wide sum = 0;
       DPPSI_UNROLL
       for (int i = 0; i < 5; ++i) {
@@ -80,8 +80,11 @@ struct PortableField {
     });
   }
 
-  DPPSI_ROUTINE static void square(Product& out, const Factor& a) { out = square_inline(a); }
-  DPPSI_INLINE static void square_in_place(Factor& a) { a = factor(square_inline(a)); }
+  DPPSI_INLINE static void square_in_place(Factor& a) {
+    Product r;
+    square(r, a);
+    a = factor(r);
+  }
 
   DPPSI_INLINE static Factor scale_add(const Factor& a, std::uint32_t k, const Product& b) {
     Factor r = factor(b);

@@ -27,9 +27,9 @@ constexpr double kLow = 0x1.8p52;
 constexpr std::uint64_t kHighBits = 0x4668000000000000;
 constexpr std::uint64_t kLowBits = 0x4338000000000000;
 
-// Added to each limb of a result. The first term keeps it positive, and the second makes its carry round to
-// nearest.
-constexpr std::uint64_t kBias = (std::uint64_t{1} << 62) + (std::uint64_t{1} << 50);
+// Added to each limb of a result. The first term keeps it between 2^62 and 2^63, and the second makes its
+// carry round to nearest.
+constexpr std::uint64_t kBias = (std::uint64_t{3} << 61) + (std::uint64_t{1} << 50);
 
 // Compilers rebuild a known vector constant from a scalar register on every call. A load is cheaper.
 template <class Table>
