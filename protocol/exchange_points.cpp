@@ -165,7 +165,7 @@ class PointExchange {
   void store_tags(std::span<const Tag> tags, std::uint64_t first_place) const {
     party_.workers.for_slices(tags.size(), kTagsPerBatch, [&](std::size_t first, std::size_t count) {
       if (!with_places_) return peer_tags_.add(range_bytes(tags.subspan(first, count)));
-      std::vector<PlacedTag> placed(count);
+      Unfilled<PlacedTag> placed(count);
       for (std::size_t i = 0; i < count; ++i) placed[i] = {tags[first + i], first_place + first + i};
       peer_tags_.add(range_bytes(placed));
     });

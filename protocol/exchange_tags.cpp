@@ -36,15 +36,15 @@ class OwnTags {
  private:
   void refill() {
     const auto copy = [](const SortedRun& run) {
-      std::vector<Tag> tags(run.records.size());
+      Unfilled<Tag> tags(run.records.size());
       run.for_each([out = tags.data()](const std::uint8_t* record) mutable { *out++ = load<Tag>(record); });
       return tags;
     };
-    for (std::vector<Tag>& run : scan_.next(copy)) runs_.push_back(std::move(run));
+    for (Unfilled<Tag>& run : scan_.next(copy)) runs_.push_back(std::move(run));
   }
 
   Sorter::Scan scan_;
-  std::deque<std::vector<Tag>> runs_;
+  std::deque<Unfilled<Tag>> runs_;
   std::size_t taken_ = 0;
 };
 
@@ -74,8 +74,8 @@ class Joiner {
 
  private:
   struct Run {
-    std::vector<Tag> cut;
-    std::vector<std::uint64_t> places;
+    Unfilled<Tag> cut;
+    Unfilled<std::uint64_t> places;
   };
 
   static std::span<const Tag> within(std::span<const Tag> tags, std::span<const Tag> range) {
@@ -96,7 +96,7 @@ class Joiner {
   void refill() {
     runs_.clear();
     runs_ = scan_.next([this](const SortedRun& sorted) {
-      Run run{std::vector<Tag>(sorted.records.size()), std::vector<std::uint64_t>(sorted.records.size())};
+      Run run{Unfilled<Tag>(sorted.records.size()), Unfilled<std::uint64_t>(sorted.records.size())};
       bool repeats = sorted.continues;
       std::size_t i = 0;
       Tag last{};

@@ -58,6 +58,7 @@ class NetworkChannel final : public Channel {
       if (sent <= 0) throw PeerError("the connection was cut");
       bytes = bytes.subspan(sent);
     }
+    if (tls_ && !flush_tls()) throw PeerError("the connection was cut");
   }
 
   std::size_t receive(std::span<std::byte> buffer) override {
@@ -105,6 +106,15 @@ class NetworkChannel final : public Channel {
       const ssize_t count = call();
       if (count >= 0 || (errno != EAGAIN && errno != EINTR)) return count;
       wait_for(event, -1);
+    }
+  }
+
+  bool flush_tls() {
+    for (;; wait_for(POLLOUT, -1)) {
+      const std::lock_guard lock(mutex_);
+      BIO* buffer = SSL_get_wbio(session_.get());
+      if (BIO_flush(buffer) > 0) return true;
+      if (BIO_should_retry(buffer) == 0) return false;
     }
   }
 

@@ -14,6 +14,9 @@ namespace {
 
 constexpr char kIdentity[] = "dppsi-key-v1";
 
+// A message of points or tags is three records or so, which leave in one system call.
+constexpr long kWriteBufferBytes = 64 * kKiB;
+
 std::string last_reason() {
   const unsigned long code = ERR_get_error();
   ERR_clear_error();
@@ -111,11 +114,16 @@ void TlsContext::use_certificates(const NetworkOptions& options, const std::stri
 
 TlsSession TlsContext::start(int socket) const {
   TlsSession session(SSL_new(context_.get()), SSL_free);
-  BIO* writer = session && SSL_set_rfd(session.get(), socket) == 1 ? BIO_new(quiet_socket_writer()) : nullptr;
-  if (writer == nullptr) throw ResourceError("cannot start TLS: " + last_reason());
-  BIO_set_data(writer, session.get());
-  BIO_set_init(writer, 1);
-  SSL_set0_wbio(session.get(), writer);
+  using Bio = std::unique_ptr<BIO, decltype(&BIO_free)>;
+  Bio writer(BIO_new(quiet_socket_writer()), BIO_free);
+  Bio buffer(BIO_new(BIO_f_buffer()), BIO_free);
+  if (!session || !writer || !buffer || SSL_set_rfd(session.get(), socket) != 1 ||
+      BIO_set_write_buffer_size(buffer.get(), kWriteBufferBytes) != 1) {
+    throw ResourceError("cannot start TLS: " + last_reason());
+  }
+  BIO_set_data(writer.get(), session.get());
+  BIO_set_init(writer.get(), 1);
+  SSL_set0_wbio(session.get(), BIO_push(buffer.release(), writer.release()));
   (server_ ? SSL_set_accept_state : SSL_set_connect_state)(session.get());
   return session;
 }

@@ -20,7 +20,7 @@ class TlsContext {
   TlsContext(const TlsContext&) = delete;
   TlsContext& operator=(const TlsContext&) = delete;
 
-  // A session on a non-blocking socket, ready for its handshake.
+  // A session on a non-blocking socket, ready for its handshake. What it writes waits in its BIO for a flush.
   TlsSession start(int socket) const;
 
   // Why this thread's last call on the session failed, with what to check.

@@ -139,7 +139,7 @@ void Sorter::distribute(ByteSpan records, int shift, const Partitions& targets) 
   std::array<std::uint32_t, kPartitions + 1> starts{};
   layout.for_each(records, [&](ByteSpan record) { ++starts[digit(record) + 1]; });
   std::partial_sum(starts.begin(), starts.end(), starts.begin());
-  std::vector<const std::uint8_t*> grouped(starts.back());
+  Unfilled<const std::uint8_t*> grouped(starts.back());
   auto ends = starts;
   layout.for_each(records, [&](ByteSpan record) { grouped[ends[digit(record)]++] = record.data(); });
 
@@ -201,12 +201,12 @@ Sorter::Partitions Sorter::split(const Partition& partition) const {
 }
 
 // An open hash table, at most a quarter full, of places in the result.
-std::vector<curve::Tag> Sorter::distinct_keys(const Part& part) const {
+Unfilled<curve::Tag> Sorter::distinct_keys(const Part& part) const {
   const Partition& partition = *part.partition;
-  if (part.chunk) return std::vector(*part.chunk == 0 ? 1 : 0, as_tag(partition.all_bits));
+  if (part.chunk) return Unfilled<curve::Tag>(*part.chunk == 0 ? 1 : 0, as_tag(partition.all_bits));
   const int slot_bits = static_cast<int>(std::bit_width(partition.count)) + 2;
   std::vector<std::uint32_t> slots(std::size_t{1} << slot_bits);
-  std::vector<curve::Tag> keys(partition.count);
+  Unfilled<curve::Tag> keys(partition.count);
   std::uint32_t count = 0;
   std::vector<Bytes> loaded;
   partition.for_each({}, layout_, loaded, [&](ByteSpan record) {
@@ -243,15 +243,15 @@ SortedRun Sorter::sort(const Part& part) const {
   const std::size_t count = partition.count;
   const int bits = std::min(32, static_cast<int>(divide_up(std::bit_width(count) + 3, 8)) * 8);
   const int shift = partition.shift_for(bits);
-  std::vector<const std::uint8_t*> records(count);
-  std::vector<std::uint32_t> keys(count);
+  Unfilled<const std::uint8_t*> records(count);
+  Unfilled<std::uint32_t> keys(count);
   partition.for_each({}, layout_, run.loaded, [&, i = std::size_t{0}](ByteSpan record) mutable {
     records[i] = record.data();
     keys[i++] = key_bits(record.data(), shift) & (~0U >> (32 - bits));
   });
 
   if (count >= kLeastRadixSort) {
-    std::vector<std::uint32_t> order(count);
+    Unfilled<std::uint32_t> order(count);
     context_.backend.permute(keys, order);
     run.records.resize(count);
     std::ranges::transform(order, run.records.begin(), [&](std::uint32_t place) { return records[place]; });

@@ -15,6 +15,7 @@
 #include "cuda/sort/backend.hpp"
 #include "host/sort/storage.hpp"
 #include "host/system/monitor.hpp"
+#include "host/system/unfilled.hpp"
 #include "host/system/workers.hpp"
 
 namespace dppsi {
@@ -68,7 +69,7 @@ struct SortContext {
 
 // Records in ascending order, where they lie. Never empty.
 struct SortedRun {
-  std::vector<const std::uint8_t*> records;
+  Unfilled<const std::uint8_t*> records;
   std::uint64_t bytes = 0;
   bool continues = false;     // its first key is the last key of the run before
   std::vector<Bytes> loaded;  // holds those that had spilled
@@ -141,7 +142,7 @@ class Sorter {
   bool add_to_first(ByteSpan records);
   void distribute(ByteSpan records, int shift, const Partitions& targets) const;
   Partitions split(const Partition& partition) const;
-  std::vector<curve::Tag> distinct_keys(const Part& part) const;
+  Unfilled<curve::Tag> distinct_keys(const Part& part) const;
   SortedRun sort(const Part& part) const;
 
   SortContext context_;

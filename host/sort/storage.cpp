@@ -11,9 +11,6 @@ namespace {
 
 constexpr std::size_t kSlabBytes = 4 * kMiB;
 
-// Small runs touch a little of many chunks, and would pay for clearing whole huge pages.
-constexpr std::size_t kSmallSlabs = 5;
-
 }  // namespace
 
 Storage::Storage(std::uint64_t budget_bytes, std::string temp_dir)
@@ -29,7 +26,8 @@ Chunk Storage::allocate() {
     void* slab = mmap(nullptr, kSlabBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (slab == MAP_FAILED) throw ResourceError("out of memory: set a lower --memory-limit to spill to disk");
     slabs_.push_back(slab);
-    madvise(slab, kSlabBytes, slabs_.size() > kSmallSlabs ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+    // A small run needs only a little of the first slab, and would pay for clearing whole huge pages.
+    madvise(slab, kSlabBytes, slabs_.size() > 1 ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
     for (std::size_t end = kSlabBytes; end > 0; end -= kChunkBytes) {
       free_.push_back(static_cast<std::uint8_t*>(slab) + end - kChunkBytes);
     }

@@ -9,6 +9,7 @@
 
 #include "dppsi/options.hpp"
 #include "host/system/bytes.hpp"
+#include "host/table/search.hpp"
 #include "host/table/unicode.hpp"
 
 namespace dppsi {
@@ -43,16 +44,18 @@ class Normaliser {
   // Most values are their own id. This tells quickly for the common ones, and says no to the rest.
   bool leaves_alone(std::string_view value) const {
     if (type_ != IdType::automatic || hashes_ || value.size() < 8) return false;
-    // Each byte's top bit ends up set if it is beyond ASCII, a blank or a control, or a capital.
-    constexpr std::uint64_t kEach = 0x0101010101010101;
-    const auto flags = [&](std::size_t at) {
-      const auto bytes = load<std::uint64_t>(value.data() + at);
-      return bytes | ~(bytes + kEach * (127 - ' ')) |
-             ((bytes + kEach * (128 - 'A')) & ~(bytes + kEach * (127 - 'Z')));
-    };
-    std::uint64_t all = flags(value.size() - 8);
-    for (std::size_t at = 0; at + 8 < value.size(); at += 8) all |= flags(at);
-    return (all & kEach * 128) == 0;
+    // As signed bytes, those beyond ASCII are below the blank, with the controls.
+    using Signed = std::int8_t __attribute__((vector_size(kSearchBytes)));
+    using Halves = std::uint64_t __attribute__((vector_size(kSearchBytes)));
+    const auto unusual = [](Signed bytes) { return (bytes <= ' ') | ((bytes >= 'A') & (bytes <= 'Z')); };
+    const char* end = value.data() + value.size();
+    auto found =
+        unusual(value.size() >= kSearchBytes
+                    ? load<Signed>(end - kSearchBytes)
+                    : Signed(Halves{load<std::uint64_t>(value.data()), load<std::uint64_t>(end - 8)}));
+    for (std::size_t at = 0; at + kSearchBytes < value.size(); at += kSearchBytes)
+      found |= unusual(load<Signed>(&value[at]));
+    return places_of_hits(found) == 0;
   }
 
   std::uint8_t kind() const { return static_cast<std::uint8_t>(hashes_ ? IdType::sha256 : type_); }

@@ -90,12 +90,11 @@ void RowBuilder::add(std::uint64_t number, std::span<const std::string_view> val
   }
 }
 
-// A batch stays in a core's own cache, and only as much of it is cleared as is used.
-void RowBuilder::make_room(std::size_t size) {
+// A batch stays in a core's own cache.
+void RowBuilder::make_room() {
   constexpr std::size_t kBatchBytes = 256 * kKiB;
-  if (filled_ + size > kBatchBytes) flush();
-  rows_.reserve(kBatchBytes);
-  rows_.resize(std::clamp(2 * (filled_ + size), rows_.size(), kBatchBytes));
+  flush();
+  rows_.resize(kBatchBytes);
 }
 
 void RowBuilder::flush() {

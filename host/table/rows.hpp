@@ -120,12 +120,12 @@ class RowBuilder {
   Reading reading;
 
  private:
-  void make_room(std::size_t size);
+  void make_room();
 
   void keep(std::uint64_t number, std::string_view id) {
     const RowFormat format{amounts_.size()};
     const std::size_t size = format.row_size(id.size());
-    if (filled_ + size > rows_.size()) make_room(size);
+    if (filled_ + size > rows_.size()) make_room();
     format.write_row(&rows_[std::exchange(filled_, filled_ + size)], number, Domain::id, id, amounts_);
   }
 
@@ -135,7 +135,7 @@ class RowBuilder {
   std::vector<Amount> amounts_;
   const RowSink& sink_;
   std::string compound_;
-  Bytes rows_;
+  Unfilled<std::uint8_t> rows_;
   std::size_t filled_ = 0;
 };
 

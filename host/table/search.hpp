@@ -11,14 +11,13 @@ namespace dppsi {
 
 constexpr std::size_t kSearchBytes = 16;
 
-// Bit i says whether text[i] is one of these characters, for kSearchBytes bytes.
-template <class... Chars>
-unsigned places_of(const char* text, Chars... wanted) {
-  using Block = char __attribute__((vector_size(kSearchBytes)));
-  const auto block = load<Block>(text);
-  const auto hits = ((block == wanted) | ...);
+using CharBlock = char __attribute__((vector_size(kSearchBytes)));
+
+// Bit i says whether a comparison of blocks held for byte i.
+template <class Hits>
+unsigned places_of_hits(Hits hits) {
 #ifdef __SSE2__
-  return __builtin_ia32_pmovmskb128(Block(hits));
+  return __builtin_ia32_pmovmskb128(CharBlock(hits));
 #else
   using Halves = std::uint64_t __attribute__((vector_size(kSearchBytes)));
   const auto gather = [](std::uint64_t half) {
@@ -26,6 +25,13 @@ unsigned places_of(const char* text, Chars... wanted) {
   };
   return gather(Halves(hits)[0]) | (gather(Halves(hits)[1]) << 8);
 #endif
+}
+
+// Bit i says whether text[i] is one of these characters, for kSearchBytes bytes.
+template <class... Chars>
+unsigned places_of(const char* text, Chars... wanted) {
+  const auto block = load<CharBlock>(text);
+  return places_of_hits(((block == wanted) | ...));
 }
 
 // The same for the bytes from `from` on, however few are left. Nothing outside the text is read.

@@ -7,8 +7,8 @@ namespace {
 
 TEST(Normaliser, ShortCutTakesOnlyValuesThatAreTheirOwnId) {
   Normaliser normaliser({});
-  for (const std::string plain :
-       {"ab@cd.ef", "someone.else@example.com", "0123456789abcdef0123456789abcdef"}) {
+  for (const std::string plain : {"ab@cd.ef", "abc@de.fg.hi", "sixteen@bytes.io", "someone.else@example.com",
+                                  "0123456789abcdef0123456789abcdef0"}) {
     for (std::size_t place = 0; place < plain.size(); ++place) {
       for (int byte = 0; byte < 256; ++byte) {
         std::string value = plain;

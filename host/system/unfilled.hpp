@@ -1,0 +1,13 @@
+// A vector whose new elements are not cleared, for one that is written whole before it is read.
+#pragma once
+
+#include <boost/core/noinit_adaptor.hpp>
+#include <memory>
+#include <vector>
+
+namespace dppsi {
+
+template <class T>
+using Unfilled = std::vector<T, boost::noinit_adaptor<std::allocator<T>>>;
+
+}  // namespace dppsi
