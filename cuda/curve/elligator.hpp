@@ -23,11 +23,13 @@ struct Elligator {
   Factor<F> xd;
   Factor<F> gxd;
   Factor<F> gx1;
-  Factor<F> scale;
 
-  DPPSI_INLINE static Factor<F> minus_a() { return minus<F>(constant<F>(0), constant<F>(kMontgomeryA)); }
+  DPPSI_ROUTINE static Factor<F> times_a(const Factor<F>& x) {
+    return F::scale_add(x, kMontgomeryA, F::product(constant<F>(0)));
+  }
 
-  // Steps 1 to 15. Returns the value to raise to (p - 5) / 8.
+  // Steps 1 to 15. Returns the value to raise to (p - 5) / 8. The candidate root of gx1 / gxd is
+  // gx1 * (gx1 * gxd)^((p - 5) / 8), which is the RFC's times a fourth root of one, and needs no gxd^7.
   DPPSI_ROUTINE Factor<F> begin(const Factor<F>& element) {
     u = element;
     Product<F> uu;
@@ -36,11 +38,8 @@ struct Elligator {
     xd = F::scale_add(twice_uu, 1, F::product(constant<F>(1)));
     const Factor<F> xd2 = squared<F>(xd);
     gxd = times<F>(xd2, xd);
-    const Factor<F> a_squared = constant<F>(std::uint64_t{kMontgomeryA} * kMontgomeryA);
-    gx1 = times<F>(minus<F>(xd2, times<F>(a_squared, twice_uu)), minus_a());
-    const Factor<F> gxd2 = squared<F>(gxd);
-    scale = times<F>(times<F>(gxd2, gxd), gx1);
-    return times<F>(squared<F>(gxd2), scale);
+    gx1 = times_a(minus<F>(times_a(times_a(twice_uu)), xd2));
+    return times<F>(gx1, gxd);
   }
 
   // Steps 17 to 39, with one square for the RFC's three. Let i be sqrt(-1). Then y11^2 * gxd is gx1 times 1,
@@ -49,14 +48,14 @@ struct Elligator {
     const auto i_plus = [](int k) {
       return constant<F>(0xc4ee1b274a0ea0b0 + k, 0x2f431806ad2fe478, 0x2b4d00993dfbd7a7, 0x2b8324804fc1df0b);
     };
-    const Factor<F> y11 = times<F>(power, scale);
+    const Factor<F> y11 = times<F>(power, gx1);
     const Product<F> check = F::product(times<F>(squared<F>(y11), gxd));
     const Word<F> by_one = is_zero<F>(F::sub(check, F::product(gx1)));
     const Word<F> first = by_one | is_zero<F>(F::add(check, F::product(gx1)));
     const Word<F> by_i = is_zero<F>(F::sub(check, F::product(times<F>(gx1, i_plus(0)))));
     const Factor<F> y = times<F>(y11, F::select(first, F::select(by_one, constant<F>(1), i_plus(0)),
                                                 times<F>(u, F::select(by_i, i_plus(-1), i_plus(1)))));
-    return {F::select(first, minus_a(), times<F>(minus_a(), twice_uu)), xd,
+    return {minus<F>(constant<F>(0), times_a(F::select(first, constant<F>(1), twice_uu))), xd,
             F::select(first ^ is_odd<F>(y), minus<F>(constant<F>(0), y), y)};
   }
 };
