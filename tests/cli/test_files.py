@@ -27,6 +27,11 @@ from proxy import Proxy
 CLEAN = "id,name,spend\nzoë@x.org,Zoë,1234.5\nbob@x.org,Bob,-2\n00417,Ann,0.25\nNA,Nan,1\n"
 
 
+def gzipped(data):
+    # No timestamp: the bytes become part of a test's name, on which parallel workers must agree.
+    return gzip.compress(data, mtime=0)
+
+
 def zstd(data):
     return subprocess.run(["zstd"], input=data, capture_output=True, check=True).stdout
 
@@ -52,7 +57,7 @@ VARIANTS = {
     "utf-16be without a mark": CLEAN.encode("utf-16-be"),
     "windows-1252": CLEAN.encode("cp1252"),
     "decomposed": CLEAN.replace("ë", "e\u0308"),
-    "gzip in two members": gzip.compress(CLEAN[:30].encode()) + gzip.compress(CLEAN[30:].encode()),
+    "gzip in two members": gzipped(CLEAN[:30].encode()) + gzipped(CLEAN[30:].encode()),
     "zstd": zstd(CLEAN.encode("utf-16")),
     "tab": CLEAN.replace(",", "\t"),
     "pipe": CLEAN.replace(",", "|"),
@@ -107,7 +112,7 @@ def test_each_way_of_saving_gives_the_clean_result(variant):
         ("id\né\n".encode() + b"\xe9\n", "--id id", "line 3: the text is only partly UTF-8", None),
         (b"PK\3\4rest", "", "workbook", None),
         (b"PAR1\x15\0", "", "Parquet", None),
-        (gzip.compress(CLEAN.encode())[:-9], "--id id", "cut short", None),
+        (gzipped(CLEAN.encode())[:-9], "--id id", "cut short", None),
         (zstd(CLEAN.encode())[:-9], "--id id", "cut short", None),
         ("", "--id id", "is empty", None),
     ],
