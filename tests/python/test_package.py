@@ -2,9 +2,9 @@
 
 import decimal
 import os
-import signal
 import socket
 import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -123,7 +123,21 @@ def test_two_threads_can_be_the_two_parties():
     assert reports[0]["ids"] == 3000 and 1850 < overlap["value"] < 2150
 
 
+INTERRUPTED_RUN = """
+import os, signal, threading
+import dppsi
+
+# A shell's background job starts with SIGINT ignored, and Python then sets no handler.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+try:
+    dppsi.local([], [], pad_to=10**8, memory_limit=1 << 30)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+
+
 def test_ctrl_c_stops_a_run():
-    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
-    with pytest.raises(KeyboardInterrupt):
-        dppsi.local([], [], pad_to=10**8, memory_limit=1 << 30)
+    # The whole run would take an hour, so it has a process of its own that can be ended.
+    ended = subprocess.run([sys.executable, "-c", INTERRUPTED_RUN], capture_output=True, timeout=120)
+    assert ended.stdout == b"stopped\n", ended.stderr
