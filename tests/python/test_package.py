@@ -127,6 +127,8 @@ INTERRUPTED_RUN = """
 import os, signal, threading
 import dppsi
 
+# The first call imports for a long time, and the signal must not arrive until the C++ is running.
+dppsi.local([], [])
 # A shell's background job starts with SIGINT ignored, and Python then sets no handler.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
