@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "bench/model_runtime.hpp"
 #include "bench/results.hpp"
 #include "dppsi/channel.hpp"
 
@@ -22,6 +23,7 @@ struct Settings {
   std::uint64_t memory_limit = 0;
   std::string temp_dir;
   bool in_process = false;
+  DeviceModel model;
 };
 
 inline void require(bool holds, const std::string& what) {
@@ -35,6 +37,7 @@ std::vector<Row> run_kernel(const Settings& settings);
 std::vector<Row> run_protocol(const Settings& settings);
 std::vector<Row> run_paper(const Settings& settings);
 std::vector<Row> run_host(const Settings& settings);
+std::vector<Row> run_gpu_model(const Settings& settings);
 std::vector<Row> run_scaling(const Settings& settings);
 
 // A receiver that does no curve arithmetic, so that a sender can be timed by itself. Nothing matches.

@@ -31,6 +31,16 @@ class Program {
         ->check(CLI::Range(10, 27));
     add_sizes(
         add_runs("host", "The CPU time of all but the curve, and the part of it that is serial", run_host));
+    CLI::App* model = add_runs("gpu-model", "How busy whole runs keep a model of a GPU", run_gpu_model);
+    add_sizes(model);
+    model->remove_option(model->get_option("--engine"));
+    model->get_option("--threads")->description("Threads per party (default: 1)");
+    model
+        ->add_option("--rate", settings_.model.points_per_second,
+                     "Each device's points a second (default: 1312500, an A100 slowed 16 times)")
+        ->check(CLI::Range(1e4, 1e12));
+    model->add_option("--devices", settings_.model.devices, "Each party's devices (default: 1)")
+        ->check(CLI::Range(1, 64));
     add_sizes(add_runs("scaling", "One party's time on one thread and on several, against a replayed peer",
                        run_scaling));
 

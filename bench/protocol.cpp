@@ -50,6 +50,16 @@ std::vector<std::string> engines_of(const Settings& settings) {
   return settings.engines.empty() ? std::vector<std::string>{"auto"} : settings.engines;
 }
 
+void add_stages(Samples& samples, const RunCost& cost, bool with_memory) {
+  samples.add("spilled_mib", cost.spilled_bytes / kMiB);
+  for (const auto& [role, party] :
+       {std::pair<std::string, const PartyCost&>("sender", cost.sender), {"receiver", cost.receiver}}) {
+    if (with_memory) samples.add(role + "_peak_mib", party.peak_bytes / kMiB);
+    for (const auto& [stage, seconds] : party.stages)
+      samples.add(std::string(role).append("_").append(stage).append("_seconds"), seconds);
+  }
+}
+
 // The yardstick is timed before and after each run, on as many cores as the two parties can use.
 Row measure(const Settings& settings, const Workspace& workspace, const RunSpec& spec, bool with_stages) {
   const auto size = static_cast<double>(workspace.customers.sender_size);
@@ -72,14 +82,7 @@ Row measure(const Settings& settings, const Workspace& workspace, const RunSpec&
     samples.add("recall", cost.recall);
     if (spec.sums) samples.add("unbiased_sum_error", cost.sum_error);
     if (spec.sums) samples.add("plain_sum_error", cost.plain_sum_error);
-    if (!with_stages) continue;
-    samples.add("spilled_mib", cost.spilled_bytes / kMiB);
-    for (const auto& [role, party] :
-         {std::pair<std::string, const PartyCost&>("sender", cost.sender), {"receiver", cost.receiver}}) {
-      if (!settings.in_process) samples.add(role + "_peak_mib", party.peak_bytes / kMiB);
-      for (const auto& [stage, seconds] : party.stages)
-        samples.add(std::string(role).append("_").append(stage).append("_seconds"), seconds);
-    }
+    if (with_stages) add_stages(samples, cost, !settings.in_process);
   }
   Row row = {{"ids", size},
              {"overlap", static_cast<double>(workspace.customers.overlap)},
@@ -170,6 +173,33 @@ std::vector<Row> run_host(const Settings& settings) {
     for (int role = 0; role < 2; ++role)
       samples[role].append_to(rows.emplace_back(
           Row{{"ids", size}, {"role", role == 0 ? "sender" : "receiver"}, {"engine", "none"}}));
+  }
+  return rows;
+}
+
+std::vector<Row> run_gpu_model(const Settings& settings) {
+  std::vector<Row> rows;
+  for (const unsigned log2_size : settings.log2_sizes) {
+    const Workspace workspace(settings.temp_dir, log2_size, settings.overlaps[0]);
+    for (const unsigned threads : settings.threads) {
+      RunSpec spec = make_spec(settings, 3, std::max(threads, 1U), "none");
+      spec.model = settings.model;
+      Samples samples;
+      for (unsigned repeat = 0; repeat < settings.repeats; ++repeat) {
+        const RunCost cost = run_processes(workspace, spec);
+        samples.add("seconds", cost.seconds);
+        samples.add("sender_gpu_busy", cost.sender.gpu_seconds / cost.seconds);
+        samples.add("receiver_gpu_busy", cost.receiver.gpu_seconds / cost.seconds);
+        samples.add("precision", cost.precision);
+        samples.add("recall", cost.recall);
+        add_stages(samples, cost, true);
+      }
+      samples.append_to(rows.emplace_back(Row{{"ids", static_cast<double>(workspace.customers.sender_size)},
+                                              {"engine", "model"},
+                                              {"threads", static_cast<double>(spec.options.engine.threads)},
+                                              {"devices", static_cast<double>(settings.model.devices)},
+                                              {"points_per_second", settings.model.points_per_second}}));
+    }
   }
   return rows;
 }

@@ -13,7 +13,9 @@
 #include <nlohmann/json.hpp>
 
 #include "bench/null_engine.hpp"
+#include "bench/null_kernels.hpp"
 #include "dppsi/plan.hpp"
+#include "host/engine/gpu_engine.hpp"
 
 namespace dppsi::bench {
 namespace {
@@ -73,6 +75,15 @@ Seams with_engine(Seams seams, const RunSpec& spec) {
 std::string run_party(bool sends, const Workspace& workspace, const RunSpec& spec,
                       const std::string& address) {
   Seams seams = with_engine({}, spec);
+  ModelRuntime runtime(spec.model.value_or(DeviceModel()));
+  if (spec.model) {
+    seams.make_engine = [&](const Workers&) {
+      std::unique_ptr<Engine> engine = make_gpu_engine(&runtime, {}, kNullKernels);
+      // The self-test is no part of the work.
+      runtime.take_busy_seconds();
+      return engine;
+    };
+  }
   const auto timed = std::make_shared<TimedWorkers>();
   if (spec.times_serial_work) seams.workers = timed;
   const auto channel = network_channel(
@@ -91,6 +102,7 @@ std::string run_party(bool sends, const Workspace& workspace, const RunSpec& spe
   }
   report["serial_seconds"] = cpu_seconds() - start - timed->parallel_seconds;
   report["network_seconds"] = cpu_seconds(CLOCK_PROCESS_CPUTIME_ID) - cpu_seconds();
+  report["gpu_seconds"] = runtime.take_busy_seconds();
   return report.dump();
 }
 
@@ -119,6 +131,7 @@ json finish_party(pid_t child, const std::string& report_path, PartyCost& cost) 
   cost.peak_bytes = static_cast<double>(usage.ru_maxrss) * 1024;
   cost.serial_seconds = report["serial_seconds"];
   cost.network_seconds = report["network_seconds"];
+  cost.gpu_seconds = report["gpu_seconds"];
   cost.stages = report["seconds"];
   return report;
 }

@@ -30,13 +30,15 @@ struct RunSpec {
   double epsilon = 3;
   RunOptions options;  // the engine "none" leaves the curve out
   bool sums = false;
-  bool times_serial_work = false;  // needs one thread
+  bool times_serial_work = false;         // needs one thread
+  std::optional<DeviceModel> model = {};  // in place of the engine
 };
 
 struct PartyCost {
   double cpu_seconds = 0;
   double serial_seconds = 0;   // on the party's thread, outside parallel loops
   double network_seconds = 0;  // on the connection's two threads, TLS included
+  double gpu_seconds = 0;
   double peak_bytes = 0;
   std::map<std::string, double> stages;
 };

@@ -106,11 +106,11 @@ Bytes sample_answers(Engine& engine, const SortBackend& backend, const Key& key)
   return answers;
 }
 
-void self_test(gpu::Runtime& runtime, const std::vector<int>& devices) {
+void self_test(gpu::Runtime& runtime, const std::vector<int>& devices, const curve::CpuKernels& reference) {
   const Key key = Key::random();
   const Workers workers(1);
-  const Bytes expected = sample_answers(*make_cpu_engine("portable", curve::kPortableKernels, workers),
-                                        host_sort_backend(), key);
+  const Bytes expected =
+      sample_answers(*make_cpu_engine("reference", reference, workers), host_sort_backend(), key);
   const gpu::DeviceScope scope(runtime);
   for (const int device : devices) {
     runtime.use_device(device);
@@ -124,7 +124,8 @@ void self_test(gpu::Runtime& runtime, const std::vector<int>& devices) {
 
 }  // namespace
 
-std::unique_ptr<Engine> make_gpu_engine(gpu::Runtime* runtime, std::vector<int> devices) {
+std::unique_ptr<Engine> make_gpu_engine(gpu::Runtime* runtime, std::vector<int> devices,
+                                        const curve::CpuKernels& reference) {
   if (runtime == nullptr) throw ResourceError("this build has no CUDA support");
   const int count = runtime->device_count();
   if (count == 0) throw ResourceError("no GPU is visible");
@@ -136,7 +137,7 @@ std::unique_ptr<Engine> make_gpu_engine(gpu::Runtime* runtime, std::vector<int> 
     if (device < 0 || device >= count)
       throw ResourceError(fmt::format("there is no GPU {}: the visible ones are 0 to {}", device, count - 1));
   }
-  self_test(*runtime, devices);
+  self_test(*runtime, devices, reference);
   return std::make_unique<GpuEngine>(*runtime, std::move(devices));
 }
 

@@ -7,7 +7,8 @@
 namespace dppsi {
 
 // Uses all devices when `devices` is empty. Throws a ResourceError that says why it cannot run.
-std::unique_ptr<Engine> make_gpu_engine(gpu::Runtime* runtime, std::vector<int> devices);
+std::unique_ptr<Engine> make_gpu_engine(gpu::Runtime* runtime, std::vector<int> devices,
+                                        const curve::CpuKernels& reference = curve::kPortableKernels);
 
 std::string describe_devices(gpu::Runtime& runtime);
 

@@ -1,0 +1,72 @@
+// A stand-in for the CUDA runtime that keeps time. A kernel holds its device for whole waves, a copy takes
+// its time on the bus, and each call has its latency. The arithmetic is that of the engine `none`, and is
+// done by the thread that waits for it.
+#pragma once
+
+#include <functional>
+#include <mutex>
+#include <vector>
+
+#include "cuda/runtime.hpp"
+#include "host/system/monitor.hpp"
+
+namespace dppsi::bench {
+
+constexpr double kA100PointsPerSecond = 21e6;
+
+// An A100's shape. The bus and the calls are slowed or sped up with the ladder.
+struct DeviceModel {
+  double points_per_second = kA100PointsPerSecond / 16;
+  unsigned devices = 1;
+};
+
+class ModelRuntime final : public gpu::Runtime, SortBackend {
+ public:
+  explicit ModelRuntime(const DeviceModel& model);
+
+  int device_count() override { return static_cast<int>(devices_.size()); }
+  int current_device() override;
+  void use_device(int device) override;
+  gpu::DeviceInfo describe() override;
+  void* allocate(gpu::Memory kind, std::size_t bytes) override;
+  void release(gpu::Memory kind, void* memory) override;
+  gpu::Stream create_stream() override;
+  void destroy_stream(gpu::Stream stream) override;
+  void* allocate_on(gpu::Stream, std::size_t bytes) override { return allocate(gpu::Memory::device, bytes); }
+  void release_on(gpu::Stream stream, void* memory) override;
+  void copy(gpu::Stream stream, void* target, const void* source, std::size_t bytes) override;
+  void zero(gpu::Stream stream, void* target, std::size_t bytes) override;
+  void launch(gpu::Stream stream, gpu::Kernel kernel, const gpu::Job& job) override;
+  void wait(gpu::Stream stream) override;
+  const SortBackend& sort_backend() override { return *this; }
+
+  // The mean over the devices, since the last call. The empty part of a wave does not count, nor does a sort.
+  double take_busy_seconds();
+
+ private:
+  // When each part of a device is next free.
+  struct Device {
+    Clock::time_point cores;
+    Clock::time_point bus;
+  };
+  struct Queue {
+    int device;
+    Clock::time_point done = {};
+    std::vector<std::function<void()>> work = {};
+  };
+
+  void permute(std::span<std::uint32_t> keys, std::span<std::uint32_t> order) const override;
+  std::vector<std::uint32_t> join(std::span<const curve::Tag> own,
+                                  std::span<const curve::Tag> other) const override;
+
+  // Times are an A100's.
+  Clock::duration scaled(double seconds) const;
+  void occupy(Queue& queue, Clock::time_point Device::*part, double seconds) const;
+
+  double slowdown_;
+  mutable std::mutex mutex_;
+  mutable std::vector<Device> devices_;
+  double busy_seconds_ = 0;
+};
+
+}  // namespace dppsi::bench
