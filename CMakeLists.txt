@@ -30,10 +30,12 @@ add_library(dppsi_core OBJECT
   host/table/amount.cpp host/table/blocks.cpp host/table/csv.cpp host/table/input_file.cpp host/table/layout.cpp
   host/table/memory_source.cpp host/table/normaliser.cpp host/table/rows.cpp host/table/stream.cpp
   host/table/table_source.cpp host/table/unicode.cpp host/table/writer.cpp
-  protocol/accountant.cpp protocol/answer_reader.cpp protocol/api.cpp protocol/check.cpp protocol/estimates.cpp
-  protocol/exchange_points.cpp protocol/exchange_tags.cpp protocol/json.cpp protocol/ledger.cpp protocol/link.cpp
-  protocol/link_connection.cpp protocol/list.cpp protocol/messages.cpp protocol/party.cpp protocol/plan.cpp
-  protocol/receiver.cpp protocol/sender.cpp protocol/state.cpp protocol/tag_code.cpp)
+  protocol/api/api.cpp protocol/api/check.cpp protocol/api/json.cpp protocol/link/link.cpp
+  protocol/link/link_connection.cpp protocol/link/messages.cpp protocol/link/state.cpp protocol/link/tag_code.cpp
+  protocol/privacy/accountant.cpp protocol/privacy/estimates.cpp protocol/privacy/ledger.cpp
+  protocol/privacy/plan.cpp protocol/roles/party.cpp protocol/roles/receiver.cpp protocol/roles/sender.cpp
+  protocol/stages/answer_reader.cpp protocol/stages/exchange_points.cpp protocol/stages/exchange_tags.cpp
+  protocol/stages/list.cpp)
 target_link_libraries(dppsi_system PRIVATE dppsi_settings fmt::fmt)
 target_link_libraries(dppsi_core PRIVATE dppsi_settings dppsi_dependencies)
 set_source_files_properties(host/sort/host_backend.cpp PROPERTIES

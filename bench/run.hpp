@@ -5,7 +5,7 @@
 
 #include "bench/benchmarks.hpp"
 #include "bench/customers.hpp"
-#include "protocol/access.hpp"
+#include "protocol/api/access.hpp"
 
 namespace dppsi::bench {
 

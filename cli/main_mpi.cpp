@@ -6,7 +6,7 @@
 #include "cuda/runtime.hpp"
 #include "host/cluster/mpi_team.hpp"
 #include "host/system/machine.hpp"
-#include "protocol/access.hpp"
+#include "protocol/api/access.hpp"
 
 namespace dppsi {
 namespace {

@@ -1,5 +1,5 @@
 // Everything that a peer can send, against a whole party. The first byte picks the role.
-#include "protocol/tag_code.hpp"
+#include "protocol/link/tag_code.hpp"
 #include "tests/fuzz/target.hpp"
 #include "tests/support/runs.hpp"
 

@@ -6,7 +6,7 @@
 #include <fstream>
 #include <iterator>
 
-#include "protocol/state.hpp"
+#include "protocol/link/state.hpp"
 #include "tests/fuzz/target.hpp"
 
 using namespace dppsi;

@@ -6,9 +6,9 @@
 
 #include "host/random/noise.hpp"
 #include "host/sort/sorter.hpp"
-#include "protocol/accountant.hpp"
-#include "protocol/messages.hpp"
-#include "protocol/tag_code.hpp"
+#include "protocol/link/messages.hpp"
+#include "protocol/link/tag_code.hpp"
+#include "protocol/privacy/accountant.hpp"
 #include "tests/support/oracle.hpp"
 
 namespace dppsi::test {

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "bench/null_engine.hpp"
-#include "protocol/access.hpp"
+#include "protocol/api/access.hpp"
 
 namespace dppsi::test {
 

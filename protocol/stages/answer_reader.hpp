@@ -1,8 +1,8 @@
 // The receiver's last step: from answer bits back to rows and tallies.
 #pragma once
 
-#include "protocol/estimates.hpp"
-#include "protocol/exchange.hpp"
+#include "protocol/privacy/estimates.hpp"
+#include "protocol/stages/exchange.hpp"
 
 namespace dppsi {
 

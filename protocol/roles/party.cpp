@@ -1,4 +1,4 @@
-#include "protocol/party.hpp"
+#include "protocol/roles/party.hpp"
 
 #include <fmt/core.h>
 

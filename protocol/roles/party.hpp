@@ -6,8 +6,8 @@
 #include <optional>
 
 #include "dppsi/report.hpp"
-#include "protocol/link.hpp"
-#include "protocol/list.hpp"
+#include "protocol/link/link.hpp"
+#include "protocol/stages/list.hpp"
 
 namespace dppsi {
 

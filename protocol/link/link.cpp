@@ -1,5 +1,5 @@
 // The party's side of a link.
-#include "protocol/link.hpp"
+#include "protocol/link/link.hpp"
 
 #include <fmt/core.h>
 

@@ -1,4 +1,4 @@
-#include "protocol/list.hpp"
+#include "protocol/stages/list.hpp"
 
 #include <algorithm>
 #include <cmath>

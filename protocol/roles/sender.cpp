@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "protocol/roles.hpp"
+#include "protocol/roles/roles.hpp"
 
 namespace dppsi {
 namespace {

@@ -1,4 +1,4 @@
-#include "protocol/messages.hpp"
+#include "protocol/link/messages.hpp"
 
 #include <fmt/core.h>
 

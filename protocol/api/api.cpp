@@ -5,8 +5,8 @@
 #include "host/table/memory_source.hpp"
 #include "host/table/table_source.hpp"
 #include "host/table/writer.hpp"
-#include "protocol/access.hpp"
-#include "protocol/roles.hpp"
+#include "protocol/api/access.hpp"
+#include "protocol/roles/roles.hpp"
 
 namespace dppsi {
 namespace {

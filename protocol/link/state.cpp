@@ -1,4 +1,4 @@
-#include "protocol/state.hpp"
+#include "protocol/link/state.hpp"
 
 #include <fcntl.h>
 #include <fmt/core.h>

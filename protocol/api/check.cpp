@@ -1,6 +1,6 @@
 // Reads a table as a run would, and stops there.
 #include "host/table/table_source.hpp"
-#include "protocol/party.hpp"
+#include "protocol/roles/party.hpp"
 
 namespace dppsi {
 

@@ -1,10 +1,10 @@
-#include "protocol/estimates.hpp"
+#include "protocol/privacy/estimates.hpp"
 
 #include <algorithm>
 #include <cmath>
 
 #include "host/random/noise.hpp"
-#include "protocol/accountant.hpp"
+#include "protocol/privacy/accountant.hpp"
 
 namespace dppsi {
 namespace {

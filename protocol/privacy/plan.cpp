@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "protocol/accountant.hpp"
-#include "protocol/estimates.hpp"
-#include "protocol/messages.hpp"
-#include "protocol/tag_code.hpp"
+#include "protocol/link/messages.hpp"
+#include "protocol/link/tag_code.hpp"
+#include "protocol/privacy/accountant.hpp"
+#include "protocol/privacy/estimates.hpp"
 
 namespace dppsi {
 namespace {

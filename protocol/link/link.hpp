@@ -15,7 +15,7 @@
 
 #include "dppsi/channel.hpp"
 #include "host/system/monitor.hpp"
-#include "protocol/state.hpp"
+#include "protocol/link/state.hpp"
 
 namespace dppsi {
 

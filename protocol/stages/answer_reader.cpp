@@ -1,4 +1,4 @@
-#include "protocol/answer_reader.hpp"
+#include "protocol/stages/answer_reader.hpp"
 
 #include <algorithm>
 #include <array>

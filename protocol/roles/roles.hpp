@@ -1,9 +1,9 @@
 // The two sides of the protocol, as the numbered steps of docs/wire-protocol.md.
 #pragma once
 
-#include "protocol/estimates.hpp"
-#include "protocol/exchange.hpp"
-#include "protocol/ledger.hpp"
+#include "protocol/privacy/estimates.hpp"
+#include "protocol/privacy/ledger.hpp"
+#include "protocol/stages/exchange.hpp"
 
 namespace dppsi {
 

@@ -9,7 +9,7 @@
 
 #include "host/random/random.hpp"
 #include "host/sort/storage.hpp"
-#include "protocol/messages.hpp"
+#include "protocol/link/messages.hpp"
 
 namespace dppsi {
 

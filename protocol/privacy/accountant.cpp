@@ -1,4 +1,4 @@
-#include "protocol/accountant.hpp"
+#include "protocol/privacy/accountant.hpp"
 
 #include <fmt/core.h>
 
@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "host/random/noise.hpp"
-#include "protocol/messages.hpp"
+#include "protocol/link/messages.hpp"
 
 namespace dppsi {
 namespace {

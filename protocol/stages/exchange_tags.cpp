@@ -1,8 +1,8 @@
 #include <algorithm>
 #include <deque>
 
-#include "protocol/exchange.hpp"
-#include "protocol/tag_code.hpp"
+#include "protocol/link/tag_code.hpp"
+#include "protocol/stages/exchange.hpp"
 
 namespace dppsi {
 namespace {

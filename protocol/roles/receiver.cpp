@@ -2,8 +2,8 @@
 
 #include <set>
 
-#include "protocol/answer_reader.hpp"
-#include "protocol/roles.hpp"
+#include "protocol/roles/roles.hpp"
+#include "protocol/stages/answer_reader.hpp"
 
 namespace dppsi {
 namespace {

@@ -2,7 +2,7 @@
 #include <numeric>
 #include <utility>
 
-#include "protocol/exchange.hpp"
+#include "protocol/stages/exchange.hpp"
 
 namespace dppsi {
 namespace {

@@ -1,10 +1,10 @@
-#include "protocol/tag_code.hpp"
+#include "protocol/link/tag_code.hpp"
 
 #include <algorithm>
 #include <cmath>
 
 #include "host/sort/sorter.hpp"
-#include "protocol/messages.hpp"
+#include "protocol/link/messages.hpp"
 
 namespace dppsi {
 namespace {

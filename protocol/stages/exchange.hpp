@@ -2,7 +2,7 @@
 #pragma once
 
 #include "host/sort/marks.hpp"
-#include "protocol/party.hpp"
+#include "protocol/roles/party.hpp"
 
 namespace dppsi {
 

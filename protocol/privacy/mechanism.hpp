@@ -6,7 +6,7 @@
 
 #include "host/random/noise.hpp"
 #include "host/table/rows.hpp"
-#include "protocol/accountant.hpp"
+#include "protocol/privacy/accountant.hpp"
 
 namespace dppsi {
 

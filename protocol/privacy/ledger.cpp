@@ -1,4 +1,4 @@
-#include "protocol/ledger.hpp"
+#include "protocol/privacy/ledger.hpp"
 
 #include <fcntl.h>
 #include <fmt/core.h>

@@ -3,7 +3,7 @@
 #include <thread>
 #include <utility>
 
-#include "protocol/link.hpp"
+#include "protocol/link/link.hpp"
 
 namespace dppsi {
 namespace {

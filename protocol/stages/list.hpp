@@ -6,7 +6,7 @@
 
 #include "host/engine/engine.hpp"
 #include "host/sort/sorter.hpp"
-#include "protocol/mechanism.hpp"
+#include "protocol/privacy/mechanism.hpp"
 
 namespace dppsi {
 
