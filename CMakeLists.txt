@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(dppsi VERSION 1.0.0 LANGUAGES CXX
+project(dppsi VERSION 1.1.0 LANGUAGES CXX
         DESCRIPTION "Private set intersection with differential privacy for both sides")
 
 set(DPPSI_CUDA AUTO CACHE STRING "Build the CUDA engine: AUTO (when nvcc is found), ON or OFF")
@@ -19,23 +19,9 @@ include(cmake/cuda.cmake)
 # Everything but the command line. The shared library exports its public part; the tests, the benchmark
 # and dppsi-mpi link all of it.
 add_library(dppsi_system OBJECT host/system/file.cpp host/system/machine.cpp)
-add_library(dppsi_core OBJECT
-  cuda/pipeline.cpp
-  host/engine/batch_engine.cpp host/engine/choice.cpp host/engine/cpu_engine.cpp host/engine/gpu_engine.cpp
-  host/engine/kernels_portable.cpp
-  host/net/key_file.cpp host/net/memory_channel.cpp host/net/network_channel.cpp host/net/tcp.cpp host/net/tls.cpp
-  host/random/noise.cpp host/random/random.cpp
-  host/sort/host_backend.cpp host/sort/marks.cpp host/sort/sorter.cpp host/sort/storage.cpp
-  host/system/workers.cpp
-  host/table/amount.cpp host/table/blocks.cpp host/table/csv.cpp host/table/input_file.cpp host/table/layout.cpp
-  host/table/memory_source.cpp host/table/normaliser.cpp host/table/rows.cpp host/table/stream.cpp
-  host/table/table_source.cpp host/table/unicode.cpp host/table/writer.cpp
-  protocol/api/api.cpp protocol/api/check.cpp protocol/api/json.cpp protocol/link/link.cpp
-  protocol/link/link_connection.cpp protocol/link/messages.cpp protocol/link/state.cpp protocol/link/tag_code.cpp
-  protocol/privacy/accountant.cpp protocol/privacy/estimates.cpp protocol/privacy/ledger.cpp
-  protocol/privacy/plan.cpp protocol/roles/party.cpp protocol/roles/receiver.cpp protocol/roles/sender.cpp
-  protocol/stages/answer_reader.cpp protocol/stages/exchange_points.cpp protocol/stages/exchange_tags.cpp
-  protocol/stages/list.cpp)
+file(GLOB core_sources CONFIGURE_DEPENDS cuda/pipeline.cpp cuda/sort/*.cpp host/*/*.cpp protocol/*/*.cpp)
+list(FILTER core_sources EXCLUDE REGEX "/host/(cluster/.*|system/(file|machine).cpp|engine/kernels_(avx.*|ifma.cpp))$")
+add_library(dppsi_core OBJECT ${core_sources})
 target_link_libraries(dppsi_system PRIVATE dppsi_settings fmt::fmt)
 target_link_libraries(dppsi_core PRIVATE dppsi_settings dppsi_dependencies)
 set_source_files_properties(host/sort/host_backend.cpp PROPERTIES
@@ -69,8 +55,9 @@ target_include_directories(dppsi PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/
 target_compile_features(dppsi PUBLIC cxx_std_20)
 set_target_properties(dppsi PROPERTIES LINKER_LANGUAGE CXX LINK_DEPENDS ${PROJECT_SOURCE_DIR}/cmake/exports.map)
 if(NOT SKBUILD)
-  # A wheel cannot hold the symbolic links of a versioned library.
-  set_target_properties(dppsi PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+  # The SONAME rises whenever a public struct's layout changes, whatever the package's version. A wheel cannot
+  # hold the symbolic links of a versioned library.
+  set_target_properties(dppsi PROPERTIES SOVERSION 2)
 endif()
 
 add_subdirectory(cli)

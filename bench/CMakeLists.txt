@@ -1,5 +1,5 @@
 add_executable(dppsi-bench customers.cpp kernel.cpp main.cpp model_runtime.cpp multiplier.cpp one_party.cpp
-               protocol.cpp results.cpp run.cpp ${PROJECT_SOURCE_DIR}/cli/values.cpp)
+               protocol.cpp results.cpp run.cpp thread_times.cpp ${PROJECT_SOURCE_DIR}/cli/values.cpp)
 target_link_libraries(dppsi-bench PRIVATE dppsi_internal CLI11::CLI11)
 set_source_files_properties(results.cpp PROPERTIES
   COMPILE_DEFINITIONS "DPPSI_COMPILER=\"${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}\"")

@@ -18,6 +18,7 @@ struct Settings {
   std::vector<double> epsilons = {3};
   std::vector<unsigned> threads = {0};
   std::vector<std::string> engines;
+  unsigned connections = 0;
   unsigned repeats = 3;
   unsigned max_log2 = 16;
   std::uint64_t memory_limit = 0;

@@ -81,7 +81,7 @@ Row measure_engine(const EngineInfo& info, unsigned turns) {
   const Workers one_core(1);
   std::string ignored;
   const std::unique_ptr<Engine> engine = choose_engine({info.name}, one_core, ignored);
-  const std::size_t count = info.name == "cuda" ? 2 * engine->batch_size() : kCpuPoints;
+  const std::size_t count = info.name == "cuda" ? 4 * engine->capacity() : kCpuPoints;
   const std::vector<Point> points = random_points(count);
   MessageBatch ids;
   for (std::size_t i = 0; i < count; ++i) ids.add(range_bytes(customer_id(i)));
@@ -94,7 +94,7 @@ Row measure_engine(const EngineInfo& info, unsigned turns) {
     const Key secret = Key::random();
     const double yardstick = libsodium_rate(1, kCpuPoints / 2);
     const double point_rate =
-        rate_of(count, [&] { engine->mask_points(secret.scalar(), points, masked.data()); });
+        rate_of(count, [&] { engine->mask_points(secret.scalar(), points.data(), count, masked.data()); });
     const double id_rate = rate_of(count, [&] { engine->mask_ids(secret.scalar(), ids, hashed.data()); });
     samples.add("points_per_second", point_rate);
     samples.add("libsodium_per_second", yardstick);

@@ -29,8 +29,11 @@ class Program {
     add_runs("paper", "The paper's two tables, beside its published figures", run_paper)
         ->add_option("--max-log2", settings_.max_log2, "The largest size (default: 16)")
         ->check(CLI::Range(10, 27));
-    add_sizes(
-        add_runs("host", "The CPU time of all but the curve, and the part of it that is serial", run_host));
+    CLI::App* host = add_runs("host", "The CPU time of all but the curve, and its critical path", run_host);
+    add_sizes(host);
+    host->get_option("--threads")->description("Threads per party (default: 1)");
+    host->get_option("--connections")
+        ->description("Between the parties (default: one for two threads, up to 8)");
     CLI::App* model = add_runs("gpu-model", "How busy whole runs keep a model of a GPU", run_gpu_model);
     add_sizes(model);
     model->remove_option(model->get_option("--engine"));
@@ -97,6 +100,8 @@ class Program {
     CLI::App* command = add_timed(name, summary, benchmark);
     command->add_option("--threads", settings_.threads, "Threads per party (default: all cores)")
         ->delimiter(',');
+    command->add_option("--connections", settings_.connections, "Between the parties (default: 1)")
+        ->check(CLI::Range(1, 64));
     command->add_option("--memory-limit", memory_limit_, "Each party's, such as 2G");
     command->add_option("--temp-dir", settings_.temp_dir, "For the generated files and for spilling");
     return command;

@@ -72,7 +72,7 @@ Clock::duration ModelRuntime::scaled(double seconds) const {
   return std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(seconds * slowdown_));
 }
 
-void ModelRuntime::occupy(Queue& queue, Clock::time_point Device::*part, double seconds) const {
+void ModelRuntime::occupy(Queue& queue, Clock::time_point Device::*part, double seconds) {
   std::this_thread::sleep_for(scaled(kCallSeconds));
   const std::lock_guard lock(mutex_);
   Clock::time_point& free = devices_[queue.device].*part;
@@ -120,20 +120,12 @@ double ModelRuntime::take_busy_seconds() {
   return std::exchange(busy_seconds_, 0) / static_cast<double>(devices_.size());
 }
 
-// The host sorts, while the device's share of the time passes.
-void ModelRuntime::permute(std::span<std::uint32_t> keys, std::span<std::uint32_t> order) const {
-  const auto count = static_cast<double>(keys.size());
-  Queue queue{current};
-  occupy(queue, &Device::bus, 4 * count / kBusBytesPerSecond);
-  occupy(queue, &Device::cores, count / kSortedKeysPerSecond);
-  occupy(queue, &Device::bus, 8 * count / kBusBytesPerSecond);
-  host_sort_backend().permute(keys, order);
-  std::this_thread::sleep_until(queue.done);
-}
-
-std::vector<std::uint32_t> ModelRuntime::join(std::span<const curve::Tag> own,
-                                              std::span<const curve::Tag> other) const {
-  return host_sort_backend().join(own, other);
+void ModelRuntime::sort(gpu::Stream stream, const gpu::SortJob& job) {
+  Queue& queue = *static_cast<Queue*>(stream);
+  occupy(queue, &Device::cores, static_cast<double>(job.count) / kSortedKeysPerSecond);
+  queue.work.emplace_back([job] {
+    host_sort_backend().permute({job.keys, job.count}, {job.order, job.count});
+  });
 }
 
 }  // namespace dppsi::bench

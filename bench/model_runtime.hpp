@@ -20,7 +20,7 @@ struct DeviceModel {
   unsigned devices = 1;
 };
 
-class ModelRuntime final : public gpu::Runtime, SortBackend {
+class ModelRuntime final : public gpu::Runtime {
  public:
   explicit ModelRuntime(const DeviceModel& model);
 
@@ -38,7 +38,7 @@ class ModelRuntime final : public gpu::Runtime, SortBackend {
   void zero(gpu::Stream stream, void* target, std::size_t bytes) override;
   void launch(gpu::Stream stream, gpu::Kernel kernel, const gpu::Job& job) override;
   void wait(gpu::Stream stream) override;
-  const SortBackend& sort_backend() override { return *this; }
+  void sort(gpu::Stream stream, const gpu::SortJob& job) override;
 
   // The mean over the devices, since the last call. The empty part of a wave does not count, nor does a sort.
   double take_busy_seconds();
@@ -55,17 +55,13 @@ class ModelRuntime final : public gpu::Runtime, SortBackend {
     std::vector<std::function<void()>> work = {};
   };
 
-  void permute(std::span<std::uint32_t> keys, std::span<std::uint32_t> order) const override;
-  std::vector<std::uint32_t> join(std::span<const curve::Tag> own,
-                                  std::span<const curve::Tag> other) const override;
-
   // Times are an A100's.
   Clock::duration scaled(double seconds) const;
-  void occupy(Queue& queue, Clock::time_point Device::*part, double seconds) const;
+  void occupy(Queue& queue, Clock::time_point Device::*part, double seconds);
 
   double slowdown_;
-  mutable std::mutex mutex_;
-  mutable std::vector<Device> devices_;
+  std::mutex mutex_;
+  std::vector<Device> devices_;
   double busy_seconds_ = 0;
 };
 

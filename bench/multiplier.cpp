@@ -51,11 +51,9 @@ void twelve_wide_products() {
 
 // About 32 wide multiplies per SM per clock, and 544 in a step.
 double gpu_limit(gpu::Runtime& runtime) {
-  const gpu::DeviceScope scope(runtime);
   double rate = 0;
   for (int device = 0; device < runtime.device_count(); ++device) {
-    runtime.use_device(device);
-    const gpu::DeviceInfo info = runtime.describe();
+    const gpu::DeviceInfo info = gpu::on_device(runtime, device, [&] { return runtime.describe(); });
     rate += 32e3 * info.multiprocessors * info.clock_khz;
   }
   return rate / 544 / kSteps;

@@ -1,5 +1,6 @@
 // One party's work by itself, against a peer that costs next to nothing.
 #include <ctime>
+#include <unordered_map>
 
 #include "bench/null_engine.hpp"
 #include "bench/run.hpp"
@@ -19,50 +20,35 @@ class FixedKeys final : public Mechanism {
   std::uint64_t count_ = 0;
 };
 
-struct Recording {
-  std::vector<curve::Point> points;
-  std::vector<curve::Tag> tags;
-};
+// The results of a party's batches, by a hash of each input, since batches are cut anew in every run. The
+// first run fills it, on one thread.
+std::unordered_map<std::uint64_t, curve::Point> recording;
 
-// Computes only what the recording does not have yet.
-class ReplayEngine final : public Engine {
- public:
-  ReplayEngine(std::unique_ptr<Engine> real, Recording& recording)
-      : real_(std::move(real)), recording_(recording) {}
-
-  std::string name() const override { return real_->name(); }
-  std::size_t batch_size() const override { return real_->batch_size(); }
-
-  void mask_ids(const curve::Scalar& secret, const MessageBatch& ids, curve::Point* out) override {
-    replay(recording_.points, points_used_, std::span(out, ids.size()),
-           [&] { real_->mask_ids(secret, ids, out); });
+template <class Output, class KeyOf, class Compute>
+void replay(std::uint32_t count, Output* out, KeyOf key_of, Compute compute) {
+  if (!recording.contains(key_of(0))) {
+    compute();
+    for (std::uint32_t i = 0; i < count; ++i) store(&recording[key_of(i)], out[i]);
   }
-  void mask_points(const curve::Scalar& secret, std::span<const curve::Point> points,
-                   curve::Point* out) override {
-    real_->mask_points(secret, points, out);
-  }
-  void tag_points(const curve::Scalar& secret, std::span<const curve::Point> points,
-                  curve::Tag* out) override {
-    replay(recording_.tags, tags_used_, std::span(out, points.size()),
-           [&] { real_->tag_points(secret, points, out); });
-  }
+  for (std::uint32_t i = 0; i < count; ++i) out[i] = load<Output>(&recording.at(key_of(i)));
+}
 
- private:
-  template <class T, class Compute>
-  static void replay(std::vector<T>& recorded, std::size_t& used, std::span<T> out, Compute compute) {
-    if (used == recorded.size()) {
-      compute();
-      recorded.insert(recorded.end(), out.begin(), out.end());
-    }
-    std::ranges::copy(std::span(recorded).subspan(used, out.size()), out.begin());
-    used += out.size();
-  }
-
-  std::unique_ptr<Engine> real_;
-  Recording& recording_;
-  std::size_t points_used_ = 0;
-  std::size_t tags_used_ = 0;
-};
+constexpr curve::CpuKernels kReplayKernels = {
+    [](const curve::Scalar* secret, const curve::Suite& suite, curve::Messages ids, std::uint32_t count,
+       curve::Point* out) {
+      replay(
+          count, out,
+          [&](std::uint32_t i) {
+            return null::hash({ids.bytes + ids.offsets[i], ids.bytes + ids.offsets[i + 1]}).words[0];
+          },
+          [&] { fastest_cpu_kernels().mask_ids(secret, suite, ids, count, out); });
+    },
+    nullptr,
+    [](const curve::Scalar& secret, const curve::Point* points, std::uint32_t count, curve::Tag* out) {
+      replay(
+          count, out, [&](std::uint32_t i) { return points[i].words[0]; },
+          [&] { fastest_cpu_kernels().tag_points(secret, points, count, out); });
+    }};
 
 }  // namespace
 
@@ -71,15 +57,15 @@ std::vector<Row> run_scaling(const Settings& settings) {
   const Customers customers{size, size, size * 7 / 10};
   const std::string engine = settings.engines.empty() ? "auto" : settings.engines[0];
   const std::shared_ptr<FixedKeys> keys[2] = {std::make_shared<FixedKeys>(), std::make_shared<FixedKeys>()};
-  Recording recording;
-  const auto make_replay = [&](const Workers& workers) {
-    std::string ignored;
-    return std::make_unique<ReplayEngine>(choose_engine({engine}, workers, ignored), recording);
-  };
+  const Seams replayed{
+      .mechanism = keys[1],
+      .make_engine =
+          [](const Workers& workers) { return make_cpu_engine("replay", kReplayKernels, workers); },
+      .workers = std::make_shared<Workers>(1)};
   const auto run = [&](unsigned threads) {
     for (const auto& each : keys) each->rewind();
     return run_in_process(customers, {.options = {.engine = {engine, {}, threads}}}, {.mechanism = keys[0]},
-                          {.mechanism = keys[1], .make_engine = make_replay});
+                          replayed);
   };
 
   const unsigned threads = settings.threads[0] == 0 ? permitted_cores() : settings.threads[0];
@@ -106,7 +92,7 @@ std::vector<Row> run_scaling(const Settings& settings) {
 std::vector<Row> run_stand_in(const NetworkOptions& network, std::uint64_t size) {
   const auto channel = network_channel(network);
   Receiver receiver = detail::Access::receiver({.run = {.engine = {.threads = 1}, .pad_to = size}},
-                                               {.make_engine = NullEngine::make});
+                                               {.make_engine = make_null_engine});
   const ReceiverReport report = receiver.run(*channel).report;
   return {{{"ids", static_cast<double>(size)},
            {"engine", report.engine},

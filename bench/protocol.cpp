@@ -40,10 +40,12 @@ constexpr Published kPaper[] = {
 };
 
 RunSpec make_spec(const Settings& settings, double epsilon, unsigned threads, const std::string& engine) {
-  return {epsilon,
-          {.engine = {engine, {}, threads},
-           .memory_limit = settings.memory_limit,
-           .temp_dir = settings.temp_dir}};
+  return {
+      epsilon,
+      {.engine = {engine, {}, threads}, .memory_limit = settings.memory_limit, .temp_dir = settings.temp_dir},
+      false,
+      false,
+      settings.connections};
 }
 
 std::vector<std::string> engines_of(const Settings& settings) {
@@ -95,11 +97,28 @@ Row measure(const Settings& settings, const Workspace& workspace, const RunSpec&
 
 // Reading and normalising by themselves, on one thread.
 double parse_seconds(const std::string& path, std::uint64_t rows) {
-  Party party({.engine = {"portable", {}, 1}}, {}, {}, 0, {});
+  Resources resources({.engine = {"portable", {}, 1}}, {});
   const Clock::time_point start = Clock::now();
-  TableSource source({{path}, {"email"}}, {}, {}, party.sorting, party.monitor, false);
+  TableSource source({{path}, {"email"}}, {}, {}, resources.sorting, resources.monitor, false);
   require(source.read([](std::span<std::uint8_t>) {}).counts.rows == rows, "rows were lost");
   return seconds_since(start);
+}
+
+void add_host_costs(Samples& samples, const PartyCost& party, const Workspace& workspace, const char* file) {
+  const auto size = static_cast<double>(workspace.customers.sender_size);
+  double critical_path = 0;
+  for (const auto& [stage, seconds] : party.critical_path) critical_path += seconds;
+  samples.add("cpu_us_per_id", party.cpu_seconds / size * 1e6);
+  samples.add("critical_path_ns_per_id", critical_path / size * 1e9);
+  samples.add("serial_us_per_id", party.serial_seconds / size * 1e6);
+  samples.add("connection_us_per_id", party.network_seconds / size * 1e6);
+  samples.add("estimated_most_ids_per_second", size / critical_path);
+  samples.add("parsed_ids_per_second",
+              size / parse_seconds(workspace.path(file), workspace.customers.sender_size));
+  samples.add("peak_bytes_per_id", party.peak_bytes / size);
+  samples.add("libsodium_per_second", libsodium_rate(1, 256));
+  for (const auto& [stage, seconds] : party.critical_path)
+    samples.add(stage + "_critical_ns_per_id", seconds / size * 1e9);
 }
 
 void add_published(Row& row, const std::string& name, const double (&figures)[2]) {
@@ -145,34 +164,30 @@ std::vector<Row> run_paper(const Settings& settings) {
   return tables[0];
 }
 
-// However many cores a server has, a party needs at least its serial time, and its connection's.
+// However many cores a server has, a party needs at least the time of each stage's busiest thread.
 std::vector<Row> run_host(const Settings& settings) {
   std::vector<Row> rows;
   for (const unsigned log2_size : settings.log2_sizes) {
     const Workspace workspace(settings.temp_dir, log2_size, settings.overlaps[0]);
-    const auto size = static_cast<double>(workspace.customers.sender_size);
-    RunSpec spec = make_spec(settings, 3, 1, "none");
-    spec.times_serial_work = true;
-    Samples samples[2];
-    for (unsigned repeat = 0; repeat < settings.repeats; ++repeat) {
-      const RunCost cost = run_processes(workspace, spec);
+    for (const unsigned threads : settings.threads) {
+      RunSpec spec = make_spec(settings, 3, std::max(threads, 1U), "none");
+      spec.times_threads = true;
+      if (spec.connections == 0) spec.connections = std::clamp(threads / 2, 1U, 8U);
+      Samples samples[2];
+      for (unsigned repeat = 0; repeat < settings.repeats; ++repeat) {
+        const RunCost cost = run_processes(workspace, spec);
+        add_host_costs(samples[0], cost.sender, workspace, "sender.csv");
+        add_host_costs(samples[1], cost.receiver, workspace, "receiver.csv");
+      }
       for (int role = 0; role < 2; ++role) {
-        const PartyCost& party = role == 0 ? cost.sender : cost.receiver;
-        samples[role].add("cpu_us_per_id", party.cpu_seconds / size * 1e6);
-        samples[role].add("serial_us_per_id", party.serial_seconds / size * 1e6);
-        samples[role].add("connection_us_per_id", party.network_seconds / size * 1e6);
-        samples[role].add("estimated_most_ids_per_second",
-                          size / std::max(party.serial_seconds, party.network_seconds));
-        const double parsing = parse_seconds(workspace.path(role == 0 ? "sender.csv" : "receiver.csv"),
-                                             workspace.customers.sender_size);
-        samples[role].add("parsed_ids_per_second", size / parsing);
-        samples[role].add("peak_bytes_per_id", party.peak_bytes / size);
-        samples[role].add("libsodium_per_second", libsodium_rate(1, 256));
+        samples[role].append_to(
+            rows.emplace_back(Row{{"ids", static_cast<double>(workspace.customers.sender_size)},
+                                  {"role", role == 0 ? "sender" : "receiver"},
+                                  {"engine", "none"},
+                                  {"threads", static_cast<double>(spec.options.engine.threads)},
+                                  {"connections", static_cast<double>(spec.connections)}}));
       }
     }
-    for (int role = 0; role < 2; ++role)
-      samples[role].append_to(rows.emplace_back(
-          Row{{"ids", size}, {"role", role == 0 ? "sender" : "receiver"}, {"engine", "none"}}));
   }
   return rows;
 }

@@ -14,6 +14,7 @@
 
 #include "bench/null_engine.hpp"
 #include "bench/null_kernels.hpp"
+#include "bench/thread_times.hpp"
 #include "dppsi/plan.hpp"
 #include "host/engine/gpu_engine.hpp"
 
@@ -22,39 +23,18 @@ namespace {
 
 using nlohmann::json;
 
-double cpu_seconds(clockid_t clock = CLOCK_THREAD_CPUTIME_ID) {
-  timespec time{};
-  clock_gettime(clock, &time);
-  return static_cast<double>(time.tv_sec) + static_cast<double>(time.tv_nsec) * 1e-9;
-}
-
-// One thread, which adds up the time that more threads could have shared.
+// Adds up the time that the party's own thread spends in loops that all the threads share.
 class TimedWorkers final : public Workers {
  public:
-  TimedWorkers() : Workers(1) {}
+  using Workers::Workers;
 
   void for_each(std::size_t count, const std::function<void(std::size_t)>& task) const override {
-    timed(true, [&] { Workers::for_each(count, task); });
+    const double start = cpu_seconds();
+    Workers::for_each(count, task);
+    parallel_seconds += cpu_seconds() - start;
   }
-  void for_both(const std::function<void()>& first, const std::function<void()>& second) const override {
-    first();
-    second();
-  }
-  void serially(const std::function<void()>& work) const override { timed(false, work); }
 
   mutable double parallel_seconds = 0;
-
- private:
-  void timed(bool parallel, const std::function<void()>& work) const {
-    if (parallel == parallel_) return work();
-    parallel_ = parallel;
-    const double start = cpu_seconds();
-    work();
-    parallel_seconds += (parallel ? 1 : -1) * (cpu_seconds() - start);
-    parallel_ = !parallel;
-  }
-
-  mutable bool parallel_ = false;
 };
 
 std::string free_address() {
@@ -68,7 +48,7 @@ std::string free_address() {
 }
 
 Seams with_engine(Seams seams, const RunSpec& spec) {
-  if (spec.options.engine.name == "none") seams.make_engine = NullEngine::make;
+  if (spec.options.engine.name == "none") seams.make_engine = make_null_engine;
   return seams;
 }
 
@@ -78,30 +58,43 @@ std::string run_party(bool sends, const Workspace& workspace, const RunSpec& spe
   ModelRuntime runtime(spec.model.value_or(DeviceModel()));
   if (spec.model) {
     seams.make_engine = [&](const Workers&) {
-      std::unique_ptr<Engine> engine = make_gpu_engine(&runtime, {}, kNullKernels);
+      std::unique_ptr<Engine> engine = make_gpu_engine(&runtime, {}, SIZE_MAX, &kNullKernels);
       // The self-test is no part of the work.
       runtime.take_busy_seconds();
       return engine;
     };
   }
-  const auto timed = std::make_shared<TimedWorkers>();
-  if (spec.times_serial_work) seams.workers = timed;
-  const auto channel = network_channel(
-      {.listen = sends ? address : "", .connect = sends ? "" : address, .key_file = workspace.path("key")});
-  const double start = cpu_seconds();
+  RunOptions options = spec.options;
+  ThreadTimes times;
+  double on_links = 0;
+  const auto timed = std::make_shared<TimedWorkers>(options.engine.threads);
+  if (spec.times_threads) {
+    // As many threads as asked, even on fewer cores. They outlive the run, and so can be asked for their
+    // times.
+    seams.workers = timed;
+    options.on_progress = [&](const Progress& progress) {
+      if (times.enter(progress.stage)) on_links = std::max(on_links, times.seconds_of("dppsi-link"));
+    };
+  }
+  const auto channel = network_channel({.listen = sends ? address : "",
+                                        .connect = sends ? "" : address,
+                                        .key_file = workspace.path("key"),
+                                        .connections = spec.connections});
   json report;
   if (sends) {
-    Sender sender = detail::Access::sender({.privacy = {spec.epsilon}, .run = spec.options}, seams);
+    Sender sender = detail::Access::sender({.privacy = {spec.epsilon}, .run = options}, seams);
     sender.use_table({{workspace.path("sender.csv")}, {"email"}});
     report = json::parse(to_json(sender.run(*channel)));
   } else {
     Receiver receiver = detail::Access::receiver(
-        {.sums = std::vector<std::string>(spec.sums ? 1 : 0, "spend"), .run = spec.options}, seams);
+        {.sums = std::vector<std::string>(spec.sums ? 1 : 0, "spend"), .run = options}, seams);
     receiver.use_table({{workspace.path("receiver.csv")}, {"email"}}, {workspace.path("result.csv")});
     report = json::parse(to_json(receiver.run(*channel).report));
   }
-  report["serial_seconds"] = cpu_seconds() - start - timed->parallel_seconds;
-  report["network_seconds"] = cpu_seconds(CLOCK_PROCESS_CPUTIME_ID) - cpu_seconds();
+  times.enter("");
+  report["critical_path"] = times.busiest();
+  report["serial_seconds"] = cpu_seconds() - timed->parallel_seconds;
+  report["network_seconds"] = on_links;
   report["gpu_seconds"] = runtime.take_busy_seconds();
   return report.dump();
 }
@@ -133,6 +126,7 @@ json finish_party(pid_t child, const std::string& report_path, PartyCost& cost) 
   cost.network_seconds = report["network_seconds"];
   cost.gpu_seconds = report["gpu_seconds"];
   cost.stages = report["seconds"];
+  cost.critical_path = report["critical_path"];
   return report;
 }
 

@@ -30,17 +30,19 @@ struct RunSpec {
   double epsilon = 3;
   RunOptions options;  // the engine "none" leaves the curve out
   bool sums = false;
-  bool times_serial_work = false;         // needs one thread
+  bool times_threads = false;
+  unsigned connections = 0;
   std::optional<DeviceModel> model = {};  // in place of the engine
 };
 
 struct PartyCost {
   double cpu_seconds = 0;
   double serial_seconds = 0;   // on the party's thread, outside parallel loops
-  double network_seconds = 0;  // on the connection's two threads, TLS included
+  double network_seconds = 0;  // on the connections' threads, TLS included
   double gpu_seconds = 0;
   double peak_bytes = 0;
   std::map<std::string, double> stages;
+  std::map<std::string, double> critical_path;  // the busiest thread's CPU time in each stage
 };
 
 struct RunCost {
@@ -56,7 +58,8 @@ struct RunCost {
   PartyCost receiver;
 };
 
-// Two processes, TLS on loopback, from files in to file out. The caller must not have started oneTBB or CUDA.
+// Two processes, TLS on loopback, from files in to file out. The caller must not have started threads or
+// CUDA.
 RunCost run_processes(const Workspace& workspace, const RunSpec& spec);
 
 // Both parties through the library, from memory to memory.

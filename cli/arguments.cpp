@@ -226,6 +226,10 @@ class Parser {
     command.value("--peer-name", "NAME", network.peer_name,
                   "The name in the peer's certificate (default: --connect's host)");
     command.flag("--insecure", network.insecure, "Allow plain TCP beyond loopback");
+    command
+        .value("--connections", "N", network.connections,
+               "Spread the link over this many (default: what the peer asks, or 1)")
+        ->check(CLI::Range(1, 64));
     command.value("--timeout", "SECONDS", parsed_.run.timeout_seconds,
                   "The longest silence from the peer (default: 120)");
   }

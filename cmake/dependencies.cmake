@@ -5,7 +5,6 @@ find_package(Boost 1.74 CONFIG REQUIRED)
 find_package(CLI11 REQUIRED)
 find_package(fmt REQUIRED)
 find_package(nlohmann_json REQUIRED)
-find_package(TBB REQUIRED)
 pkg_check_modules(DPPSI_LIBRARIES REQUIRED IMPORTED_TARGET
                   libsodium openssl>=3 icu-uc zlib libdeflate libzstd sqlite3 protobuf-lite)
 find_path(DPPSI_ASIO_DIR asio.hpp REQUIRED)
@@ -14,4 +13,4 @@ find_library(DPPSI_PHONENUMBER phonenumber REQUIRED)
 add_library(dppsi_dependencies INTERFACE)
 target_include_directories(dppsi_dependencies SYSTEM INTERFACE ${DPPSI_ASIO_DIR})
 target_link_libraries(dppsi_dependencies INTERFACE ${DPPSI_PHONENUMBER} PkgConfig::DPPSI_LIBRARIES Boost::headers
-                      fmt::fmt nlohmann_json::nlohmann_json TBB::tbb Threads::Threads)
+                      fmt::fmt nlohmann_json::nlohmann_json Threads::Threads)

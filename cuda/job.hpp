@@ -30,6 +30,15 @@ struct Job {
   std::uint32_t count;
 };
 
+// Sets order[i] to the place of the i-th smallest key. Equal keys keep their order.
+struct SortJob {
+  std::uint32_t* keys;
+  std::uint32_t* order;
+  std::size_t count;
+  void* scratch;
+  std::size_t scratch_bytes;
+};
+
 constexpr std::size_t kSlotBytes = 96;
 constexpr std::uint32_t kBlockThreads = 128;
 

@@ -1,270 +1,183 @@
 #include "cuda/pipeline.hpp"
 
+#include <pthread.h>
+
 #include <algorithm>
-#include <cstring>
 #include <string>
+#include <utility>
+
+#include "cuda/memory.hpp"
 
 namespace dppsi::gpu {
 namespace {
 
-constexpr std::size_t kLanesPerDevice = 3;
 constexpr std::size_t kPointsPerMultiprocessor = 1024;  // two full waves of the ladder
-constexpr std::size_t kInputBytesPerPoint = 64;
-constexpr std::size_t kLeastInputBytes = std::size_t{1} << 20;
-constexpr std::size_t kDeviceBytesPerPoint = kInputBytesPerPoint + 4 + kSlotBytes + sizeof(curve::Point);
+constexpr std::size_t kDeviceBytesPerPoint = 64 + 4 + kSlotBytes + sizeof(curve::Point);
 
-class Allocation {
- public:
-  Allocation(Runtime& runtime, Memory kind, std::size_t bytes)
-      : runtime_(runtime), kind_(kind), memory_(runtime.allocate(kind, bytes)) {}
-  Allocation(const Allocation&) = delete;
-  Allocation& operator=(const Allocation&) = delete;
-  ~Allocation() {
-    best_effort([this] { runtime_.release(kind_, memory_); });
-  }
-
-  template <class T = void>
-  T* as() const {
-    return static_cast<T*>(memory_);
-  }
-
- private:
-  Runtime& runtime_;
-  Memory kind_;
-  void* memory_;
-};
-
-// The same bytes on both sides of the bus.
-struct Mirror {
-  Mirror(Runtime& runtime, std::size_t size)
-      : bytes(size), host(runtime, Memory::pinned, size), device(runtime, Memory::device, size) {}
-
-  std::size_t bytes;
-  Allocation host;
-  Allocation device;
-};
+std::size_t whole_grains(std::size_t points) {
+  return std::max(points / Batch::kGrain, std::size_t{1}) * Batch::kGrain;
+}
 
 }  // namespace
 
 class Pipeline::Lane {
  public:
-  Lane(Runtime& runtime, int device, std::size_t capacity, const curve::Suite& suite)
+  Lane(Runtime& runtime, std::size_t capacity, const curve::Suite& suite)
       : runtime_(runtime),
-        device_(device),
-        capacity_(capacity),
-        parameters_(runtime, sizeof(Parameters)),
-        input_(runtime, std::max(capacity * kInputBytesPerPoint, kLeastInputBytes)),
-        offsets_(runtime, (capacity + 1) * sizeof(std::uint32_t)),
-        output_(runtime, capacity * sizeof(curve::Point)),
-        slots_(runtime, Memory::device, capacity * kSlotBytes),
-        stream_(runtime.create_stream()) {
-    *parameters_.host.as<Parameters>() = {{}, suite};
+        stream_(runtime),
+        pinned_parameters_(runtime, stream_, Memory::pinned, sizeof(Parameters)),
+        parameters_(runtime, stream_, Memory::device, sizeof(Parameters)),
+        memory_(runtime, stream_, Memory::device, Batch::bytes_for(capacity)),
+        slots_(runtime, stream_, Memory::device, capacity * kSlotBytes),
+        mirror_(memory_.as(), capacity) {
+    *pinned_parameters_.as<Parameters>() = {{}, suite};
   }
 
-  Lane(const Lane&) = delete;
-  Lane& operator=(const Lane&) = delete;
-
-  // Ids and their unmasked hashes have passed through the buffers.
-  ~Lane() {
-    best_effort([this] {
-      runtime_.use_device(device_);
-      runtime_.zero(stream_, input_.device.as(), input_.bytes);
-      runtime_.zero(stream_, output_.device.as(), output_.bytes);
-      runtime_.zero(stream_, slots_.as(), capacity_ * kSlotBytes);
-      runtime_.wait(stream_);
-    });
-    best_effort([this] { runtime_.destroy_stream(stream_); });
-  }
-
-  int device() const { return device_; }
-  std::size_t capacity() const { return capacity_; }
-
-  // Waits for the lane's last batch and delivers it, after which the buffers are free again.
-  void collect() {
-    runtime_.use_device(device_);
-    if (destination_ == nullptr) return;
-    runtime_.wait(stream_);
-    std::memcpy(destination_, output_.host.as(), destination_bytes_);
-    destination_ = nullptr;
-  }
-
-  void load_secret(const curve::Scalar& secret) {
-    if (holds_secret_) return;
-    holds_secret_ = true;
-    parameters_.host.as<Parameters>()->secret = secret;
-    runtime_.copy(stream_, parameters_.device.as(), parameters_.host.as(), sizeof(Parameters));
-  }
-
-  // Also forgets a batch that an error left undelivered.
-  void wipe_secret() {
-    destination_ = nullptr;
-    if (!holds_secret_) return;
-    holds_secret_ = false;
-    parameters_.host.as<Parameters>()->secret = {};
-    runtime_.use_device(device_);
-    runtime_.zero(stream_, parameters_.device.as(), sizeof(curve::Scalar));
-    runtime_.wait(stream_);
-  }
-
-  std::size_t submit_ids(curve::Messages ids, std::size_t most, curve::Point* out) {
-    const std::uint32_t base = ids.offsets[0];
-    const std::size_t count =
-        std::upper_bound(ids.offsets, ids.offsets + most + 1, base + input_.bytes) - ids.offsets - 1;
-    if (count == 0) throw UsageError("an id is longer than 1 MiB");
-    std::transform(ids.offsets, ids.offsets + count + 1, offsets_.host.as<std::uint32_t>(),
-                   [base](std::uint32_t offset) { return offset - base; });
-    runtime_.copy(stream_, offsets_.device.as(), offsets_.host.as(), (count + 1) * sizeof(std::uint32_t));
-    upload(ids.bytes + base, ids.offsets[count] - base);
-    const Job job = make_job(count, output_);
-    for (const Kernel kernel : {Kernel::hash, Kernel::to_points, Kernel::ladder, Kernel::to_points}) {
-      runtime_.launch(stream_, kernel, job);
+  void start(const Batch& batch, const curve::Scalar& secret) {
+    pinned_parameters_.as<Parameters>()->secret = secret;
+    runtime_.copy(stream_, parameters_.as(), pinned_parameters_.as(), sizeof(Parameters));
+    if (batch.input_bytes() > 0) runtime_.copy(stream_, mirror_.input, batch.input, batch.input_bytes());
+    Job job{
+        parameters_.as<Parameters>(),           mirror_.ids(), mirror_.points(), slots_.as(), mirror_.output,
+        static_cast<std::uint32_t>(batch.count)};
+    if (batch.operation == Operation::mask_ids) {
+      runtime_.copy(stream_, mirror_.offsets, batch.offsets, (batch.count + 1) * sizeof(std::uint32_t));
+      runtime_.launch(stream_, Kernel::hash, job);
+      runtime_.launch(stream_, Kernel::to_points, job);
+      job.points = mirror_.output;
     }
-    download(out, count * sizeof *out);
-    return count;
+    runtime_.launch(stream_, Kernel::ladder, job);
+    runtime_.launch(stream_, batch.operation == Operation::tag_points ? Kernel::to_tags : Kernel::to_points,
+                    job);
+    runtime_.copy(stream_, batch.output, mirror_.output, batch.count * batch.output_size());
+    wipe_device_secret();
   }
 
-  template <class Output>
-  std::size_t submit_points(std::span<const curve::Point> points, Kernel last, Output* out) {
-    upload(points.data(), points.size_bytes());
-    const Job job = make_job(points.size(), input_);
-    runtime_.launch(stream_, Kernel::ladder, job);
-    runtime_.launch(stream_, last, job);
-    download(out, points.size() * sizeof *out);
-    return points.size();
-  }
+  void wipe_device_secret() { runtime_.zero(stream_, parameters_.as(), sizeof(curve::Scalar)); }
+  void wait() { runtime_.wait(stream_); }
+  void wipe_host_secret() { explicit_bzero(pinned_parameters_.as(), sizeof(curve::Scalar)); }
 
  private:
-  Job make_job(std::size_t count, const Mirror& ladder_input) const {
-    return {parameters_.device.as<Parameters>(),
-            {input_.device.as<std::uint8_t>(), offsets_.device.as<std::uint32_t>()},
-            ladder_input.device.as<curve::Point>(),
-            slots_.as(),
-            output_.device.as(),
-            static_cast<std::uint32_t>(count)};
-  }
-
-  void upload(const void* source, std::size_t bytes) {
-    if (bytes == 0) return;
-    std::memcpy(input_.host.as(), source, bytes);
-    runtime_.copy(stream_, input_.device.as(), input_.host.as(), bytes);
-  }
-
-  void download(void* destination, std::size_t bytes) {
-    runtime_.copy(stream_, output_.host.as(), output_.device.as(), bytes);
-    destination_ = destination;
-    destination_bytes_ = bytes;
-  }
-
   Runtime& runtime_;
-  int device_;
-  std::size_t capacity_;
-  Mirror parameters_;
-  Mirror input_;
-  Mirror offsets_;
-  Mirror output_;
-  Allocation slots_;
-  Stream stream_;
-  bool holds_secret_ = false;
-  void* destination_ = nullptr;
-  std::size_t destination_bytes_ = 0;
+  OwnedStream stream_;
+  Buffer pinned_parameters_;
+  Buffer parameters_;
+  Buffer memory_;
+  Buffer slots_;
+  Batch mirror_;
 };
 
-Pipeline::Pipeline(Runtime& runtime, const std::vector<int>& devices, const curve::Suite& suite)
-    : runtime_(runtime), lanes_(devices.size() * kLanesPerDevice) {
-  const DeviceScope scope(runtime);
-  for (std::size_t index = 0; index < devices.size(); ++index) {
-    runtime.use_device(devices[index]);
+struct Pipeline::Buffers {
+  Buffers(Runtime& runtime, std::size_t capacity, const curve::Suite& suite)
+      : capacity(capacity), stream(runtime), secret(runtime, stream, Memory::pinned, sizeof(curve::Scalar)) {
+    for (std::size_t i = 0; i < kLanes; ++i) lanes.emplace_back(runtime, capacity, suite);
+    for (std::size_t i = 0; i < kBatches; ++i)
+      batches.emplace_back(runtime, stream, Memory::pinned, Batch::bytes_for(capacity));
+  }
+
+  std::size_t capacity;
+  OwnedStream stream;
+  Buffer secret;  // on its way to a caller's stream
+  std::deque<Buffer> batches;
+  std::deque<Lane> lanes;
+};
+
+Pipeline::Pipeline(Runtime& runtime, int device, const curve::Suite& suite, std::size_t pinned_bytes)
+    : runtime_(runtime), device_(device) {
+  on_device(runtime, device, [&] {
     const DeviceInfo info = runtime.describe();
     // Half of the free memory is left for sorts and for other users of the card.
-    const std::size_t fitting = info.free_bytes / 2 / kLanesPerDevice / kDeviceBytesPerPoint;
-    std::size_t capacity = std::max<std::size_t>(
-        kBlockThreads, std::min(fitting, info.multiprocessors * kPointsPerMultiprocessor));
-    for (std::size_t lane = 0; lane < kLanesPerDevice;) {
+    const std::size_t fitting = std::min(info.free_bytes / 2 / kLanes / kDeviceBytesPerPoint,
+                                         pinned_bytes / kBatches / (kDeviceBytesPerPoint - kSlotBytes));
+    for (std::size_t capacity =
+             whole_grains(std::min(fitting, info.multiprocessors * kPointsPerMultiprocessor));
+         !buffers_; capacity = whole_grains(capacity / 2)) {
       try {
-        lanes_[lane * devices.size() + index] =
-            std::make_unique<Lane>(runtime, devices[index], capacity, suite);
-        ++lane;
+        buffers_ = std::make_unique<Buffers>(runtime, capacity, suite);
       } catch (const OutOfMemory&) {
-        if (capacity <= kBlockThreads) throw;
-        capacity /= 2;
-        for (; lane > 0; --lane) lanes_[(lane - 1) * devices.size() + index].reset();
+        if (capacity == Batch::kGrain) throw;
       }
     }
-  }
+  });
+  feeder_ = std::thread([this] { feed(); });
 }
 
 Pipeline::~Pipeline() {
-  best_effort([this] {
-    const DeviceScope scope(runtime_);
-    lanes_.clear();
-  });
+  {
+    const std::lock_guard lock(mutex_);
+    closing_ = true;
+    changed_.notify_one();
+  }
+  feeder_.join();
 }
 
-std::size_t Pipeline::capacity() const {
-  std::size_t points = 0;
-  for (const auto& lane : lanes_) points += lane->capacity();
-  return points;
+std::vector<Batch> Pipeline::batches() const {
+  std::vector<Batch> views;
+  for (const Buffer& buffer : buffers_->batches) views.emplace_back(buffer.as(), buffers_->capacity);
+  return views;
 }
 
-void Pipeline::run(const curve::Scalar& secret, std::size_t count, const Submit& submit) {
-  if (count == 0) return;
-  const DeviceScope scope(runtime_);
-  // A call too small to fill the lanes is still spread over all of them.
-  const std::size_t share = std::max<std::size_t>(kBlockThreads, (count + lanes_.size() - 1) / lanes_.size());
-  Lane* lane = lanes_.front().get();
+void Pipeline::submit(Batch& batch, const curve::Scalar& secret, Batch::Done done) {
+  const std::lock_guard lock(mutex_);
+  orders_.push_back({&batch, &secret, std::move(done)});
+  changed_.notify_one();
+}
+
+void Pipeline::attempt(const std::function<void()>& action) {
   try {
-    std::size_t turn = 0;
-    for (std::size_t first = 0; first < count; ++turn) {
-      lane = lanes_[turn % lanes_.size()].get();
-      lane->collect();
-      lane->load_secret(secret);
-      first += submit(*lane, first, std::min({count - first, share, lane->capacity()}));
-    }
-    for (std::size_t oldest = turn; oldest < turn + lanes_.size(); ++oldest) {
-      lane = lanes_[oldest % lanes_.size()].get();
-      lane->collect();
-      lane->wipe_secret();
-    }
-  } catch (const Error& error) {
-    for (const auto& each : lanes_) best_effort([&] { each->wipe_secret(); });
-    if (error.status() != Status::resource) throw;
-    throw ResourceError("GPU " + std::to_string(lane->device()) + " failed: " + error.what());
+    action();
+  } catch (const ResourceError& error) {
+    if (!failure_)
+      failure_ = std::make_exception_ptr(
+          ResourceError("GPU " + std::to_string(device_) + " failed: " + error.what()));
+  } catch (...) {
+    if (!failure_) failure_ = std::current_exception();
   }
 }
 
-void Pipeline::mask_ids(const curve::Scalar& secret, curve::Messages ids, std::size_t count,
-                        curve::Point* out) {
-  run(secret, count, [&](Lane& lane, std::size_t first, std::size_t most) {
-    return lane.submit_ids({ids.bytes, ids.offsets + first}, most, out + first);
-  });
+// Starts all that it can, and then sleeps on the oldest lane.
+void Pipeline::feed() {
+  pthread_setname_np(pthread_self(), "dppsi-feed");
+  attempt([this] { runtime_.use_device(device_); });
+  const bool on_own_device = !failure_;
+  Order flying[kLanes] = {};
+  for (std::size_t started = 0, finished = 0;;) {
+    std::unique_lock lock(mutex_);
+    changed_.wait(lock, [&] { return closing_ || !orders_.empty() || finished < started; });
+    if (!orders_.empty() && started - finished < kLanes) {
+      const Order& order = flying[started % kLanes] = std::move(orders_.front());
+      orders_.pop_front();
+      lock.unlock();
+      Lane& lane = buffers_->lanes[started++ % kLanes];
+      if (!failure_) attempt([&] { lane.start(*order.batch, *order.secret); });
+      if (failure_ && on_own_device) attempt([&] { lane.wipe_device_secret(); });
+    } else if (finished < started) {
+      lock.unlock();
+      Lane& lane = buffers_->lanes[finished % kLanes];
+      if (on_own_device) attempt([&] { lane.wait(); });
+      lane.wipe_host_secret();
+      std::exchange(flying[finished++ % kLanes].done, nullptr)(failure_);
+    } else {
+      break;
+    }
+  }
+  if (!on_own_device) best_effort([this] { runtime_.use_device(device_); });
+  buffers_.reset();
 }
 
-void Pipeline::mask_points(const curve::Scalar& secret, std::span<const curve::Point> points,
-                           curve::Point* out) {
-  run(secret, points.size(), [&](Lane& lane, std::size_t first, std::size_t most) {
-    return lane.submit_points(points.subspan(first, most), Kernel::to_points, out + first);
-  });
-}
-
-void Pipeline::tag_points(const curve::Scalar& secret, std::span<const curve::Point> points,
-                          curve::Tag* out) {
-  run(secret, points.size(), [&](Lane& lane, std::size_t first, std::size_t most) {
-    return lane.submit_points(points.subspan(first, most), Kernel::to_tags, out + first);
-  });
-}
-
+// From pageable memory, the driver would stage the secret in a buffer of its own, which nothing wipes. So it
+// goes from pinned memory, on a stream that can be waited for without waiting for the caller's.
 void Pipeline::mask_points_on(Stream stream, const curve::Scalar& secret, const void* points, void* out,
                               std::size_t count) {
   if (count == 0) return;
-  const std::size_t batch = std::min(count, capacity());
+  const std::size_t batch = std::min(count, kLanes * buffers_->capacity);
   const std::size_t bytes = sizeof(Parameters) + batch * kSlotBytes;
-  auto* parameters = static_cast<Parameters*>(runtime_.allocate_on(stream, bytes));
-  const auto clean_up = [&] {
-    runtime_.zero(stream, parameters, bytes);
-    runtime_.release_on(stream, parameters);
-  };
+  auto* parameters = static_cast<Parameters*>(runtime_.allocate_on(buffers_->stream, bytes));
   try {
-    runtime_.copy(stream, parameters, &secret, sizeof secret);
+    *buffers_->secret.as<curve::Scalar>() = secret;
+    runtime_.copy(buffers_->stream, parameters, buffers_->secret.as(), sizeof secret);
+    runtime_.wait(buffers_->stream);
+    explicit_bzero(buffers_->secret.as(), sizeof secret);
     for (std::size_t first = 0; first < count; first += batch) {
       const Job job{parameters,
                     {},
@@ -275,11 +188,15 @@ void Pipeline::mask_points_on(Stream stream, const curve::Scalar& secret, const 
       runtime_.launch(stream, Kernel::ladder, job);
       runtime_.launch(stream, Kernel::to_points, job);
     }
+    runtime_.zero(stream, parameters, bytes);
   } catch (const Error&) {
-    best_effort(clean_up);
+    best_effort([&] { runtime_.wait(buffers_->stream); });
+    explicit_bzero(buffers_->secret.as(), sizeof secret);
+    best_effort([&] { runtime_.zero(stream, parameters, bytes); });
+    best_effort([&] { runtime_.release_on(stream, parameters); });
     throw;
   }
-  clean_up();
+  runtime_.release_on(stream, parameters);
 }
 
 }  // namespace dppsi::gpu

@@ -1,43 +1,60 @@
-// Feeds batches to the GPUs through rotating lanes. Each lane is a stream with its own pinned and device
-// buffers, so that one lane's copies overlap another's kernels.
+// One GPU's pipeline. Its feeder thread starts batches on rotating lanes, each a stream with its own device
+// buffers, so that one lane's copies overlap another's kernels. The batches themselves are pinned.
 #pragma once
 
-#include <functional>
+#include <condition_variable>
+#include <deque>
 #include <memory>
-#include <span>
+#include <mutex>
+#include <thread>
 #include <vector>
 
+#include "cuda/batch.hpp"
 #include "cuda/runtime.hpp"
 
 namespace dppsi::gpu {
 
-// Every call but the last one synchronises, and wipes the secret from the devices before it returns.
 class Pipeline {
  public:
-  Pipeline(Runtime& runtime, const std::vector<int>& devices, const curve::Suite& suite);
+  static constexpr std::size_t kLanes = 3;
+
+  // One for each lane, one to fill, and one to empty.
+  static constexpr std::size_t kBatches = kLanes + 2;
+
+  Pipeline(Runtime& runtime, int device, const curve::Suite& suite, std::size_t pinned_bytes);
   ~Pipeline();
 
-  // The points that all lanes hold together.
-  std::size_t capacity() const;
+  int device() const { return device_; }
+  std::vector<Batch> batches() const;
 
-  // Ids have at most 1 MiB each.
-  void mask_ids(const curve::Scalar& secret, curve::Messages ids, std::size_t count, curve::Point* out);
-  void mask_points(const curve::Scalar& secret, std::span<const curve::Point> points, curve::Point* out);
-  void tag_points(const curve::Scalar& secret, std::span<const curve::Point> points, curve::Tag* out);
+  // Takes one of its own batches. By the time of `done`, the secret is wiped from the device.
+  void submit(Batch& batch, const curve::Scalar& secret, Batch::Done done);
 
-  // On the current device's memory. Only queues its work, and the wiping, on the stream.
+  // On the memory of this device, which is current. Only queues its work, and the wiping, on the stream.
   void mask_points_on(Stream stream, const curve::Scalar& secret, const void* points, void* out,
                       std::size_t count);
 
  private:
   class Lane;
+  struct Buffers;
+  struct Order {
+    Batch* batch;
+    const curve::Scalar* secret;
+    Batch::Done done;
+  };
 
-  // `submit` queues up to `most` items from `first` on a lane, and returns how many it took.
-  using Submit = std::function<std::size_t(Lane& lane, std::size_t first, std::size_t most)>;
-  void run(const curve::Scalar& secret, std::size_t count, const Submit& submit);
+  void feed();
+  void attempt(const std::function<void()>& action);
 
   Runtime& runtime_;
-  std::vector<std::unique_ptr<Lane>> lanes_;  // neighbours are on different devices
+  int device_;
+  std::unique_ptr<Buffers> buffers_;
+  std::exception_ptr failure_;  // the feeder's; once set, every batch fails with it
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  std::deque<Order> orders_;
+  bool closing_ = false;
+  std::thread feeder_;
 };
 
 }  // namespace dppsi::gpu

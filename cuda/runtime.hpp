@@ -2,16 +2,22 @@
 #pragma once
 
 #include <cstddef>
+#include <future>
 #include <string>
 
 #include "cuda/job.hpp"
-#include "cuda/sort/backend.hpp"
 #include "dppsi/error.hpp"
 
 namespace dppsi::gpu {
 
 // The one failure that a smaller batch, or the host, can get round.
 struct OutOfMemory : ResourceError {
+  using ResourceError::ResourceError;
+};
+
+// No GPU, no driver at all, or no CUDA in this build. Every other failure is a fault of something that is
+// there.
+struct NoDevice : ResourceError {
   using ResourceError::ResourceError;
 };
 
@@ -41,16 +47,16 @@ class Runtime {
   virtual Stream create_stream() = 0;
   virtual void destroy_stream(Stream stream) = 0;
 
-  // These only queue their work. A copy from pageable memory has read its source when it returns.
+  // These only queue their work.
   virtual void* allocate_on(Stream stream, std::size_t bytes) = 0;
   virtual void release_on(Stream stream, void* memory) = 0;
   virtual void copy(Stream stream, void* target, const void* source, std::size_t bytes) = 0;
   virtual void zero(Stream stream, void* target, std::size_t bytes) = 0;
   virtual void launch(Stream stream, Kernel kernel, const Job& job) = 0;
+  virtual void sort(Stream stream, const SortJob& job) = 0;
 
+  // Sleeps until the stream's work is done.
   virtual void wait(Stream stream) = 0;
-
-  virtual const SortBackend& sort_backend() = 0;
 };
 
 // Null in a build without CUDA.
@@ -66,19 +72,16 @@ void best_effort(Action action) noexcept {
   }
 }
 
-// Leaves the thread on the device that it found, which may belong to the library's caller.
-class DeviceScope {
- public:
-  explicit DeviceScope(Runtime& runtime) : runtime_(runtime), before_(runtime.current_device()) {}
-  DeviceScope(const DeviceScope&) = delete;
-  DeviceScope& operator=(const DeviceScope&) = delete;
-  ~DeviceScope() {
-    best_effort([this] { runtime_.use_device(before_); });
-  }
-
- private:
-  Runtime& runtime_;
-  int before_;
-};
+// Runs the action on a thread of its own. The caller's current device may belong to the library's user, and
+// even setting it back afterwards would make a context there.
+template <class Action>
+auto on_device(Runtime& runtime, int device, Action action) {
+  return std::async(std::launch::async,
+                    [&] {
+                      runtime.use_device(device);
+                      return action();
+                    })
+      .get();
+}
 
 }  // namespace dppsi::gpu

@@ -27,12 +27,18 @@ class CudaRuntime final : public Runtime {
   int device_count() override {
     int driver = 0;
     check(cudaDriverGetVersion(&driver), "cudaDriverGetVersion");
-    if (driver == 0) throw ResourceError("no NVIDIA driver is installed");
+    if (driver == 0) throw NoDevice("no NVIDIA driver is installed");
     int count = 0;
     const cudaError_t status = cudaGetDeviceCount(&count);
     if (status == cudaErrorInsufficientDriver) {
-      throw ResourceError("the NVIDIA driver supports CUDA " + version_text(driver) +
-                          ", and this build needs " + version_text(CUDART_VERSION));
+      throw ResourceError(
+          "the NVIDIA driver supports CUDA " + version_text(driver) +
+          ", and this build of dppsi, with CUDA " + version_text(CUDART_VERSION) + ", needs driver " +
+          (CUDART_VERSION >= 13000 ? "580 or later; upgrade it, or build with CUDA 12" : "525 or later"));
+    }
+    if (status == cudaErrorNoDevice) {
+      cudaGetLastError();
+      return 0;
     }
     check(status, "cudaGetDeviceCount");
     return count;
@@ -107,9 +113,22 @@ class CudaRuntime final : public Runtime {
           "cudaLaunchKernel");
   }
 
-  void wait(Stream stream) override { check(cudaStreamSynchronize(native(stream)), "cudaStreamSynchronize"); }
+  void sort(Stream stream, const SortJob& job) override { thrust_sort(stream, job); }
 
-  const SortBackend& sort_backend() override { return device_sort_backend(); }
+  // cudaStreamSynchronize would spin, and take a core for each device.
+  void wait(Stream stream) override {
+    cudaEvent_t event = nullptr;
+    cudaError_t status = cudaEventCreateWithFlags(&event, cudaEventBlockingSync | cudaEventDisableTiming);
+    if (status == cudaSuccess) {
+      status = cudaEventRecord(event, native(stream));
+      if (status == cudaSuccess) status = cudaEventSynchronize(event);
+      const cudaError_t freed = cudaEventDestroy(event);
+      if (status == cudaSuccess) status = freed;
+    }
+    // Even after a failure, the caller is about to reuse or wipe what the stream may be reading.
+    if (status != cudaSuccess) cudaStreamSynchronize(native(stream));
+    check(status, "waiting for a stream");
+  }
 };
 
 }  // namespace

@@ -89,6 +89,7 @@ class Keywords {
     read("ca", options.ca_file);
     read("peer_name", options.peer_name);
     read("insecure", options.insecure);
+    read("connections", options.connections);
     return options;
   }
 

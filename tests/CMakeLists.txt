@@ -24,7 +24,7 @@ function(dppsi_add_test name label)
                        PROPERTIES LABELS ${label} TIMEOUT 300)
 endfunction()
 
-dppsi_add_test(engine_tests engine host/curve_test.cpp cuda/engine_test.cpp cuda/fake_runtime.cpp)
+dppsi_add_test(engine_tests engine host/curve_test.cpp cuda/engine_test.cpp cuda/fake_runtime.cpp cuda/run_test.cpp)
 set_source_files_properties(host/curve_test.cpp PROPERTIES
                             COMPILE_DEFINITIONS DPPSI_VECTORS="${PROJECT_SOURCE_DIR}/../shared/vectors")
 dppsi_add_test(protocol_tests protocol host/channel_test.cpp host/normaliser_test.cpp host/search_test.cpp

@@ -1,10 +1,10 @@
 #pragma once
 
-#include "cuda/sort/backend.hpp"
+#include "cuda/runtime.hpp"
 
 namespace dppsi::gpu {
 
-// Thrust on the current device. Throws OutOfMemory, with its inputs untouched, when the data does not fit.
-const SortBackend& device_sort_backend();
+// Queues Thrust's sort on a stream of the current device. Throws OutOfMemory if the scratch is too small.
+void thrust_sort(Stream stream, const SortJob& job);
 
 }  // namespace dppsi::gpu

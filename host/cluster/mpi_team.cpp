@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <climits>
+#include <list>
 
 #include "dppsi/error.hpp"
 #include "host/system/monitor.hpp"
@@ -15,6 +16,22 @@ using namespace std::chrono_literals;
 
 constexpr int kFailureTag = 1;
 constexpr int kDataTag = 2;
+constexpr int kLetterTag = 3;
+
+struct Transfer {
+  Team::Letter letter;
+  MPI_Request request = MPI_REQUEST_NULL;
+
+  bool is_done() {
+    int done = 0;
+    MPI_Test(&request, &done, MPI_STATUS_IGNORE);
+    return done != 0;
+  }
+};
+
+// MPI may touch the buffers after a failure has unwound the run.
+std::list<Transfer> leaving;
+std::list<Transfer> arriving;
 
 unsigned ask(int (*question)(MPI_Comm, int*), MPI_Comm communicator) {
   int answer = 0;
@@ -88,6 +105,52 @@ std::vector<Bytes> MpiTeam::exchange(std::vector<Bytes> outgoing) {
   wait_for(requests, *this);
   sent.clear();
   return std::move(arrived);
+}
+
+void MpiTeam::post(Letter&& letter) {
+  if (letter.bytes.size() > INT_MAX) throw ResourceError("an exchange between ranks is over 2 GiB");
+  const std::lock_guard lock(mutex_);
+  posted_.push_back(std::move(letter));
+}
+
+// The analyser cannot follow requests that later calls complete.
+// NOLINTBEGIN(clang-analyzer-optin.mpi.MPI-Checker)
+std::optional<Team::Letter> MpiTeam::fetch() {
+  std::unique_lock lock(mutex_);
+  std::vector<Letter> posted = std::exchange(posted_, {});
+  lock.unlock();
+  for (Letter& each : posted) {
+    auto& [letter, request] = leaving.emplace_back(Transfer{std::move(each)});
+    MPI_Isend(letter.bytes.data(), static_cast<int>(letter.bytes.size()), MPI_BYTE,
+              static_cast<int>(letter.rank), kLetterTag, MPI_COMM_WORLD, &request);
+  }
+  for (auto each = leaving.begin(); each != leaving.end();)
+    each = each->is_done() ? leaving.erase(each) : std::next(each);
+
+  // A probe that finds nothing may itself bring a letter in, so it takes two to know.
+  for (int misses = 0; misses < 2;) {
+    int found = 0;
+    MPI_Message message = MPI_MESSAGE_NULL;
+    MPI_Status status{};
+    MPI_Improbe(MPI_ANY_SOURCE, kLetterTag, MPI_COMM_WORLD, &found, &message, &status);
+    misses += found == 0 ? 1 : 0;
+    if (found == 0) continue;
+    int size = 0;
+    MPI_Get_count(&status, MPI_BYTE, &size);
+    auto& [letter, request] =
+        arriving.emplace_back(Transfer{{static_cast<unsigned>(status.MPI_SOURCE), Bytes(size)}});
+    MPI_Imrecv(letter.bytes.data(), size, MPI_BYTE, &message, &request);
+  }
+  if (arriving.empty() || !arriving.front().is_done()) return std::nullopt;
+  Letter letter = std::move(arriving.front().letter);
+  arriving.pop_front();
+  return letter;
+}
+// NOLINTEND(clang-analyzer-optin.mpi.MPI-Checker)
+
+bool MpiTeam::letters_on_their_way() {
+  const std::lock_guard lock(mutex_);
+  return !posted_.empty() || !leaving.empty() || !arriving.empty();
 }
 
 void MpiTeam::poll() {

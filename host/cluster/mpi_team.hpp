@@ -1,6 +1,7 @@
 // A team of MPI ranks. Only dppsi-mpi links this.
 #pragma once
 
+#include <mutex>
 #include <stop_token>
 #include <string>
 #include <thread>
@@ -16,6 +17,9 @@ class MpiTeam final : public Team {
   unsigned rank() const override { return rank_; }
   unsigned size() const override { return size_; }
   std::vector<Bytes> exchange(std::vector<Bytes> outgoing) override;
+  void post(Letter&& letter) override;
+  std::optional<Letter> fetch() override;
+  bool letters_on_their_way() override;
   void poll() override;
 
   // The launcher signals the surviving ranks when one dies, and they may be waiting for it in an exchange.
@@ -33,6 +37,8 @@ class MpiTeam final : public Team {
   static void abort(int status);
 
  private:
+  std::mutex mutex_;
+  std::vector<Letter> posted_;
   std::stop_token stop_;
   unsigned rank_;
   unsigned size_;

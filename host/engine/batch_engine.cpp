@@ -7,21 +7,14 @@
 namespace dppsi {
 
 struct BatchEngine::Impl {
-  Impl(const Key& key, const EngineOptions& options) : secret(key), workers(options.threads) {
+  Impl(const Key& key, const EngineOptions& options) : secret(key), workers(usable_threads(options.threads)) {
     std::string fallback_reason;
     engine = choose_engine(options, workers, fallback_reason);
-  }
-
-  // The caller's points need not be aligned, so they pass through this.
-  std::span<curve::Point> staging(std::size_t count) {
-    points.resize(count);
-    return points;
   }
 
   Key secret;
   Workers workers;
   std::unique_ptr<Engine> engine;
-  std::vector<curve::Point> points;
 };
 
 namespace {
@@ -53,24 +46,17 @@ void BatchEngine::mask_ids(std::span<const std::string_view> ids, std::span<Poin
   }
   for (std::size_t first = 0; first < ids.size();) {
     MessageBatch batch;
-    const std::size_t most = std::min(impl_->engine->batch_size(), ids.size() - first);
+    const std::size_t most = std::min(16 * impl_->engine->capacity(), ids.size() - first);
     while (batch.size() < most && batch.bytes.size() < 256 * kMiB)
       batch.add(range_bytes(ids[first + batch.size()]));
-    const auto points = impl_->staging(batch.size());
-    impl_->engine->mask_ids(impl_->secret.scalar(), batch, points.data());
-    std::memcpy(&out[first], points.data(), points.size_bytes());
+    impl_->engine->mask_ids(impl_->secret.scalar(), batch, &out[first]);
     first += batch.size();
   }
 }
 
 void BatchEngine::mask_points(std::span<const Point> points, std::span<Point> out) {
   require_same_size(points.size(), out.size());
-  for (std::size_t first = 0; first < points.size(); first += impl_->engine->batch_size()) {
-    const auto batch = impl_->staging(std::min(impl_->engine->batch_size(), points.size() - first));
-    std::memcpy(batch.data(), &points[first], batch.size_bytes());
-    impl_->engine->mask_points(impl_->secret.scalar(), batch, batch.data());
-    std::memcpy(&out[first], batch.data(), batch.size_bytes());
-  }
+  impl_->engine->mask_points(impl_->secret.scalar(), points.data(), points.size(), out.data());
 }
 
 void BatchEngine::mask_points_on_device(const void* points, void* out, std::size_t count, void* stream) {

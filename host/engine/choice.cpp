@@ -23,17 +23,28 @@ constexpr CpuChoice kCpuChoices[] = {
 
 }  // namespace
 
-std::unique_ptr<Engine> choose_engine(const EngineOptions& options, const Workers& workers,
-                                      std::string& fallback_reason) {
-  return choose_engine(options, workers, gpu::system_runtime(), fallback_reason);
+const curve::CpuKernels& fastest_cpu_kernels() {
+  for (const CpuChoice& choice : kCpuChoices) {
+    if (const auto* kernels = cpu_kernels(choice.name)) return *kernels;
+  }
+  return curve::kPortableKernels;
 }
 
 std::unique_ptr<Engine> choose_engine(const EngineOptions& options, const Workers& workers,
-                                      gpu::Runtime* runtime, std::string& fallback_reason) {
+                                      std::string& fallback_reason, std::size_t pinned_bytes) {
+  return choose_engine(options, workers, gpu::system_runtime(), fallback_reason, pinned_bytes);
+}
+
+std::unique_ptr<Engine> choose_engine(const EngineOptions& options, const Workers& workers,
+                                      gpu::Runtime* runtime, std::string& fallback_reason,
+                                      std::size_t pinned_bytes) {
   const bool any = options.name == "auto";
   if (any || options.name == "cuda") {
     try {
-      return make_gpu_engine(runtime, options.devices);
+      return make_gpu_engine(runtime, options.devices, pinned_bytes);
+    } catch (const gpu::NoDevice& error) {
+      if (!any) throw gpu::NoDevice(fmt::format("the cuda engine cannot run: {}", error.what()));
+      fallback_reason = error.what();
     } catch (const ResourceError& error) {
       if (!any) throw ResourceError(fmt::format("the cuda engine cannot run: {}", error.what()));
       fallback_reason = error.what();
@@ -51,8 +62,9 @@ std::unique_ptr<Engine> choose_engine(const EngineOptions& options, const Worker
 std::vector<EngineInfo> list_engines() {
   std::vector<EngineInfo> engines;
   try {
-    make_gpu_engine(gpu::system_runtime(), {});
+    const std::vector<std::string> warnings = make_gpu_engine(gpu::system_runtime(), {})->warnings;
     engines.push_back({"cuda", true, describe_devices(*gpu::system_runtime())});
+    for (const std::string& warning : warnings) engines.back().detail += "; " + warning;
   } catch (const ResourceError& error) {
     engines.push_back({"cuda", false, error.what()});
   }

@@ -3,69 +3,79 @@
 
 #include "host/engine/engine.hpp"
 #include "host/engine/suite.hpp"
+#include "host/system/unfilled.hpp"
 
 namespace dppsi {
 namespace {
 
-using curve::kSlicePoints;
-
-// Whole vectors in every engine, and enough to keep the cost of an inversion small.
-constexpr std::size_t kLeastSlice = 16;
+// The least slice is whole vectors in every field, and enough to keep the cost of an inversion small.
+CpuShape shape_for(unsigned threads) {
+  return {Batch::kGrain * threads, 4, 16, curve::kSlicePoints};
+}
 
 class CpuEngine final : public Engine {
  public:
-  CpuEngine(std::string name, const curve::CpuKernels& kernels, const Workers& workers)
-      : name_(std::move(name)), kernels_(kernels), workers_(workers) {}
+  CpuEngine(std::string name, const curve::CpuKernels& kernels, const Workers& workers, const CpuShape& shape)
+      : name_(std::move(name)), kernels_(kernels), workers_(workers), shape_(shape) {
+    for (std::size_t i = 0; i < shape.batches; ++i)
+      add_to_pool({memory_.emplace_back(Batch::bytes_for(shape.batch)).data(), shape.batch});
+  }
 
   std::string name() const override { return name_; }
 
-  std::size_t batch_size() const override { return std::size_t{64} * kSlicePoints * workers_.size(); }
-
-  void mask_ids(const curve::Scalar& secret, const MessageBatch& ids, curve::Point* out) override {
-    share_out(ids.size(), [&](std::size_t first, std::size_t count) {
-      kernels_.mask_ids(&secret, suite_, ids.from(first), count, out + first);
-    });
-  }
-
-  void mask_points(const curve::Scalar& secret, std::span<const curve::Point> points,
-                   curve::Point* out) override {
-    share_out(points.size(), [&](std::size_t first, std::size_t count) {
-      kernels_.mask_points(secret, &points[first], count, out + first);
-    });
-  }
-
-  void tag_points(const curve::Scalar& secret, std::span<const curve::Point> points,
-                  curve::Tag* out) override {
-    share_out(points.size(), [&](std::size_t first, std::size_t count) {
-      kernels_.tag_points(secret, &points[first], count, out + first);
-    });
+  // A small batch is cut finer, so that all threads get some.
+  void submit(Batch& batch, const curve::Scalar& secret, Batch::Done done) override {
+    const std::size_t slice = std::min(
+        divide_up(batch.count, workers_.size() * shape_.least_slice) * shape_.least_slice, shape_.most_slice);
+    const std::size_t slices = divide_up(batch.count, slice);
+    const auto job = std::make_shared<Job>(slices, std::move(done));
+    const std::function<void()> task = [this, &batch, &secret, job, slice, slices] {
+      for (std::size_t next = job->next++; next < slices; next = job->next++) {
+        compute(kernels_, secret, batch, next * slice, std::min(slice, batch.count - next * slice));
+        if (--job->left == 0) job->done(nullptr);
+      }
+    };
+    workers_.post(task);
+    for (std::size_t helper = 1; helper < std::min<std::size_t>(slices, workers_.size()); ++helper) {
+      try {
+        workers_.post(task);
+      } catch (const std::bad_alloc&) {
+        // The first task can do it all.
+        return;
+      }
+    }
   }
 
  private:
-  // Slices shrink towards the end, so that the threads finish together even if their speeds differ.
-  void share_out(std::size_t total, const std::function<void(std::size_t, std::size_t)>& task) const {
-    const std::size_t threads = std::min<std::size_t>(workers_.size(), divide_up(total, kLeastSlice));
+  struct Job {
+    Job(std::size_t slices, Batch::Done done) : left(slices), done(std::move(done)) {}
+
     std::atomic<std::size_t> next = 0;
-    workers_.for_each(threads, [&](std::size_t) {
-      for (std::size_t first = next; first < total;) {
-        const std::size_t left = total - first;
-        const std::size_t wanted =
-            threads == 1 ? left : divide_up(left, 2 * threads * kLeastSlice) * kLeastSlice;
-        const std::size_t count = std::min({wanted, left, std::size_t{kSlicePoints}});
-        if (!next.compare_exchange_weak(first, first + count)) continue;
-        task(first, count);
-        first = next;
-      }
-    });
-  }
+    std::atomic<std::size_t> left;
+    Batch::Done done;
+  };
 
   std::string name_;
   const curve::CpuKernels& kernels_;
   const Workers& workers_;
-  curve::Suite suite_ = curve::make_suite(curve::kProtocolDomain);
+  CpuShape shape_;
+  std::vector<Unfilled<std::uint8_t>> memory_;
 };
 
 }  // namespace
+
+void compute(const curve::CpuKernels& kernels, const curve::Scalar& secret, const Batch& batch,
+             std::size_t first, std::size_t count) {
+  static const curve::Suite suite = curve::make_suite(curve::kProtocolDomain);
+  switch (batch.operation) {
+    case Operation::mask_ids:
+      return kernels.mask_ids(&secret, suite, batch.ids(first), count, batch.output + first);
+    case Operation::mask_points:
+      return kernels.mask_points(secret, batch.points() + first, count, batch.output + first);
+    case Operation::tag_points:
+      return kernels.tag_points(secret, batch.points() + first, count, &batch.tags()[first]);
+  }
+}
 
 const curve::CpuKernels* cpu_kernels(const std::string& name) {
 #ifdef __x86_64__
@@ -79,8 +89,9 @@ const curve::CpuKernels* cpu_kernels(const std::string& name) {
 }
 
 std::unique_ptr<Engine> make_cpu_engine(std::string name, const curve::CpuKernels& kernels,
-                                        const Workers& workers) {
-  return std::make_unique<CpuEngine>(std::move(name), kernels, workers);
+                                        const Workers& workers, std::optional<CpuShape> shape) {
+  return std::make_unique<CpuEngine>(std::move(name), kernels, workers,
+                                     shape.value_or(shape_for(workers.size())));
 }
 
 }  // namespace dppsi

@@ -1,134 +1,90 @@
 #include "host/engine/gpu_engine.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <atomic>
 #include <numeric>
 
-#include "cuda/pipeline.hpp"
+#include "host/engine/gpu_checks.hpp"
 #include "host/engine/suite.hpp"
-#include "host/random/random.hpp"
 
 namespace dppsi {
 namespace {
 
-// Below this, the copies and allocations cost more than the host's sort.
-constexpr std::size_t kLeastDeviceSort = std::size_t{1} << 16;
+// A sort on the device waits for a wave of the ladder, about 2.6 ms on an A100. The host sorts this many keys
+// in that time.
+constexpr std::size_t kLeastDeviceSort = std::size_t{1} << 18;
 
+struct Card {
+  Card(gpu::Runtime& runtime, int device, std::size_t pinned_bytes)
+      : pipeline(runtime, device, curve::make_suite(curve::kProtocolDomain), pinned_bytes),
+        sorter(runtime, device) {}
+
+  gpu::Pipeline pipeline;
+  gpu::DeviceSorter sorter;
+};
+
+using Cards = std::vector<std::unique_ptr<Card>>;
+
+// A batch stays with its device, so a faster device frees its batches sooner, and gets more of the work.
 class GpuEngine final : public Engine, SortBackend {
  public:
-  GpuEngine(gpu::Runtime& runtime, std::vector<int> devices)
-      : runtime_(runtime),
-        devices_(std::move(devices)),
-        pipeline_(runtime, devices_, curve::make_suite(curve::kProtocolDomain)) {}
+  GpuEngine(gpu::Runtime& runtime, Cards cards, const curve::CpuKernels& reference)
+      : runtime_(runtime), reference_(reference), cards_(std::move(cards)) {
+    for (std::size_t index = 0; index < gpu::Pipeline::kBatches; ++index) {
+      for (std::size_t home = 0; home < cards_.size(); ++home) {
+        Batch batch = cards_[home]->pipeline.batches()[index];
+        batch.home = home;
+        add_to_pool(batch);
+      }
+    }
+  }
 
   std::string name() const override { return "cuda"; }
-  std::size_t batch_size() const override { return 2 * pipeline_.capacity(); }
+  bool is_device() const override { return true; }
 
-  void mask_ids(const curve::Scalar& secret, const MessageBatch& ids, curve::Point* out) override {
-    pipeline_.mask_ids(secret, ids.from(0), ids.size(), out);
-  }
-
-  void mask_points(const curve::Scalar& secret, std::span<const curve::Point> points,
-                   curve::Point* out) override {
-    pipeline_.mask_points(secret, points, out);
-  }
-
-  void tag_points(const curve::Scalar& secret, std::span<const curve::Point> points,
-                  curve::Tag* out) override {
-    pipeline_.tag_points(secret, points, out);
+  // The check runs on the feeder, while the device is at the next batches.
+  void submit(Batch& batch, const curve::Scalar& secret, Batch::Done done) override {
+    gpu::Pipeline& pipeline = cards_[batch.home]->pipeline;
+    pipeline.submit(batch, secret,
+                    [this, &batch, &secret, device = pipeline.device(),
+                     done = std::move(done)](std::exception_ptr error) {
+                      try {
+                        if (!error) spot_check(batch, secret, reference_, turn_++, device);
+                      } catch (...) {
+                        error = std::current_exception();
+                      }
+                      done(std::move(error));
+                    });
   }
 
   void mask_points_on_device(const curve::Scalar& secret, const void* points, void* out, std::size_t count,
                              void* stream) override {
-    if (std::ranges::count(devices_, runtime_.current_device()) == 0) {
-      throw UsageError("the current CUDA device is not one of this engine's devices");
-    }
-    pipeline_.mask_points_on(stream, secret, points, out, count);
+    const auto card = std::ranges::find(cards_, runtime_.current_device(),
+                                        [](const auto& each) { return each->pipeline.device(); });
+    if (card == cards_.end()) throw UsageError("the current CUDA device is not one of this engine's devices");
+    (*card)->pipeline.mask_points_on(stream, secret, points, out, count);
   }
 
   const SortBackend& sort_backend() const override { return *this; }
 
  private:
-  template <class Action>
-  auto on_best_backend(std::size_t count, Action action) const {
-    if (count < kLeastDeviceSort) return action(host_sort_backend());
-    try {
-      const gpu::DeviceScope scope(runtime_);
-      runtime_.use_device(devices_[next_device_++ % devices_.size()]);
-      return action(runtime_.sort_backend());
-    } catch (const gpu::OutOfMemory&) {
-      return action(host_sort_backend());
-    }
-  }
-
   void permute(std::span<std::uint32_t> keys, std::span<std::uint32_t> order) const override {
-    on_best_backend(keys.size(), [&](const SortBackend& backend) { backend.permute(keys, order); });
-  }
-
-  std::vector<std::uint32_t> join(std::span<const curve::Tag> own,
-                                  std::span<const curve::Tag> other) const override {
-    return on_best_backend(own.size() + other.size(),
-                           [&](const SortBackend& backend) { return backend.join(own, other); });
+    if (keys.size() < kLeastDeviceSort || !cards_[sorts_++ % cards_.size()]->sorter.try_permute(keys, order))
+      host_sort_backend().permute(keys, order);
   }
 
   gpu::Runtime& runtime_;
-  std::vector<int> devices_;
-  gpu::Pipeline pipeline_;
-  mutable std::atomic<std::size_t> next_device_ = 0;
+  const curve::CpuKernels& reference_;
+  std::atomic<std::uint64_t> turn_ = 0;
+  mutable std::atomic<std::size_t> sorts_ = 0;
+  Cards cards_;
 };
 
-// Everything that an engine and a sort backend make of one small batch, with a low-order point in it.
-Bytes sample_answers(Engine& engine, const SortBackend& backend, const Key& key) {
-  constexpr std::size_t kCount = 40;
-  MessageBatch ids;
-  for (std::size_t i = 0; i < kCount; ++i) {
-    Bytes id(i * 7);
-    if (i > 0) key.apply_stream(i, id);
-    ids.add(id);
-  }
-  std::vector<curve::Point> points(kCount);
-  engine.mask_ids(key.scalar(), ids, points.data());
-  Bytes answers = copy_of(range_bytes(points));
-  points[kCount / 2] = {{1}};
-  std::vector<curve::Tag> tags(kCount);
-  engine.tag_points(key.scalar(), points, tags.data());
-  append(answers, range_bytes(tags));
-
-  std::vector<std::uint32_t> keys(kCount);
-  std::vector<std::uint32_t> order(kCount);
-  key.apply_stream(0, {reinterpret_cast<std::uint8_t*>(keys.data()), kCount * sizeof keys[0]});
-  backend.permute(keys, order);
-  append(answers, range_bytes(order));
-  for (std::size_t i = 0; i < kCount; ++i) tags[i] = {keys[i], i};
-  append(answers, range_bytes(backend.join(tags, std::span(tags).subspan(kCount / 4, kCount / 2))));
-  return answers;
-}
-
-void self_test(gpu::Runtime& runtime, const std::vector<int>& devices, const curve::CpuKernels& reference) {
-  const Key key = Key::random();
-  const Workers workers(1);
-  const Bytes expected =
-      sample_answers(*make_cpu_engine("reference", reference, workers), host_sort_backend(), key);
-  const gpu::DeviceScope scope(runtime);
-  for (const int device : devices) {
-    runtime.use_device(device);
-    GpuEngine alone(runtime, {device});
-    if (sample_answers(alone, runtime.sort_backend(), key) != expected) {
-      throw ResourceError(
-          fmt::format("GPU {} failed its self-test: its answers differ from the CPU's", device));
-    }
-  }
-}
-
-}  // namespace
-
-std::unique_ptr<Engine> make_gpu_engine(gpu::Runtime* runtime, std::vector<int> devices,
-                                        const curve::CpuKernels& reference) {
-  if (runtime == nullptr) throw ResourceError("this build has no CUDA support");
-  const int count = runtime->device_count();
-  if (count == 0) throw ResourceError("no GPU is visible");
+std::vector<int> checked_devices(gpu::Runtime& runtime, std::vector<int> devices) {
+  const int count = runtime.device_count();
+  if (count == 0) throw gpu::NoDevice("no GPU is visible");
   if (devices.empty()) {
     devices.resize(count);
     std::iota(devices.begin(), devices.end(), 0);
@@ -137,19 +93,52 @@ std::unique_ptr<Engine> make_gpu_engine(gpu::Runtime* runtime, std::vector<int> 
     if (device < 0 || device >= count)
       throw ResourceError(fmt::format("there is no GPU {}: the visible ones are 0 to {}", device, count - 1));
   }
-  self_test(*runtime, devices, reference);
-  return std::make_unique<GpuEngine>(*runtime, std::move(devices));
+  return devices;
+}
+
+}  // namespace
+
+std::unique_ptr<Engine> make_gpu_engine(gpu::Runtime* runtime, std::vector<int> devices,
+                                        std::size_t pinned_bytes, const curve::CpuKernels* reference) {
+  if (runtime == nullptr) throw gpu::NoDevice("this build has no CUDA support");
+  devices = checked_devices(*runtime, std::move(devices));
+  if (reference == nullptr) reference = &fastest_cpu_kernels();
+
+  std::vector<std::future<std::unique_ptr<Card>>> starting;
+  starting.reserve(devices.size());
+  for (const int device : devices) {
+    starting.push_back(std::async(std::launch::async, [=, share = pinned_bytes / devices.size()] {
+      auto card = std::make_unique<Card>(*runtime, device, share);
+      self_test(card->pipeline, card->sorter, *reference);
+      return card;
+    }));
+  }
+  Cards cards;
+  std::vector<std::string> faults;
+  for (std::size_t i = 0; i < devices.size(); ++i) {
+    try {
+      cards.push_back(starting[i].get());
+    } catch (const ResourceError& error) {
+      const std::string what = error.what();
+      faults.push_back(what.starts_with("GPU ") ? what : fmt::format("GPU {} failed: {}", devices[i], what));
+    }
+  }
+  if (cards.empty()) throw ResourceError(fmt::format("{}", fmt::join(faults, "; ")));
+  auto engine = std::make_unique<GpuEngine>(*runtime, std::move(cards), *reference);
+  for (const std::string& fault : faults) engine->warnings.push_back(fault + "; going on without that GPU");
+  return engine;
 }
 
 std::string describe_devices(gpu::Runtime& runtime) {
-  const gpu::DeviceScope scope(runtime);
-  std::string text;
+  std::vector<std::string> lines;
   for (int device = 0; device < runtime.device_count(); ++device) {
-    runtime.use_device(device);
-    const gpu::DeviceInfo info = runtime.describe();
-    text += fmt::format("{}{}: {}, {} SMs", device == 0 ? "" : "; ", device, info.name, info.multiprocessors);
+    // One that cannot be asked has a warning of its own.
+    gpu::best_effort([&] {
+      const gpu::DeviceInfo info = gpu::on_device(runtime, device, [&] { return runtime.describe(); });
+      lines.push_back(fmt::format("{}: {}, {} SMs", device, info.name, info.multiprocessors));
+    });
   }
-  return text;
+  return fmt::format("{}", fmt::join(lines, "; "));
 }
 
 }  // namespace dppsi

@@ -17,14 +17,24 @@ namespace dppsi {
 using asio::ip::tcp;
 using namespace std::chrono_literals;
 
+namespace {
+
+File released(tcp::socket& socket) {
+  std::error_code error;
+  if (socket.set_option(tcp::no_delay(true), error) || socket.native_non_blocking(true, error)) return {};
+  fcntl(socket.native_handle(), F_SETFD, FD_CLOEXEC);
+  return {socket.release(), "the connection"};
+}
+
+}  // namespace
+
 struct TcpEndpoint::Impl {
-  // Runs the pending operation until it ends, or cancels it through `object`.
-  template <class Object>
-  void run(Object& object, std::chrono::milliseconds patience, const std::atomic<bool>& cancelled) {
+  // Runs the pending operation until it ends, or cancels it on the socket.
+  void run(tcp::socket& socket, std::chrono::milliseconds patience, const std::atomic<bool>& cancelled) {
     io.restart();
     for (; !io.stopped() && !cancelled && patience > 0ms; patience -= 20ms) io.run_for(20ms);
     std::error_code ignored;
-    object.cancel(ignored);
+    socket.cancel(ignored);
     io.run();
   }
 
@@ -69,6 +79,7 @@ TcpEndpoint::TcpEndpoint(const std::string& address, bool listens, bool loopback
   if (!listens) return;
   try {
     impl_->acceptor = tcp::acceptor(impl_->io, impl_->endpoints.front());
+    impl_->acceptor.non_blocking(true);
     fcntl(impl_->acceptor.native_handle(), F_SETFD, FD_CLOEXEC);
   } catch (const std::system_error& failure) {
     throw PeerError(fmt::format("cannot listen on {}: {}", address, failure.code().message()));
@@ -81,26 +92,32 @@ const std::string& TcpEndpoint::host() const {
   return impl_->host;
 }
 
+int TcpEndpoint::listening_descriptor() const {
+  return impl_->acceptor.native_handle();
+}
+
+File TcpEndpoint::try_accept() {
+  std::error_code error;
+  tcp::socket socket = impl_->acceptor.accept(error);
+  // Out of descriptors, the listener would stay readable and spin.
+  if (error && error != asio::error::would_block) std::this_thread::sleep_for(1ms);
+  return error ? File() : released(socket);
+}
+
 File TcpEndpoint::try_connect(const std::atomic<bool>& cancelled) {
   tcp::socket socket(impl_->io);
   std::error_code error;
-  const auto record = [&error](const std::error_code& outcome) { error = outcome; };
-  if (impl_->acceptor.is_open()) {
-    impl_->acceptor.async_accept(socket, record);
-    impl_->run(impl_->acceptor, 500ms, cancelled);
-  } else {
-    socket.async_connect(impl_->endpoints[impl_->attempts++ % impl_->endpoints.size()], record);
-    impl_->run(socket, 5000ms, cancelled);
-  }
+  socket.async_connect(impl_->endpoints[impl_->attempts % impl_->endpoints.size()],
+                       [&error](const std::error_code& outcome) { error = outcome; });
+  impl_->run(socket, 5000ms, cancelled);
   // A call to a free local port can be answered by the calling socket itself.
   if (error || socket.local_endpoint(error) == socket.remote_endpoint(error) || error) {
+    ++impl_->attempts;
     if (error != asio::error::operation_aborted)
       std::this_thread::sleep_for(impl_->attempts < 100 ? 20ms : 200ms);
     return {};
   }
-  if (socket.set_option(tcp::no_delay(true), error) || socket.native_non_blocking(true, error)) return {};
-  fcntl(socket.native_handle(), F_SETFD, FD_CLOEXEC);
-  return {socket.release(), "the connection"};
+  return released(socket);
 }
 
 }  // namespace dppsi

@@ -17,7 +17,11 @@ class TcpEndpoint {
 
   const std::string& host() const;
 
-  // One short attempt. Gives a non-blocking socket, or no file.
+  int listening_descriptor() const;
+
+  // These give a non-blocking socket, or no file. The first does not wait, and the second is one short
+  // attempt.
+  File try_accept();
   File try_connect(const std::atomic<bool>& cancelled);
 
  private:

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <functional>
 #include <numeric>
+#include <vector>
 
 #include "cuda/sort/algorithms.hpp"
 
@@ -17,14 +18,6 @@ class HostBackend final : public SortBackend {
     std::vector<std::uint16_t> narrow(keys.begin(), keys.end());
     algorithms::permute(thrust::seq, narrow.data(), order.data(), narrow.size());
     std::ranges::copy(narrow, keys.begin());
-  }
-
-  std::vector<std::uint32_t> join(std::span<const curve::Tag> own,
-                                  std::span<const curve::Tag> other) const override {
-    std::vector<std::uint32_t> places(std::min(own.size(), other.size()));
-    places.resize(
-        algorithms::join(thrust::seq, own.data(), own.size(), other.data(), other.size(), places.data()));
-    return places;
   }
 };
 

@@ -4,8 +4,8 @@
 
 namespace dppsi {
 
-// Thrust on the calling thread. Callers spread partitions over oneTBB's threads, which keeps the radix
-// sort: Thrust's own oneTBB back end would use a slower merge sort.
+// Thrust on the calling thread. Callers spread partitions over threads, which keeps the radix sort: Thrust's
+// own parallel back ends would use a slower merge sort.
 const SortBackend& host_sort_backend();
 
 }  // namespace dppsi

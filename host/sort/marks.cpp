@@ -4,8 +4,23 @@
 
 namespace dppsi {
 
+Marks::Marks(const SortContext& context, std::uint64_t bound)
+    : context_(context),
+      direct_(context.team.leads() && bound / 8 <= context.window_bytes),
+      tape_(context.storage) {
+  if (!direct_) return;
+  limit_ = bound;
+  window_.resize(bound / 8 + 3);
+}
+
 void Marks::add(std::span<const std::uint64_t> numbers) {
   if (numbers.empty()) return;
+  const std::lock_guard lock(mutex_);
+  if (direct_) {
+    std::uint8_t* const bits = window_.data();
+    for (const std::uint64_t number : numbers) bits[number / 8] |= 1 << (number % 8);
+    return;
+  }
   tape_.append(range_bytes(numbers), sizeof(std::uint64_t));
   limit_ = std::max(limit_, std::ranges::max(numbers) + 1);
 }
@@ -41,7 +56,7 @@ Bytes Marks::bits(std::uint64_t first, std::uint64_t count) {
   Bytes out(divide_up(count, 8));
   if (first >= limit_) return out;
   if (first < window_first_ || (first - window_first_) / 8 + out.size() + 1 > window_.size())
-    load_window(first, count);
+    direct_ ? window_.resize(first / 8 + out.size() + 1) : load_window(first, count);
   const std::uint8_t* source = &window_[(first - window_first_) / 8];
   for (std::size_t i = 0; i < out.size(); ++i) out[i] = load<std::uint16_t>(source + i) >> (first % 8);
   if (count % 8 != 0) out.back() &= (1 << (count % 8)) - 1;

@@ -15,8 +15,10 @@ inline bool bit_at(ByteSpan bits, std::uint64_t index) {
 
 class Marks {
  public:
-  explicit Marks(const SortContext& context) : context_(context), tape_(context.storage) {}
+  // All numbers are below `bound`. If that many bits fit the window, the leader keeps no list of them.
+  Marks(const SortContext& context, std::uint64_t bound);
 
+  // Thread-safe.
   void add(std::span<const std::uint64_t> numbers);
 
   // Moves every rank's numbers to the leader.
@@ -29,6 +31,8 @@ class Marks {
   void load_window(std::uint64_t first, std::uint64_t count);
 
   SortContext context_;
+  const bool direct_;
+  std::mutex mutex_;
   Tape tape_;
   std::uint64_t limit_ = 0;
   Bytes window_;

@@ -10,9 +10,6 @@ namespace {
 // What one rank sends in one round of share().
 constexpr std::uint64_t kRoundBytes = kMiB;
 
-// More partitions than this in sorted runs at once would be a visible share of a party's memory.
-constexpr std::size_t kMostRuns = 16;
-
 // A radix sort's tables cost more than sorting this few records as one tie.
 constexpr std::size_t kLeastRadixSort = 32;
 
@@ -273,31 +270,37 @@ Sorter::Scan::Scan(const Sorter& sorter, Partitions pending)
   std::ranges::reverse(pending_);
 }
 
-std::vector<Sorter::Part> Sorter::Scan::next_parts() {
-  const SortContext& context = sorter_->context_;
-  context.monitor.check();
-  const std::size_t enough_runs = std::min<std::size_t>(context.workers.size(), kMostRuns);
-  std::vector<Part> parts;
-  std::uint64_t bytes = 0;
-  while (!pending_.empty() && (parts.size() < enough_runs || bytes < kMiB)) {
+std::optional<Sorter::Part> Sorter::Scan::next_part(std::uint64_t in_use) {
+  while (!pending_.empty()) {
     const std::shared_ptr<Partition> partition = pending_.back();
-    const bool fits = bytes + partition->tape.bytes() <= context.window_bytes;
-    if (!fits && !parts.empty()) break;
+    const bool fits = in_use + partition->tape.bytes() <= sorter_->context_.window_bytes;
+    if (!fits && in_use > 0) break;
     // Records with one key are in order as they lie, so any number of them can pass a chunk at a time.
     if (!fits && partition->any_bits == partition->all_bits) {
       const std::size_t chunk = next_chunk_++;
       next_chunk_ %= partition->tape.chunks();
       if (next_chunk_ == 0) pending_.pop_back();
-      return {{partition, chunk}};
+      return Part{partition, kChunkBytes, chunk};
     }
     pending_.pop_back();
     if (!fits) {
       const Partitions pieces = sorter_->split(*partition);
       pending_.insert(pending_.end(), pieces.rbegin(), pieces.rend());
     } else if (partition->count > 0) {
-      parts.push_back({partition});
-      bytes += partition->tape.bytes();
+      return Part{partition, partition->tape.bytes()};
     }
+  }
+  return std::nullopt;
+}
+
+std::vector<Sorter::Part> Sorter::Scan::next_parts() {
+  const SortContext& context = sorter_->context_;
+  context.monitor.check();
+  std::vector<Part> parts;
+  for (std::uint64_t bytes = 0; parts.size() < context.most_runs() || bytes < kMiB;) {
+    std::optional<Part> part = next_part(bytes);
+    if (!part) break;
+    bytes += parts.emplace_back(std::move(*part)).bytes;
   }
   return parts;
 }

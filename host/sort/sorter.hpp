@@ -5,6 +5,7 @@
 // A lone rank keeps its first few thousand records in one partition, since 256 would cost more than they do.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <functional>
 #include <memory>
@@ -65,6 +66,9 @@ struct SortContext {
   Team& team;
   const Monitor& monitor;
   std::uint64_t window_bytes;  // the most records in sorted runs at once; using them takes 3.5 times that
+
+  // More partitions than this in sorted runs at once would be a visible share of a party's memory.
+  std::size_t most_runs() const { return std::min<std::size_t>(workers.size(), 16); }
 };
 
 // Records in ascending order, where they lie. Never empty.
@@ -90,14 +94,17 @@ class Sorter {
   struct Partition;
   using Partitions = std::vector<std::shared_ptr<Partition>>;
 
+ public:
   // A whole partition, or one chunk of a partition that has a single key.
   struct Part {
     std::shared_ptr<const Partition> partition;
+    std::uint64_t bytes;
     std::optional<std::size_t> chunk = {};
   };
 
- public:
   Sorter(const SortContext& context, RecordLayout layout);
+
+  RecordLayout layout() const { return layout_; }
 
   // Thread-safe. Records of a few hundred KiB at a time keep the locks cheap.
   void add(ByteSpan records);
@@ -121,6 +128,11 @@ class Sorter {
       return results;
     }
 
+    // For callers that sort parts themselves. None at the end, or if the next would take `in_use` bytes of
+    // others over the window.
+    std::optional<Part> next_part(std::uint64_t in_use);
+    bool ended() const { return pending_.empty(); }
+
    private:
     friend class Sorter;
     Scan(const Sorter& sorter, Partitions pending);
@@ -134,6 +146,9 @@ class Sorter {
   // Gives each of this rank's keys once, in no order, from several threads. The records stay.
   void for_distinct_keys(const std::function<void(std::span<const curve::Tag>)>& visit) const;
 
+  // Thread-safe. The run lasts as long as the part.
+  SortedRun sort(const Part& part) const;
+
   // Frees the records as it goes.
   Scan drain() { return {*this, std::move(partitions_)}; }
 
@@ -143,7 +158,6 @@ class Sorter {
   void distribute(ByteSpan records, int shift, const Partitions& targets) const;
   Partitions split(const Partition& partition) const;
   Unfilled<curve::Tag> distinct_keys(const Part& part) const;
-  SortedRun sort(const Part& part) const;
 
   SortContext context_;
   RecordLayout layout_;

@@ -164,6 +164,26 @@ AtomicFile::~AtomicFile() {
   if (!temporary_.empty()) unlink(temporary_.c_str());
 }
 
+void AtomicFile::write(std::string_view text) {
+  const std::optional<std::uint64_t> offset = set_aside(text.size());
+  offset ? write_at(*offset, text) : file_.write(range_bytes(text));
+}
+
+std::optional<std::uint64_t> AtomicFile::set_aside(std::size_t size) {
+  if (target_.empty()) return std::nullopt;
+  return std::exchange(size_, size_ + size);
+}
+
+// The disk starts on each stretch once it is likely to be complete, so that little is left for commit().
+void AtomicFile::write_at(std::uint64_t offset, std::string_view text) const {
+  constexpr std::uint64_t kStretch = 8 * kMiB;
+  file_.write_at(offset, range_bytes(text));
+  const std::uint64_t stretch = (offset + text.size()) / kStretch;
+  if (stretch >= 2 && stretch > offset / kStretch)
+    sync_file_range(file_.descriptor(), static_cast<off_t>((stretch - 2) * kStretch), kStretch,
+                    SYNC_FILE_RANGE_WRITE);
+}
+
 void AtomicFile::commit() {
   if (target_.empty()) return;
   file_.sync();

@@ -4,6 +4,7 @@
 #include <sys/types.h>
 
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 
@@ -58,11 +59,17 @@ class AtomicFile {
   AtomicFile& operator=(const AtomicFile&) = delete;
   ~AtomicFile();
 
-  void write(std::string_view text) const { file_.write(range_bytes(text)); }
+  void write(std::string_view text);
+
+  // The offset of the next bytes, which any thread may then write. None for a file that is written directly.
+  std::optional<std::uint64_t> set_aside(std::size_t size);
+  void write_at(std::uint64_t offset, std::string_view text) const;
+
   void commit();
 
  private:
   File file_;
+  std::uint64_t size_ = 0;
   std::string target_;     // empty when writing directly
   std::string temporary_;  // the file's own name, while it has one
 };

@@ -1,6 +1,7 @@
 // A run's link to whoever is watching: stage times, progress, warnings, and the points where it can stop.
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <functional>
 #include <map>
@@ -55,6 +56,7 @@ class Monitor {
     check();
     const std::lock_guard lock(mutex_);
     progress_.done += count;
+    if (progress_.total > 0) progress_.done = std::min(progress_.done, progress_.total);
     if (options_.on_progress && team_.leads()) options_.on_progress(progress_);
   }
 
@@ -65,7 +67,10 @@ class Monitor {
   }
 
   const std::map<std::string, double>& seconds() const { return seconds_; }
-  const std::vector<std::string>& warnings() const { return warnings_; }
+  std::vector<std::string> warnings() {
+    const std::lock_guard lock(mutex_);
+    return warnings_;
+  }
 
  private:
   const RunOptions& options_;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -19,6 +20,16 @@ class Team {
 
   // All to all: outgoing[r] goes to rank r, and element r of the result comes from rank r.
   virtual std::vector<Bytes> exchange(std::vector<Bytes> outgoing) { return outgoing; }
+
+  // Letters go between two ranks at their own pace, in order. Any thread may post one, and no call waits.
+  // They move only while the team's own thread fetches.
+  struct Letter {
+    unsigned rank;
+    Bytes bytes;
+  };
+  virtual void post(Letter&& /*letter*/) {}
+  virtual std::optional<Letter> fetch() { return std::nullopt; }
+  virtual bool letters_on_their_way() { return false; }
 
   // Throws if another rank has failed. May be called at any time, from any thread.
   virtual void poll() {}

@@ -1,48 +1,94 @@
 #include "host/system/workers.hpp"
 
-#include <oneapi/tbb/info.h>
-#include <oneapi/tbb/parallel_for.h>
-#include <oneapi/tbb/task_arena.h>
+#include <pthread.h>
 
 #include <algorithm>
-#include <atomic>
-#include <future>
+#include <asio/executor_work_guard.hpp>
+#include <asio/io_context.hpp>
+#include <asio/post.hpp>
+#include <condition_variable>
+#include <mutex>
+#include <thread>
+#include <utility>
 #include <vector>
 
 #include "host/system/bytes.hpp"
 #include "host/system/machine.hpp"
 
 namespace dppsi {
+namespace {
 
-struct Workers::Arena : tbb::task_arena {
-  using task_arena::task_arena;
+// One call of for_each. A helper that starts after the call has returned finds nothing left to take.
+struct Loop {
+  Loop(std::size_t count, const std::function<void(std::size_t)>& task) : end(count), task(task) {}
+
+  void take_part() {
+    std::unique_lock lock(mutex);
+    ++running;
+    while (next < end) {
+      const std::size_t index = next++;
+      lock.unlock();
+      try {
+        task(index);
+        lock.lock();
+      } catch (...) {
+        lock.lock();
+        if (!failure) failure = std::current_exception();
+        next = end;
+      }
+    }
+    if (--running == 0) idle.notify_one();
+  }
+
+  std::mutex mutex;
+  std::condition_variable idle;
+  std::size_t next = 0;
+  const std::size_t end;
+  const std::function<void(std::size_t)>& task;
+  unsigned running = 0;
+  std::exception_ptr failure;
 };
 
-Workers::Workers(unsigned threads, unsigned most_threads)
-    : size_(std::min({threads == 0 ? permitted_cores() : threads, most_threads,
-                      static_cast<unsigned>(tbb::info::default_concurrency())})),
-      arena_(std::make_unique<Arena>(static_cast<int>(size_))) {}
+}  // namespace
+
+// Its threads sleep when idle. Ones that spin would take the cores that the connections and feeders need.
+struct Workers::Pool {
+  asio::io_context queue;
+  std::mutex mutex;
+  std::vector<std::jthread> threads;
+  asio::executor_work_guard<asio::io_context::executor_type> open = asio::make_work_guard(queue);
+};
+
+unsigned usable_threads(unsigned asked) {
+  return std::min(asked == 0 ? ~0U : asked, permitted_cores());
+}
+
+Workers::Workers(unsigned threads) : size_(std::max(threads, 1U)), pool_(std::make_unique<Pool>()) {}
 
 Workers::~Workers() = default;
+
+void Workers::post(std::function<void()> task) const {
+  for (const std::lock_guard lock(pool_->mutex); pool_->threads.size() < size_;) {
+    pool_->threads.emplace_back([pool = pool_.get()] {
+      pthread_setname_np(pthread_self(), kThreadName);
+      pool->queue.run();
+    });
+  }
+  asio::post(pool_->queue, std::move(task));
+}
 
 void Workers::for_each(std::size_t count, const std::function<void(std::size_t)>& task) const {
   if (count <= 1 || size_ == 1) {
     for (std::size_t i = 0; i < count; ++i) task(i);
     return;
   }
-#ifdef __SANITIZE_THREAD__
-  // ThreadSanitizer cannot see the synchronisation inside a prebuilt oneTBB, so it gets plain threads.
-  std::atomic<std::size_t> next = 0;
-  std::vector<std::future<void>> threads(size_);
-  for (auto& thread : threads) {
-    thread = std::async(std::launch::async, [&] {
-      for (std::size_t i = next++; i < count; i = next++) task(i);
-    });
-  }
-  for (auto& thread : threads) thread.get();
-#else
-  arena_->execute([&] { tbb::parallel_for(std::size_t{0}, count, task, tbb::simple_partitioner()); });
-#endif
+  const auto loop = std::make_shared<Loop>(count, task);
+  for (std::size_t helper = 1; helper < std::min<std::size_t>(size_, count); ++helper)
+    post([loop] { loop->take_part(); });
+  loop->take_part();
+  std::unique_lock lock(loop->mutex);
+  loop->idle.wait(lock, [&] { return loop->running == 0; });
+  if (loop->failure) std::rethrow_exception(std::exchange(loop->failure, nullptr));
 }
 
 void Workers::for_slices(std::size_t count, std::size_t slice,

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <functional>
-#include <optional>
+#include <mutex>
 
 #include "host/system/workers.hpp"
 #include "host/table/layout.hpp"
@@ -19,11 +19,12 @@ struct Block {
   std::uint64_t lines = 0;
 };
 
-// A file is cut into the same blocks on every pass and on every rank.
+// A file is cut into the same blocks on every pass and on every rank. With `ranges`, threads read a plain
+// file side by side.
 class BlockReader {
  public:
   BlockReader(Stream bytes, std::string name, const InputTable& table, const std::vector<std::string>& sums,
-              bool raw);
+              bool raw, Ranges ranges = {});
 
   const std::string& name() const { return name_; }
   const Layout& layout() const { return layout_; }
@@ -54,13 +55,20 @@ class BlockReader {
   }
 
  private:
-  std::optional<Block> next();
+  struct Crew;
+
+  bool next(Block& block);
+  void number(Block& block);
+  bool next_by_range(Block& block, Crew& crew, std::unique_lock<std::mutex>& lock, std::uint64_t& index);
+  std::size_t guess_size(std::uint64_t offset) const;
   std::size_t read_whole_records(std::size_t size, Dialect dialect);
 
   std::string name_;
   bool raw_;
   TextStream text_;
   Layout layout_;
+  Ranges ranges_;
+  std::uint64_t offset_ = 0;  // of the next block, while there are ranges
   std::string buffer_;
   bool ended_ = false;
   std::uint64_t line_ = 1;

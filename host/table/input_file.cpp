@@ -69,13 +69,17 @@ Stream InputFile::open() {
                                                         : File(path_, O_RDONLY | O_NONBLOCK));
   if (!*file) throw_errno("read", name_);
   if (is_pipe()) return [this, file](std::span<char> buffer) { return read_pipe(*file, buffer); };
-  return [this, file, offset = std::uint64_t{0}](std::span<char> buffer) mutable {
+  ranges_ = [this, file, furthest = std::make_shared<std::atomic<std::uint64_t>>()](std::uint64_t offset,
+                                                                                    std::span<char> buffer) {
     const std::size_t count =
         file->read_at(offset, {reinterpret_cast<std::uint8_t*>(buffer.data()), buffer.size()});
-    offset += count;
-    monitor_.advance(count);
+    std::uint64_t before = *furthest;
+    while (before < offset + count && !furthest->compare_exchange_weak(before, offset + count)) {
+    }
+    monitor_.advance(std::max(before, offset + count) - before);
     return count;
   };
+  return stream_from(ranges_, 0);
 }
 
 }  // namespace dppsi

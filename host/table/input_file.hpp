@@ -3,6 +3,7 @@
 
 #include <optional>
 #include <tuple>
+#include <utility>
 
 #include "host/sort/storage.hpp"
 #include "host/system/monitor.hpp"
@@ -22,6 +23,9 @@ class InputFile {
   // From the start. It reports progress, and the file must outlive it.
   Stream open();
 
+  // The file as it was just opened, or nothing for a pipe.
+  Ranges take_ranges() { return std::exchange(ranges_, nullptr); }
+
   // Throws a FileError if the file has changed since construction.
   void verify() const;
   [[noreturn]] void throw_changed() const;
@@ -36,6 +40,7 @@ class InputFile {
   Monitor& monitor_;
   bool read_twice_;
   std::optional<Identity> identity_;
+  Ranges ranges_;
   Tape kept_;
   bool opened_ = false;
 };

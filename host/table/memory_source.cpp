@@ -61,6 +61,7 @@ void MemorySource::add(std::span<const std::string_view> ids, std::span<const st
 Reading MemorySource::read(const RowSink& /*sink*/) {
   if (incomplete_) throw UsageError("a batch failed part of the way through, so this party cannot go on");
   reading_.check_magnitudes(sums_);
+  reading_.number_bound = rows();
   return reading_;
 }
 

@@ -22,8 +22,9 @@ constexpr std::uint64_t kNoRow = (std::uint64_t{1} << 48) - 1;
 constexpr int kLineBits = 36;
 constexpr std::size_t kMostParts = 4095;
 
-// The first byte of what is hashed to the curve, so that no user's id can equal a decoy or a filler.
-enum class Domain : std::uint8_t { id = 0, decoy = 1, filler = 2 };
+// The first byte of what is hashed to the curve, so that no user's id can equal a decoy or a filler. A
+// `masked` message is never hashed: it holds the finished point of the rows that share its key.
+enum class Domain : std::uint8_t { id = 0, decoy = 1, filler = 2, masked = 3 };
 
 // A row is: a 16-byte key, the message's length in 2 bytes, the number in 6, the amounts, and the message.
 struct RowFormat {
@@ -71,6 +72,7 @@ struct Reading {
   std::vector<double> magnitudes;
   std::uint64_t checksum = 0;
   std::vector<std::uint64_t> part_starts;
+  std::uint64_t number_bound = 0;  // above every dense number
 };
 
 std::vector<std::string> warnings_about(const Reading& reading, const IdRules& rules);

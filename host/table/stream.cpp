@@ -186,6 +186,14 @@ void throw_at_line(const std::string& name, std::uint64_t line, const std::strin
   throw FileError(fmt::format("{}, line {}: {}", name, line, problem));
 }
 
+Stream stream_from(Ranges ranges, std::uint64_t offset) {
+  return [ranges = std::move(ranges), offset](std::span<char> buffer) mutable {
+    const std::size_t count = ranges(offset, buffer);
+    offset += count;
+    return count;
+  };
+}
+
 bool fill(const Stream& stream, std::string& text, std::size_t size) {
   std::size_t filled = text.size();
   text.resize(std::max(size, filled));
@@ -210,6 +218,7 @@ TextStream open_text(Stream bytes, const std::string& name, const std::string& d
   if (zstd || head.starts_with("\x1f\x8b")) {
     text.read = (zstd ? unzstd : gunzip)(std::move(text.read), name);
     text.compression = zstd ? "zstd" : "gzip";
+    text.start.reset();
     head = peek(text.read);
   }
   refuse_other_formats(head, name);
@@ -221,9 +230,14 @@ TextStream open_text(Stream bytes, const std::string& name, const std::string& d
   text.encoding = declared_encoding.empty() || order_open ? marked : declared_encoding;
   if (text.encoding.empty()) return text;
   text.charset = Charset::utf8;
-  if (ucnv_compareNames(text.encoding.c_str(), "utf-8") != 0)
+  if (ucnv_compareNames(text.encoding.c_str(), "utf-8") != 0) {
     text.read = transcode(std::move(text.read), text.encoding, name);
-  if (std::string mark; peek(text.read).starts_with("\xef\xbb\xbf")) fill(text.read, mark, 3);
+    text.start.reset();
+  }
+  if (std::string mark; peek(text.read).starts_with("\xef\xbb\xbf")) {
+    fill(text.read, mark, 3);
+    if (text.start) text.start = 3;
+  }
   return text;
 }
 

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <span>
 #include <string>
 
@@ -10,6 +11,11 @@ namespace dppsi {
 
 // Fills some of the buffer, and returns how much. Returns 0 only at the end.
 using Stream = std::function<std::size_t(std::span<char>)>;
+
+// Fills the buffer from that offset of a file, unless it ends first, and returns the count. Thread-safe.
+using Ranges = std::function<std::size_t(std::uint64_t offset, std::span<char>)>;
+
+Stream stream_from(Ranges ranges, std::uint64_t offset);
 
 // Reads until the text has `size` bytes. False if the stream ends first.
 bool fill(const Stream& stream, std::string& text, std::size_t size);
@@ -25,6 +31,7 @@ struct TextStream {
   std::string compression;
   std::string encoding;  // empty when unmarked
   Charset charset;
+  std::optional<std::uint64_t> start = 0;  // where the text lies in the file, if it is there byte for byte
 };
 
 // Throws a FileError that names a workbook, a Parquet file or an archive, and says what to do instead.

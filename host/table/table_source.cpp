@@ -157,7 +157,9 @@ void TableSource::verify() const {
 }
 
 BlockReader TableSource::open(std::size_t part) {
-  return {files_[part].open(), files_[part].name(), table_, sums_, rules_.type == "raw"};
+  Stream bytes = files_[part].open();
+  return {std::move(bytes),     files_[part].name(),       table_, sums_,
+          rules_.type == "raw", files_[part].take_ranges()};
 }
 
 std::uint64_t TableSource::checksum_of(const Block& block) {
@@ -273,6 +275,7 @@ void TableSource::combine(Reading& total) {
                     " is empty: it has no header. If an empty set is meant, pass --no-header");
 
   total.part_starts = part_starts_;
+  total.number_bound = part_starts_.back() + facts_.back().lines;
   RowCounts& counts = total.counts;
   for (std::uint64_t* count : {&counts.rows, &counts.empty, &counts.invalid, &counts.ruined})
     *count = team.sum(*count);

@@ -9,14 +9,12 @@ namespace {
 // Lets threads through one at a time, in the order of their blocks.
 class Turnstile {
  public:
-  explicit Turnstile(const Workers& workers) : workers_(workers) {}
-
   // Does nothing once any block has failed.
   void in_turn(std::uint64_t index, const std::function<void()>& action) {
     std::unique_lock lock(mutex_);
     changed_.wait(lock, [&] { return next_ == index || broken_; });
     if (broken_) return;
-    workers_.serially(action);
+    action();
     ++next_;
     changed_.notify_all();
   }
@@ -28,7 +26,6 @@ class Turnstile {
   }
 
  private:
-  const Workers& workers_;
   std::mutex mutex_;
   std::condition_variable changed_;
   std::uint64_t next_ = 0;
@@ -103,8 +100,8 @@ std::uint64_t TableWriter::write_part(std::size_t part, Marks& rows) {
   }
 
   std::uint64_t checksum = 0;
-  Turnstile marking(source_.workers());
-  Turnstile writing(source_.workers());
+  Turnstile marking;
+  Turnstile writing;
   reader.for_each_block(source_.workers(), [&](Block& block) {
     try {
       Bytes bits;
@@ -115,11 +112,14 @@ std::uint64_t TableWriter::write_part(std::size_t part, Marks& rows) {
       reader.decode(block);
       std::string out;
       const std::uint64_t count = copy_rows(reader, block, bits, out);
+      std::optional<std::uint64_t> offset;
       writing.in_turn(block.index, [&] {
-        file_.write(out);
+        offset = file_.set_aside(out.size());
+        if (!offset) file_.write(out);
         checksum += block_checksum;
         escaped += count;
       });
+      if (offset) file_.write_at(*offset, out);
     } catch (...) {
       marking.break_open();
       writing.break_open();

@@ -46,6 +46,7 @@ struct NetworkOptions {
   std::string ca_file = {};
   std::string peer_name = {};  // the name in the peer's certificate; when connecting, the host by default
   bool insecure = false;       // allow plain TCP beyond loopback
+  unsigned connections = 0;    // up to 64; 0 for what the peer asks, or one. If both ask, the smaller holds
 };
 
 // TLS 1.3 over TCP, or plain TCP on loopback. A listening channel holds its port from this call on.

@@ -35,6 +35,7 @@ struct Report {
   std::map<std::string, double> seconds;  // per stage, and "total"
   Guarantees privacy;
   std::vector<std::string> warnings;
+  unsigned connections = 0;  // the most that the link had at once
 };
 
 struct SenderReport : Report {

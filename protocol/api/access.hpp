@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dppsi/party.hpp"
-#include "protocol/roles/party.hpp"
+#include "protocol/stages/resources.hpp"
 
 namespace dppsi::detail {
 

@@ -15,17 +15,19 @@ namespace {
 class Input {
  public:
   Input(Party& party, std::vector<std::string> sums)
-      : party_(party), sums_(std::move(sums)), batches_(party.options.ids, sums_, party.sorting) {}
+      : party_(party),
+        sums_(std::move(sums)),
+        batches_(party.resources.options.ids, sums_, party.resources.sorting) {}
 
   void add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts) {
     if (table_) throw UsageError("a party takes either batches of ids or one table");
-    batches_.add(ids, amounts, [this](std::span<std::uint8_t> rows) { party_.list.add(rows); });
+    batches_.add(ids, amounts, [this](std::span<std::uint8_t> rows) { party_.add(rows); });
   }
 
   TableSource& use_table(InputTable table, bool read_twice) {
     if (table_ || batches_.rows() > 0) throw UsageError("a party takes either batches of ids or one table");
-    return table_.emplace(std::move(table), party_.options.ids, sums_, party_.sorting, party_.monitor,
-                          read_twice);
+    return table_.emplace(std::move(table), party_.resources.options.ids, sums_, party_.resources.sorting,
+                          party_.resources.monitor, read_twice);
   }
 
   Source& source() { return table_ ? static_cast<Source&>(*table_) : batches_; }
@@ -131,7 +133,7 @@ void Receiver::use_table(InputTable input, const OutputTable& output) {
   for (const std::string& path : input.paths) refuse_overwrite(output.path, path);
   TableSource& table = alive(impl_)->input.use_table(std::move(input), true);
   try {
-    if (impl_->role.party().team.leads()) impl_->writer.emplace(table, output);
+    if (impl_->role.party().resources.team.leads()) impl_->writer.emplace(table, output);
   } catch (const Error&) {
     impl_.reset();
     throw;
@@ -142,7 +144,7 @@ ReceiverReport Receiver::run(Channel& channel,
                              const std::function<void(std::span<const std::uint64_t>)>& on_rows) {
   const std::unique_ptr<Impl> impl = std::move(alive(impl_));
   return impl->role.run(impl->input.source(), channel, [&](Marks& rows, ReceiverReport& report) {
-    impl->role.party().monitor.begin("write", impl->input.source().size_hint());
+    impl->role.party().resources.monitor.begin("write", impl->input.source().size_hint());
     if (impl->writer) {
       report.formulas_escaped = impl->writer->write(rows);
     } else {

@@ -11,12 +11,12 @@ TableSummary check_table(const InputTable& table, const RunOptions& options,
   local.pad_to.reset();
   local.engine.name = "portable";
   Party party(local, {}, {}, sums.size(), {});
-  TableSource source(table, options.ids, sums, party.sorting, party.monitor, false);
+  TableSource source(table, options.ids, sums, party.resources.sorting, party.resources.monitor, false);
   const std::uint64_t ids = party.read(source).ids;
   TableSummary summary = source.summary();
   summary.ids = ids;
   summary.counts = party.reading.counts;
-  summary.warnings = party.monitor.warnings();
+  summary.warnings = party.resources.monitor.warnings();
   return summary;
 }
 

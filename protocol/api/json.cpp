@@ -51,6 +51,7 @@ Json fields(const Report& report, const char* role) {
                {"bytes_received", report.bytes_received},
                {"bytes_spilled", report.bytes_spilled},
                {"resumed", report.resumed},
+               {"connections", report.connections},
                {"reconnections", report.reconnections},
                {"seconds", report.seconds},
                {"privacy",

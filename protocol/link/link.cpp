@@ -5,6 +5,9 @@
 
 #include <algorithm>
 #include <limits>
+#include <utility>
+
+#include "host/net/network_channel.hpp"
 
 namespace dppsi {
 namespace {
@@ -16,18 +19,12 @@ using Seconds = std::chrono::duration<double>;
 // only to be told that the run is over.
 constexpr double kGraceSeconds = 10;
 
-Bytes make_frame(Kind kind, std::uint64_t number, ByteSpan payload) {
-  Bytes frame;
-  frame.reserve(sizeof(FrameHeader) + payload.size());
-  append(frame, value_bytes(FrameHeader{kind, static_cast<std::uint32_t>(payload.size()), number}));
-  append(frame, payload);
-  return frame;
-}
-
 }  // namespace
 
-Link::Link(Channel& channel, const Hello& own, std::uint64_t run_ahead, State& state, const Monitor& monitor)
+Link::Link(Channel& channel, const Hello& own, std::uint32_t modes, std::uint64_t run_ahead, State& state,
+           Monitor& monitor)
     : channel_(channel),
+      network_(NetworkChannel::of(channel)),
       state_(state),
       monitor_(monitor),
       timeout_(own.timeout_ms / 1e3),
@@ -35,8 +32,14 @@ Link::Link(Channel& channel, const Hello& own, std::uint64_t run_ahead, State& s
       run_ahead_(run_ahead),
       used_(own.kept),
       own_(own),
+      own_extras_{.modes = modes},
       window_(own.window),
-      received_(own.kept) {
+      inbox_(own.kept) {
+  if (network_ != nullptr) {
+    // A connection's threads and buffers take about half a MiB.
+    own_extras_.most_connections = std::min<std::uint64_t>(own.window / (256 * kKiB), kMostConnections);
+    own_extras_.connections_wanted = network_->connections_wanted();
+  }
   server_ = std::async(std::launch::async, [this] { serve(); });
 }
 
@@ -64,10 +67,7 @@ void Link::wait_until(Lock& lock, const std::function<bool()>& done) {
   lock.lock();
   const auto since = Clock::now();
   while (!done()) {
-    if (failure_) std::rethrow_exception(failure_);
-    if (finished_) throw_violation("a goodbye before the run was over");
-    if (ended_) throw PeerError("the peer closed the connection before the run was over");
-    watch_silence(since);
+    watch_peer(since);
     if (progress_.wait_for(lock, 50ms, [&] { return done() || failure_ || ended_; })) continue;
     lock.unlock();
     monitor_.check();
@@ -75,23 +75,37 @@ void Link::wait_until(Lock& lock, const std::function<bool()>& done) {
   }
 }
 
-void Link::watch_silence(Clock::time_point waiting_since) {
+void Link::require_hope(const Standing& last) {
+  const Lock lock(mutex_);
+  if (last.replays || (inbox_.ready() == last.ready && outbox_.acknowledged() == last.acknowledged))
+    watch_peer(Clock::now());
+}
+
+void Link::watch_peer(Clock::time_point waiting_since) {
+  if (failure_) std::rethrow_exception(failure_);
+  if (finished_) throw_violation("a goodbye before the run was over");
+  if (ended_) throw PeerError("the peer closed the connection before the run was over");
   const bool resumable = own_.resumable != 0 || (peer_ && peer_->resumable != 0);
   if (!peer_) {
     if (seconds_since(waiting_since) < timeout_) return;
-    throw PeerError(fmt::format("timed out after {:g} s with no {}; check the address, or raise --timeout",
-                                timeout_, connected_ ? "hello from the peer" : "connection to the peer"));
+    throw PeerError(
+        fmt::format("timed out after {:g} s with no {}; {}", timeout_,
+                    dropped_ ? "connection to the peer" : "hello from the peer",
+                    last_refusal_.empty() ? "check the address, or raise --timeout" : last_refusal_));
   }
-  const double silence = seconds_since(last_heard_);
   if (!greeted_) {
     const double patience = resumable ? timeout_ : std::min(timeout_, kGraceSeconds);
-    if (silence < patience) return;
+    if (seconds_since(lost_at_) < patience) return;
     throw PeerError(fmt::format("the connection to the peer was lost, and did not come back in {:g} s; {}",
                                 patience,
                                 own_.resumable != 0 ? "run the same command again to continue"
                                                     : "with --state, a broken run can be continued"));
   }
-  if (silence < timeout_) return;
+  // One silent connection is enough: it may hold the message that the party waits for.
+  if (std::ranges::none_of(lines_, [this](const Line& line) {
+        return line.open && seconds_since(line.last_heard) >= timeout_;
+      }))
+    return;
   if (!resumable || !channel_.reconnects())
     throw PeerError(fmt::format("timed out: the peer has been silent for {:g} s", timeout_));
   channel_.close();
@@ -103,63 +117,91 @@ Hello Link::wait_for_hello() {
   return *peer_;
 }
 
-void Link::send(Kind kind, ByteSpan payload) {
-  auto frame = std::make_shared<const Bytes>(make_frame(kind, produced_, payload));
+std::optional<Extras> Link::peer_extras() const {
   const Lock lock(mutex_);
-  if (produced_++ < acknowledged_) return;
-  held_bytes_ += frame->size();
-  held_.push_back(std::move(frame));
-  writable_.notify_one();
+  return peer_extras_;
 }
 
-void Link::skip(std::uint64_t messages) {
-  const Lock lock(mutex_);
-  produced_ += messages;
+Outbox::Frame Link::make_frame(Kind kind, std::uint64_t number, ByteSpan payload) {
+  auto frame = std::make_shared<Bytes>(spares.take(sizeof(FrameHeader) + payload.size()));
+  store(frame->data(), FrameHeader{kind, static_cast<std::uint32_t>(payload.size()), number});
+  std::ranges::copy(payload, frame->begin() + sizeof(FrameHeader));
+  return frame;
 }
 
-std::uint64_t Link::acknowledged() const {
-  const Lock lock(mutex_);
-  return acknowledged_;
+std::uint64_t Link::set_aside(std::uint64_t messages) {
+  return std::exchange(numbered_, numbered_ + messages);
 }
 
-void Link::assume_all_delivered() {
-  const Lock lock(mutex_);
-  acknowledged_ = std::numeric_limits<std::uint64_t>::max();
-}
-
-Link::Readiness Link::wait(bool or_room) {
-  const std::uint64_t to_replay = state_.journal_count() - std::min(taken_, state_.journal_count());
+void Link::send_as(std::uint64_t number, Kind kind, ByteSpan payload) {
+  Outbox::Frame frame = make_frame(kind, number, payload);
   Lock lock(mutex_);
-  wait_until(lock, [&] { return to_replay > 0 || !inbox_.empty() || (or_room && has_room()); });
-  return {to_replay > 0 ? to_replay : inbox_.size(), has_room()};
+  outbox_.put(number, std::move(frame));
+  const bool writable = outbox_.has_next(window_);
+  lock.unlock();
+  if (writable) writable_.notify_one();
 }
 
 void Link::wait_for_room() {
   Lock lock(mutex_);
-  wait_until(lock, [this] { return has_room(); });
+  wait_until(lock, [this] { return outbox_.bytes() < std::min(window_.load(), run_ahead_); });
+}
+
+void Link::assume_all_delivered() {
+  const Lock lock(mutex_);
+  outbox_.acknowledge(std::numeric_limits<std::uint64_t>::max());
+}
+
+Link::Standing Link::standing() const {
+  const std::uint64_t to_replay = state_.journal_count() - std::min(taken_, state_.journal_count());
+  const Lock lock(mutex_);
+  return {to_replay > 0 ? to_replay : inbox_.ready(), to_replay > 0, outbox_.acknowledged(), window_,
+          std::min(window_.load(), run_ahead_)};
+}
+
+void Link::wake_with(std::function<void()> wake) {
+  const Lock lock(mutex_);
+  wake_ = std::move(wake);
+}
+
+void Link::wake_at(std::uint64_t messages) {
+  const Lock lock(mutex_);
+  wake_at_ = messages;
+  if (wake_ && inbox_.ready() >= messages) wake_();
 }
 
 Message Link::receive(Kind expected) {
   std::optional<Message> message = state_.replay();
   if (!message) {
     Lock lock(mutex_);
-    wait_until(lock, [this] { return !inbox_.empty(); });
-    message = std::move(inbox_.front());
-    inbox_.pop_front();
-    inbox_bytes_ -= sizeof(FrameHeader) + message->payload.size();
-    unacknowledged_bytes_ += sizeof(FrameHeader) + message->payload.size();
+    wait_until(lock, [this] { return inbox_.ready() > 0; });
+    message = inbox_.take();
   }
   ++taken_;
   if (message->kind != expected) throw_violation("a message of the wrong kind, out of order");
   return std::move(*message);
 }
 
-// Each acknowledgement of a durable run costs a sync, so they are batched.
 void Link::keep(const Message& message, ByteSpan outcome) {
   if (message.replayed) return;
-  state_.keep(message.kind, outcome);
-  if (++used_ < taken_) return;
-  if (unacknowledged_bytes_ >= kLeastWindow || seconds_since(last_acknowledged_) > 0.25) acknowledge();
+  Bytes entry;
+  state_.seal(message.kind, message.number, outcome, entry);
+  state_.keep(entry);
+  ++used_;
+  unacknowledged_bytes_ += sizeof(FrameHeader) + message.payload.size();
+  acknowledge_if_due();
+}
+
+void Link::keep_points(std::uint64_t messages, ByteSpan sealed_entries) {
+  state_.keep(sealed_entries);
+  used_ += messages;
+  unacknowledged_bytes_ += messages * kPointsFrameBytes;
+}
+
+// Each acknowledgement of a durable run costs a sync, so they are batched.
+void Link::acknowledge_if_due() {
+  if (unacknowledged_bytes_ >= std::min(kMiB, window_ / 4) || seconds_since(last_acknowledged_) > 0.25)
+    acknowledge();
 }
 
 void Link::acknowledge() {
@@ -174,16 +216,16 @@ void Link::acknowledge() {
 
 void Link::wait_until_delivered() {
   Lock lock(mutex_);
-  wait_until(lock, [this] { return acknowledged_ >= produced_; });
+  wait_until(lock, [this] { return outbox_.acknowledged() >= numbered_; });
 }
 
 // Waits for the peer to hang up, since closing first could discard the frame on its way.
 void Link::close_with(Kind kind, std::uint64_t number, const std::string& text) {
   Lock lock(mutex_);
-  if (last_words_.empty()) last_words_ = make_frame(kind, number, range_bytes(text));
+  if (!last_words_) last_words_ = make_frame(kind, number, range_bytes(text));
   ended_ = true;
-  writable_.notify_one();
-  progress_.wait_for(lock, 1s, [this] { return !connected_; });
+  writable_.notify_all();
+  progress_.wait_for(lock, 1s, [this] { return dropped_.load(); });
 }
 
 void Link::say_goodbye() {

@@ -2,56 +2,78 @@
 //
 // A message is held until the peer acknowledges it, and the peer does so only once it has used the message
 // and journalled the outcome. At most one window of bytes is unacknowledged, which bounds memory on both
-// sides. Two threads serve the connection, so heartbeats go on while the party computes.
+// sides. Two threads serve each connection, so heartbeats go on while the party computes. Whichever
+// connection is free takes the next message, and the loss of any ends them all.
 #pragma once
 
 #include <algorithm>
 #include <condition_variable>
-#include <deque>
 #include <exception>
 #include <functional>
 #include <future>
+#include <list>
 #include <mutex>
+#include <thread>
 
 #include "dppsi/channel.hpp"
 #include "host/system/monitor.hpp"
-#include "protocol/link/state.hpp"
+#include "protocol/link/boxes.hpp"
 
 namespace dppsi {
 
+class NetworkChannel;
+
+// Calls are for the party's own thread, unless they say otherwise.
 class Link {
  public:
   // Starts connecting at once. There is room to send while under `run_ahead` bytes are unacknowledged.
-  Link(Channel& channel, const Hello& own, std::uint64_t run_ahead, State& state, const Monitor& monitor);
+  Link(Channel& channel, const Hello& own, std::uint32_t modes, std::uint64_t run_ahead, State& state,
+       Monitor& monitor);
   Link(const Link&) = delete;
   Link& operator=(const Link&) = delete;
   ~Link();
 
-  // Throws if the connection's threads have met an error. Any thread may call it.
+  // Throws if the connections' threads have met an error. Any thread may call it.
   void check() const;
 
   Hello wait_for_hello();
 
-  // Never blocks. A message that the peer already has is only counted.
-  void send(Kind kind, ByteSpan payload);
-  void skip(std::uint64_t messages);
-  std::uint64_t acknowledged() const;
+  // None from a peer that has not upgraded. Known once a message has come from it.
+  std::optional<Extras> peer_extras() const;
+
+  // These never block. A message that the peer already has is only counted. Any thread may send under numbers
+  // that were set aside; set_aside() returns the first.
+  void send(Kind kind, ByteSpan payload) { send_as(set_aside(1), kind, payload); }
+  std::uint64_t set_aside(std::uint64_t messages);
+  void send_as(std::uint64_t number, Kind kind, ByteSpan payload);
+  void wait_for_room();
 
   // Sends nothing more. For a receiver whose journal holds the whole answer.
   void assume_all_delivered();
 
-  // Waits until a message is ready, or, if `or_room`, until there is room to send.
-  struct Readiness {
-    std::uint64_t messages;
-    bool room;
-  };
-  Readiness wait(bool or_room);
-  void wait_for_room();
-
   // Each received message is kept, in order, once it has been used; `outcome` is what to replay for it.
   Message receive(Kind expected);
   void keep(const Message& message, ByteSpan outcome);
+  void keep_points(std::uint64_t messages, ByteSpan sealed_entries);
   void acknowledge();
+  void acknowledge_if_due();
+
+  // For a party that must not block.
+  struct Standing {
+    std::uint64_t ready;  // messages that receive() has at once
+    bool replays;         // they come from the journal
+    std::uint64_t acknowledged;
+    std::uint64_t window;
+    std::uint64_t room;  // the bytes that may be unacknowledged
+  };
+  Standing standing() const;
+
+  // Calls `wake`, on another thread, for each acknowledgement and whenever that many messages are ready.
+  void wake_with(std::function<void()> wake);
+  void wake_at(std::uint64_t messages);
+
+  // Throws if nothing has come since that standing, and waiting for the peer has become pointless.
+  void require_hope(const Standing& last);
 
   // The end of a run. The sender waits until all is acknowledged, and says goodbye. The receiver has its
   // result by then, so it waits only briefly, and a failure is no error.
@@ -65,38 +87,54 @@ class Link {
   struct Traffic {
     std::uint64_t sent = 0;
     std::uint64_t received = 0;
-    std::uint64_t connections = 0;
+    std::uint64_t hellos = 0;
+    unsigned most_connections = 0;
   };
   Traffic traffic() const;
+
+  Spares spares;
 
  private:
   using Lock = std::unique_lock<std::mutex>;
   class Reader;
 
+  // One connection. The first has the hello and the last words.
+  struct Line {
+    Channel* channel = nullptr;
+    bool open = false;
+    std::atomic<Clock::time_point> last_heard = Clock::now();
+  };
+
   // The party's thread.
   void wait_until(Lock& lock, const std::function<bool()>& done);
-  void watch_silence(Clock::time_point waiting_since);
+  void watch_peer(Clock::time_point waiting_since);
   void close_with(Kind kind, std::uint64_t number, const std::string& text);
-  bool has_room() const { return held_bytes_ < std::min(window_, run_ahead_); }
+  Outbox::Frame make_frame(Kind kind, std::uint64_t number, ByteSpan payload);
 
-  // The connection's threads.
+  // The connections' threads.
   void serve();
-  void serve_connection();
-  void read_connection();
+  void serve_connections();
+  void serve_line(Line& line, Reader& reader);
+  void serve_side(Line& line, const Join& greeting, const Join& expected);
+  void read_line(Line& line, Reader& reader);
   void accept_hello(const Hello& peer);
+  void accept_extras(ByteSpan payload);
   void accept_frame(const FrameHeader& header, Bytes payload);
   void accept_ack(std::uint64_t count);
-  void write_connection();
+  void write_line(Line& line);
+  void drop_lines();
   void fail(const std::exception_ptr& error);
 
   Channel& channel_;
+  NetworkChannel* const network_;
   State& state_;
-  const Monitor& monitor_;
+  Monitor& monitor_;
   const double timeout_;
   const bool resumed_;
   const std::uint64_t run_ahead_;
 
   // Only the party's thread touches these.
+  std::uint64_t numbered_ = 0;
   std::uint64_t taken_ = 0;
   std::uint64_t used_;
   std::uint64_t unacknowledged_bytes_ = 0;
@@ -104,28 +142,27 @@ class Link {
 
   mutable std::mutex mutex_;
   std::condition_variable progress_;  // wakes the party
-  std::condition_variable writable_;  // wakes the writer
+  std::condition_variable writable_;  // wakes the writers
+  std::function<void()> wake_;
+  std::uint64_t wake_at_ = 0;
   Hello own_;
+  Extras own_extras_;
   std::optional<Hello> peer_;
-  std::uint64_t window_;
+  std::optional<Extras> peer_extras_;
+  std::atomic<std::uint64_t> window_;
+  Outbox outbox_{spares};
+  Inbox inbox_;
+  std::uint64_t announced_ = 0;
+  Outbox::Frame last_words_;
 
-  std::deque<std::shared_ptr<const Bytes>> held_;  // frames that the peer has not acknowledged
-  std::uint64_t held_bytes_ = 0;
-  std::uint64_t produced_ = 0;
-  std::uint64_t acknowledged_ = 0;
-  std::size_t written_ = 0;  // how many held frames this connection has carried
-  std::uint64_t written_bytes_ = 0;
-  Bytes last_words_;
-
-  std::deque<Message> inbox_;
-  std::uint64_t inbox_bytes_ = 0;
-  std::uint64_t received_;
-
-  bool connected_ = false;
-  bool greeted_ = false;   // on this connection
-  bool finished_ = false;  // the peer said goodbye
-  bool ended_ = false;     // there will be no further connection
-  Clock::time_point last_heard_ = Clock::now();
+  std::list<Line> lines_;
+  std::vector<std::jthread> sides_;
+  std::atomic<bool> dropped_ = true;  // there is no connection
+  bool greeted_ = false;              // on this connection
+  bool finished_ = false;             // the peer said goodbye
+  bool ended_ = false;                // there will be no further connection
+  Clock::time_point lost_at_ = Clock::now();
+  std::string last_refusal_;
   std::exception_ptr failure_;
   Traffic traffic_;
   std::future<void> server_;

@@ -10,12 +10,11 @@
 #include "cuda/curve/types.hpp"
 #include "dppsi/error.hpp"
 #include "host/system/bytes.hpp"
+#include "protocol/privacy/accountant.hpp"
 
 namespace dppsi {
 
 constexpr std::uint16_t kWireVersion = 1;
-constexpr std::uint64_t kMostIds = std::uint64_t{1} << 40;
-constexpr std::uint64_t kMostDecoys = std::uint64_t{1} << 22;
 
 // Every message but the last of its kind is full, so message sizes follow from the list lengths alone.
 constexpr std::uint64_t kPointsPerMessage = 1024;
@@ -73,6 +72,21 @@ struct Hello {
   std::uint64_t resumable = 0;
 };
 
+// What a party can do beyond version 1.0, which sends none of this and ignores it. It is the payload of an
+// ack that follows the hello, and may grow at its end.
+struct Extras {
+  std::array<std::uint8_t, 16> token{};  // names this connection, for others to join
+  std::uint16_t connections_wanted = 0;  // 0 for no wish
+  std::uint16_t most_connections = 1;
+  std::uint32_t modes = 0;
+};
+
+// Opens each further connection, in both directions. The token is that of the party that reads it.
+struct Join {
+  Preamble preamble = {{'D', 'P', 'J', 'O', 'I', 'N'}};
+  std::array<std::uint8_t, 16> token{};
+};
+
 struct FrameHeader {
   Kind kind;
   std::uint32_t size;
@@ -84,8 +98,10 @@ struct Sizes {
   std::uint64_t list;
 };
 
-static_assert(sizeof(Preamble) == 8 && sizeof(Terms) == 48 && sizeof(Hello) == 104 &&
-              sizeof(FrameHeader) == 16);
+static_assert(sizeof(Preamble) == 8 && sizeof(Terms) == 48 && sizeof(Hello) == 104 && sizeof(Extras) == 24 &&
+              sizeof(Join) == 24 && sizeof(FrameHeader) == 16);
+
+constexpr std::uint64_t kPointsFrameBytes = sizeof(FrameHeader) + kPointsPerMessage * sizeof(curve::Point);
 
 [[noreturn]] void throw_violation(const std::string& what);
 

@@ -77,12 +77,11 @@ State::State(const std::string& folder, Role role, const Key& fresh_seed) {
   journal_ = File(stem_ + ".journal", O_RDWR | O_CREAT);
   // The first bad entry ends the journal: it was torn by a crash, and the peer sends it again.
   while (resumed_) {
-    const std::optional<Message> entry = read_entry(journal_end_, entries_);
+    const std::optional<Message> entry = read_entry(journal_end_, journal_count_);
     if (!entry) break;
-    ++entries_;
+    ++journal_count_;
     if (entry->kind == Kind::answer) ++journal_answers_;
   }
-  journal_count_ = entries_;
   journal_.truncate(journal_end_);
   journal_.sync();
   sync_folder_of(stem_);
@@ -136,7 +135,7 @@ std::optional<Message> State::read_entry(std::uint64_t& offset, std::uint64_t nu
   if (journal_.read_at(offset, start) != start.size()) return std::nullopt;
   const auto header = load<FrameHeader>(start.data());
   if (header.number != number || header.size > kMostPayload) return std::nullopt;
-  Message message{header.kind, Bytes(header.size), true};
+  Message message{header.kind, number, Bytes(header.size), true};
   if (journal_.read_at(offset + start.size(), message.payload) != header.size ||
       !std::ranges::equal(checksum(header, message.payload), ByteSpan(start).last(16))) {
     return std::nullopt;
@@ -152,14 +151,17 @@ std::optional<Message> State::replay() {
   return message;
 }
 
-void State::keep(Kind kind, ByteSpan payload) {
+void State::seal(Kind kind, std::uint64_t number, ByteSpan payload, Bytes& entries) const {
   if (!durable()) return;
-  const FrameHeader header{kind, static_cast<std::uint32_t>(payload.size()), entries_++};
-  Bytes entry = copy_of(value_bytes(header));
-  append(entry, checksum(header, payload));
-  append(entry, payload);
-  journal_.write_at(journal_end_, entry);
-  journal_end_ += entry.size();
+  const FrameHeader header{kind, static_cast<std::uint32_t>(payload.size()), number};
+  append(entries, value_bytes(header));
+  append(entries, checksum(header, payload));
+  append(entries, payload);
+}
+
+void State::keep(ByteSpan entries) {
+  journal_.write_at(journal_end_, entries);
+  journal_end_ += entries.size();
 }
 
 void State::sync() const {

@@ -15,6 +15,7 @@ namespace dppsi {
 
 struct Message {
   Kind kind;
+  std::uint64_t number;
   Bytes payload;
   bool replayed = false;  // from the journal, where a points message holds its points' tags
 };
@@ -53,7 +54,11 @@ class State {
   std::uint64_t journal_count() const { return journal_count_; }
   std::uint64_t journal_answers() const { return journal_answers_; }
   std::optional<Message> replay();
-  void keep(Kind kind, ByteSpan payload);
+
+  // Any thread may seal a message's entry, which is nothing unless the state is durable. They are kept in
+  // order.
+  void seal(Kind kind, std::uint64_t number, ByteSpan payload, Bytes& entries) const;
+  void keep(ByteSpan entries);
   void sync() const;
 
   void store_answer(const Tape& answer);
@@ -75,7 +80,6 @@ class State {
   bool resumed_ = false;
   std::uint64_t journal_count_ = 0;
   std::uint64_t journal_answers_ = 0;
-  std::uint64_t entries_ = 0;
   std::uint64_t journal_end_ = 0;
   std::uint64_t replayed_ = 0;
   std::uint64_t replay_offset_ = 0;

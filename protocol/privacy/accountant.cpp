@@ -5,8 +5,8 @@
 #include <boost/math/special_functions/beta.hpp>
 #include <cmath>
 
+#include "dppsi/error.hpp"
 #include "host/random/noise.hpp"
-#include "protocol/link/messages.hpp"
 
 namespace dppsi {
 namespace {

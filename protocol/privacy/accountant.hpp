@@ -9,6 +9,8 @@
 namespace dppsi {
 
 constexpr double kLeastEpsilon = 1e-6;
+constexpr std::uint64_t kMostIds = std::uint64_t{1} << 40;
+constexpr std::uint64_t kMostDecoys = std::uint64_t{1} << 22;
 
 // Randomised response. An answer is flipped when a uniform word is below its threshold.
 struct ResponseRule {

@@ -1,10 +1,8 @@
-#include "dppsi/plan.hpp"
+#include "protocol/privacy/plan.hpp"
 
 #include <algorithm>
 #include <cmath>
 
-#include "protocol/link/messages.hpp"
-#include "protocol/link/tag_code.hpp"
 #include "protocol/privacy/accountant.hpp"
 #include "protocol/privacy/estimates.hpp"
 
@@ -33,21 +31,9 @@ double epsilon_for(double precision, const PlanOptions& options) {
   return std::max(kLeastEpsilon, std::log(odds) + 1e-12);
 }
 
-std::uint64_t traffic(std::uint64_t sender_list, std::uint64_t receiver_list) {
-  const std::uint64_t tag_messages = divide_up(sender_list, kTagsPerMessage);
-  const std::uint64_t messages = 2 + divide_up(sender_list, kPointsPerMessage) +
-                                 divide_up(receiver_list, kPointsPerMessage) + tag_messages +
-                                 divide_up(receiver_list, kBitsPerMessage);
-  const double gap_bytes = TagCode(sender_list, receiver_list).expected_bits() / 8 *
-                           static_cast<double>(sender_list - tag_messages);
-  return 2 * (sizeof(Preamble) + sizeof(Hello) + sizeof(Sizes)) + messages * sizeof(FrameHeader) +
-         (sender_list + receiver_list) * sizeof(curve::Point) + tag_messages * sizeof(curve::Tag) +
-         std::llround(gap_bytes) + divide_up(receiver_list, 8);
-}
-
 }  // namespace
 
-Plan plan(const PlanOptions& options) {
+Plan plan_privacy(const PlanOptions& options) {
   const std::uint64_t larger = std::max(options.sender_size, options.receiver_size);
   if (options.pad_to.value_or(larger) > kMostIds) throw UsageError("a set can have at most 2^40 ids");
   if (options.pad_to.value_or(larger) < larger) throw UsageError("--pad-to is smaller than one of the sets");
@@ -67,7 +53,6 @@ Plan plan(const PlanOptions& options) {
   result.sample_cap = sample_cap(options.pad_to.value_or(options.receiver_size), sample_rate);
   result.sender_list_size = options.pad_to.value_or(options.sender_size) + result.decoys;
   result.receiver_list_size = result.sample_cap + result.decoys;
-  result.traffic_bytes = traffic(result.sender_list_size, result.receiver_list_size);
   result.paper_min_overlap = paper_min_overlap(sample_rate, delta);
   result.paper_epsilon = paper_epsilon(options.overlap, sample_rate, delta);
   result.exact_sampling_epsilon = exact_sampling_epsilon(options.overlap, sample_rate, delta);

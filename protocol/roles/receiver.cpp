@@ -4,6 +4,7 @@
 
 #include "protocol/roles/roles.hpp"
 #include "protocol/stages/answer_reader.hpp"
+#include "protocol/stages/sorting.hpp"
 
 namespace dppsi {
 namespace {
@@ -44,48 +45,49 @@ ReceiverRole::ReceiverRole(const ReceiverOptions& options, Seams seams)
 }
 
 ReceiverReport ReceiverRole::run(Source& source, Channel& channel, const Deliver& deliver) {
+  Session& session = party_.session;
+  Monitor& monitor = party_.resources.monitor;
+  const SortContext& context = party_.resources.sorting;
   ReceiverReport report;
-  party_.run(channel, source.id_parts(), [&] {
+  session.run(channel, source.id_parts(), [&] {
     // 2. Remove duplicates, sample, add decoys and fillers, and shuffle.
-    const std::uint64_t list_size = build_list(source);
-    const Terms& sender = party_.greet(list_size);
-    party_.agree(list_size);
+    const Dummies dummies = sample(source);
+    const Terms& sender = session.greet(dummies.list_size);
+    session.agree({party_.declared_size(), dummies.list_size});
 
     // Send H(y)^b. Meanwhile mask the sender's points, and then send their tags sorted.
-    Sorter tags(party_.sorting, {sizeof(curve::Tag)});
-    const std::vector<Stretch> stretches = exchange_points(party_, tags, false);
+    Sorter tags(context, {sizeof(curve::Tag)});
+    const Places places = party_.exchange(dummies.decoys, dummies.fillers, tags);
     source.verify();
-    send_sorted_tags(party_, tags);
+    send_sorted_tags(session, context, monitor, tags);
 
     // 4. The ids whose bit is 1 are the result.
-    Marks rows(party_.sorting);
-    const AnswerSummary summary = read_answer(party_, stretches, publisher_, rows);
+    const Tape bits = receive_answer(session, context, monitor);
+    Marks rows(context, party_.reading.number_bound);
+    const AnswerSummary summary =
+        AnswerReader{context, monitor, party_.list, places, party_.reading, publisher_}.read(bits, rows);
     report.result_rows = summary.result_rows;
     estimate_all(summary.tallies, {{sender.p_x, sender.q}, sample_rate_}, report);
 
-    party_.as_leader([&](Link& link) {
-      if (party_.state.record().peer_finished == 0 && link.wait_for_goodbye())
-        party_.state.mark_peer_finished();
-      deliver(rows, report);
-      party_.state.erase();
-    });
+    session.see_sender_off();
+    session.as_leader([&](Link&) { deliver(rows, report); });
     party_.fill_report(report);
+    session.finish();
   });
   return report;
 }
 
 // The list's length depends on public values only.
-std::uint64_t ReceiverRole::build_list(Source& source) {
-  Mechanism& mechanism = *party_.seams.mechanism;
+ReceiverRole::Dummies ReceiverRole::sample(Source& source) {
+  Mechanism& mechanism = *party_.resources.seams.mechanism;
   std::uint64_t sampled = party_.read(source).sampled;
   const std::uint64_t cap = sample_cap(party_.declared_size(), sample_rate_);
   while (sampled > cap) sampled = party_.list.sample_again().sampled;
 
-  Random random(party_.seed.derive("decoys"));
+  Random random(party_.session.seed.derive("decoys"));
   const std::uint64_t decoys = mechanism.decoy_count(random, epsilon_, decoy_range_);
   const std::uint64_t fillers = mechanism.filler_count(cap + decoy_range_, sampled + decoys);
-  party_.list.add_dummies(decoys, fillers);
-  return sampled + decoys + fillers;
+  return {decoys, fillers, sampled + decoys + fillers};
 }
 
 void ReceiverRole::estimate_all(const std::vector<Tally>& tallies, const Design& design,
@@ -97,7 +99,7 @@ void ReceiverRole::estimate_all(const std::vector<Tally>& tallies, const Design&
   estimates.precision = estimated_precision(tallies[0], design);
   estimates.recall = sample_rate_ * design.response.p_x;
   if (estimates.precision.value_or(1) < 0.5) {
-    party_.monitor.warn(fmt::format(
+    party_.resources.monitor.warn(fmt::format(
         "most rows of the result are likely to be false matches: its estimated precision is {:.0f}%. "
         "The estimates remain unbiased",
         100 * *estimates.precision));
@@ -109,7 +111,7 @@ void ReceiverRole::estimate_all(const std::vector<Tally>& tallies, const Design&
     static_cast<Estimate&>(sum) = estimate(tally, kAmountUnit, design);
     sum.plain = format_amount(tally.values[1]);
     sum.empty_cells = party_.reading.empty_cells[i];
-    Random random(party_.seed.derive("publication", i));
+    Random random(party_.session.seed.derive("publication", i));
     if (publisher_) sum.published = publisher_->publish(tally, design, random);
   }
 }

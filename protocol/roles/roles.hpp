@@ -1,9 +1,10 @@
 // The two sides of the protocol, as the numbered steps of docs/wire-protocol.md.
 #pragma once
 
+#include "host/sort/marks.hpp"
 #include "protocol/privacy/estimates.hpp"
 #include "protocol/privacy/ledger.hpp"
-#include "protocol/stages/exchange.hpp"
+#include "protocol/roles/party.hpp"
 
 namespace dppsi {
 
@@ -15,11 +16,6 @@ class SenderRole {
   SenderReport run(Source& source, Channel& channel);
 
  private:
-  void answer(Link& link, Marks& matches, SenderReport& report);
-  void draw_answer(Marks& matches, Tape& bits);
-  void within_budget(Link& link, const std::function<void(Ledger&)>& action);
-  Digest charge_id(const Digest& answer) const;
-
   ResponseRule rule_;
   std::optional<Ledger> ledger_;
   Party party_;
@@ -36,7 +32,13 @@ class ReceiverRole {
   ReceiverReport run(Source& source, Channel& channel, const Deliver& deliver);
 
  private:
-  std::uint64_t build_list(Source& source);
+  struct Dummies {
+    std::uint64_t decoys;
+    std::uint64_t fillers;
+    std::uint64_t list_size;
+  };
+
+  Dummies sample(Source& source);
   void estimate_all(const std::vector<Tally>& tallies, const Design& design, ReceiverReport& report);
 
   std::vector<std::string> sums_;

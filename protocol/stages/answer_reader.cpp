@@ -7,39 +7,46 @@
 namespace dppsi {
 namespace {
 
-// Walks the rows behind this rank's entries, in list order.
+// Walks the rows between two milestones, in list order.
 class RowWalk {
  public:
-  RowWalk(Party& party, const std::optional<Publisher>& publisher, Marks& marks)
-      : tape_(party.list.rows()),
-        reading_(party.reading),
-        publisher_(publisher),
+  RowWalk(const AnswerReader& reader, Marks& marks, std::uint64_t first_row, std::uint64_t end_row)
+      : reader_(reader),
         marks_(marks),
-        amounts_(party.list.format().sums) {
+        row_size_(reader.list.kept_row_size()),
+        amounts_(reader.list.format().sums),
+        chunk_(first_row / (kChunkBytes / row_size_)),
+        rows_left_(end_row - first_row) {
     summary_.tallies.resize(1 + amounts_.size());
-    next_chunk();
+    if (rows_left_ > 0)
+      rest_ = reader.list.rows()
+                  .read(chunk_, scratch_)
+                  .subspan(first_row % (kChunkBytes / row_size_) * row_size_);
   }
 
   // Rows that share an id share its bit, and their amounts count as one value. The bit is unpredictable, so
   // nothing branches on it.
   void answer_entry(bool bit) {
-    if (number() == kNoRow) return next_row();
+    bool is_id = false;
+    do {
+      if (const std::uint64_t row = number() & ~List::kSameEntry; row != kNoRow) {
+        is_id = true;
+        marked_[marked_count_] = reader_.reading.dense_number(row);
+        marked_count_ += static_cast<std::size_t>(bit);
+        if (marked_count_ == marked_.size()) flush();
+        for (std::size_t i = 0; i < amounts_.size(); ++i)
+          amounts_[i] += load<Amount>(&rest_[8 + i * sizeof(Amount)]);
+      }
+    } while (next_row() && (number() & List::kSameEntry) != 0);
+    if (!is_id) return;
+
     ++entries_;
     ones_ += static_cast<std::uint64_t>(bit);
-    do {
-      marked_[marked_count_] = reading_.dense_number(number() & ~List::kSameEntry);
-      marked_count_ += static_cast<std::size_t>(bit);
-      if (marked_count_ == marked_.size()) flush();
-      for (std::size_t i = 0; i < amounts_.size(); ++i)
-        amounts_[i] += load<Amount>(&rest_[8 + i * sizeof(Amount)]);
-      next_row();
-    } while (!rest_.empty() && (number() & List::kSameEntry) != 0);
-
     for (std::size_t i = 0; i < amounts_.size(); ++i) {
       const Amount amount = std::exchange(amounts_[i], 0);
       const double real = static_cast<double>(amount) * static_cast<double>(kAmountUnit);
       summary_.tallies[1 + i].add(bit, amount, real);
-      if (publisher_) summary_.tallies[1 + i].clamped[bit ? 1 : 0] += publisher_->steps(real);
+      if (reader_.publisher) summary_.tallies[1 + i].clamped[bit ? 1 : 0] += reader_.publisher->steps(real);
     }
   }
 
@@ -58,25 +65,22 @@ class RowWalk {
 
   std::uint64_t number() const { return load<std::uint64_t>(rest_.data()); }
 
-  void next_row() {
-    rest_ = rest_.subspan(8 + amounts_.size() * sizeof(Amount));
-    if (rest_.empty()) next_chunk();
+  bool next_row() {
+    if (--rows_left_ == 0) return false;
+    rest_ = rest_.subspan(row_size_);
+    if (rest_.empty()) rest_ = reader_.list.rows().read(++chunk_, scratch_);
+    return true;
   }
 
-  void next_chunk() {
-    if (chunk_ > 0) tape_.discard(chunk_ - 1);
-    if (chunk_ < tape_.chunks()) rest_ = tape_.read(chunk_++, scratch_);
-  }
-
-  Tape& tape_;
-  const Reading& reading_;
-  const std::optional<Publisher>& publisher_;
+  const AnswerReader& reader_;
   Marks& marks_;
+  const std::size_t row_size_;
   std::vector<Amount> amounts_;
-  std::size_t chunk_ = 0;
+  std::size_t chunk_;
+  std::uint64_t rows_left_;
   Bytes scratch_;
   ByteSpan rest_;
-  std::array<std::uint64_t, 512> marked_{};
+  std::array<std::uint64_t, 2048> marked_{};
   std::size_t marked_count_ = 0;
   std::uint64_t entries_ = 0;
   std::uint64_t ones_ = 0;
@@ -85,42 +89,60 @@ class RowWalk {
 
 }  // namespace
 
-AnswerSummary read_answer(Party& receiver, const std::vector<Stretch>& stretches,
-                          const std::optional<Publisher>& publisher, Marks& rows) {
-  const std::uint64_t size = receiver.own_sizes.list;
-  receiver.monitor.begin("answer", size);
-  RowWalk walk(receiver, publisher, rows);
-  auto stretch = stretches.begin();
+Tape receive_answer(Session& session, const SortContext& context, Monitor& monitor) {
+  const std::uint64_t size = session.own_sizes.list;
+  monitor.begin("answer", size);
+  Tape bits(context.storage);
   for (std::uint64_t first = 0; first < size; first += kBitsPerMessage) {
     const std::uint64_t end = std::min(first + kBitsPerMessage, size);
-    Bytes bits;
-    receiver.as_leader([&](Link& link) {
+    Bytes part;
+    session.as_leader([&](Link& link) {
       Message message = link.receive(Kind::answer);
       check_payload_size(message.payload, divide_up(end - first, 8));
       link.keep(message, message.payload);
       if (end == size) {
         link.acknowledge();
         // The sender is free to go, and nothing that it does now can cost the result.
-        receiver.monitor.watch({});
+        monitor.watch({});
       }
-      bits = std::move(message.payload);
+      part = std::move(message.payload);
     });
-    bits = receiver.team.broadcast(bits);
-
-    for (; stretch != stretches.end() && stretch->first < end; ++stretch) {
-      const std::uint64_t stretch_end = stretch->first + stretch->count;
-      for (std::uint64_t place = std::max(stretch->first, first); place < std::min(stretch_end, end);
-           ++place) {
-        walk.answer_entry(bit_at(bits, place - first));
-      }
-      if (stretch_end > end) break;
-    }
-    receiver.monitor.advance(end - first);
+    bits.append(context.team.broadcast(part), 1);
   }
+  return bits;
+}
 
-  AnswerSummary summary = walk.finish();
-  for (Tally& tally : summary.tallies) tally = receiver.team.sum(tally);
-  summary.result_rows = receiver.team.sum(summary.result_rows);
+AnswerSummary AnswerReader::read(const Tape& bits, Marks& rows) const {
+  const std::vector<List::Milestone> milestones = list.milestones();
+  AnswerSummary summary{std::vector<Tally>(1 + list.format().sums)};
+  // Sums are added in list order, so that they round alike on any number of threads.
+  constexpr std::size_t kRound = 256;
+  for (std::size_t first = 0; first + 1 < milestones.size(); first += kRound) {
+    std::vector<AnswerSummary> parts(std::min(kRound, milestones.size() - 1 - first));
+    context.workers.for_each(parts.size(), [&](std::size_t i) {
+      const List::Milestone& from = milestones[first + i];
+      const List::Milestone& to = milestones[first + i + 1];
+      RowWalk walk(*this, rows, from.row, to.row);
+      Bytes scratch;
+      for (std::uint64_t entry = from.entry; entry < to.entry;) {
+        const std::uint64_t place = places.of(entry);
+        const std::uint64_t offset = place % kBitsPerMessage;
+        const std::uint64_t count =
+            std::min({places.stretch(entry), to.entry - entry, kBitsPerMessage - offset});
+        const ByteSpan chunk = bits.read(place / kBitsPerMessage, scratch);
+        for (std::uint64_t at = offset; at < offset + count; ++at) walk.answer_entry(bit_at(chunk, at));
+        entry += count;
+      }
+      parts[i] = walk.finish();
+      monitor.advance((to.entry - from.entry) * context.team.size());
+    });
+    for (const AnswerSummary& part : parts) {
+      for (std::size_t i = 0; i < part.tallies.size(); ++i) summary.tallies[i] += part.tallies[i];
+      summary.result_rows += part.result_rows;
+    }
+  }
+  for (Tally& tally : summary.tallies) tally = context.team.sum(tally);
+  summary.result_rows = context.team.sum(summary.result_rows);
   rows.gather();
   return summary;
 }

@@ -1,19 +1,33 @@
-// The receiver's last step: from answer bits back to rows and tallies.
+// The receiver's last step: from answer bits back to rows and tallies. All ranks make each call together.
 #pragma once
 
+#include "host/sort/marks.hpp"
+#include "protocol/link/session.hpp"
 #include "protocol/privacy/estimates.hpp"
-#include "protocol/stages/exchange.hpp"
+#include "protocol/stages/list.hpp"
+#include "protocol/stages/places.hpp"
 
 namespace dppsi {
+
+// Every rank gets all the bits.
+Tape receive_answer(Session& session, const SortContext& context, Monitor& monitor);
 
 struct AnswerSummary {
   std::vector<Tally> tallies;  // the count of ids, then each sum
   std::uint64_t result_rows = 0;
 };
 
-// Drops the bits of decoys and fillers, and marks the rows of the ids whose bit is 1. All ranks call it,
-// and the leader ends up with all the marks.
-AnswerSummary read_answer(Party& receiver, const std::vector<Stretch>& stretches,
-                          const std::optional<Publisher>& publisher, Marks& rows);
+struct AnswerReader {
+  const SortContext& context;
+  Monitor& monitor;
+  const List& list;
+  const Places& places;
+  const Reading& reading;
+  const std::optional<Publisher>& publisher;
+
+  // Drops the bits of decoys and fillers, and marks the rows of the ids whose bit is 1. The leader ends up
+  // with all the marks.
+  AnswerSummary read(const Tape& bits, Marks& rows) const;
+};
 
 }  // namespace dppsi

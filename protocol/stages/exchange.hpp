@@ -1,31 +1,37 @@
-// The stages of a run that stream between the parties. All ranks call each of them together.
+// Masks and sends the party's list while it masks and tags the peer's, so that neither engine waits.
 #pragma once
 
-#include "host/sort/marks.hpp"
-#include "protocol/roles/party.hpp"
+#include "protocol/link/session.hpp"
+#include "protocol/stages/list.hpp"
+#include "protocol/stages/places.hpp"
+#include "protocol/stages/tagger.hpp"
 
 namespace dppsi {
 
-// Places in the list on the wire that came from this rank, in the order of its own entries.
-struct Stretch {
-  std::uint64_t first;
-  std::uint64_t count;
+struct Exchange {
+  Session& session;
+  Engine& engine;
+  const SortContext& context;
+  Monitor& monitor;
+  List& list;
+  const Places& places;
+  Sorter& peer_tags;
+
+  // All ranks call it together.
+  void run() const;
+
+  // What the ranks without the link then do.
+  void follow(std::uint64_t first_place, bool durable) const;
+
+  // A rank keeps its own list level with the peer's, which keeps both parties' queues short.
+  bool is_behind(double own_share, std::uint64_t dealt) const {
+    return own_share < 1 &&
+           own_share * static_cast<double>(session.peer_sizes.list) <= static_cast<double>(dealt);
+  }
 };
 
-// The tag of a peer's point, and that point's place in the peer's list.
-struct PlacedTag {
-  curve::Tag tag;
-  std::uint64_t place;
-};
-
-// Masks and sends the party's list, and masks and tags the peer's, turn about, so that neither party waits.
-// The tags go to `peer_tags`, as PlacedTag records if `with_places`.
-std::vector<Stretch> exchange_points(Party& party, Sorter& peer_tags, bool with_places);
-
-// Sorted, the tags keep no trace of the sender's order.
-void send_sorted_tags(Party& receiver, Sorter& tags);
-
-// Marks the places whose tag the receiver also sends. Refuses a list in which a point is repeated.
-void join_tags(Party& sender, Sorter& placed_tags, Marks& matches);
+inline Key masking_secret(const Key& seed) {
+  return seed.derive("scalar");
+}
 
 }  // namespace dppsi

@@ -10,8 +10,7 @@ namespace {
 
 constexpr std::size_t kGeneratedPerBatch = 8192;
 
-// A batch of long ids is cut short, so that its memory follows from its count.
-constexpr std::size_t kBytesPerEntry = 128;
+constexpr std::size_t kRowsPerMilestone = 16384;
 
 }  // namespace
 
@@ -51,6 +50,19 @@ void List::add(std::span<std::uint8_t> rows) {
   sorter_.add(rows);
 }
 
+void List::add_masked(std::span<const curve::Tag> keys, std::span<const curve::Point> points) {
+  const std::size_t row_size = format_.row_size(sizeof(curve::Point));
+  Bytes rows;
+  for (std::size_t first = 0; first < keys.size(); first += kGeneratedPerBatch) {
+    rows.resize(std::min(kGeneratedPerBatch, keys.size() - first) * row_size);
+    for (std::size_t at = 0, i = first; at < rows.size(); at += row_size, ++i) {
+      store(&rows[at], keys[i]);
+      format_.write_row(&rows[at], kNoRow, Domain::masked, as_text(value_bytes(points[i])));
+    }
+    sorter_.add(rows);
+  }
+}
+
 bool List::coin(ByteSpan key) const {
   return sample_key_.hash64(key) < *sample_threshold_;
 }
@@ -67,6 +79,8 @@ List::Census List::count() {
     ids += keys.size();
     sampled += std::ranges::count_if(keys, [this](const curve::Tag& key) { return is_sampled(key); });
   });
+  entries_.assign(context_.team.size(), 0);
+  entries_[context_.team.rank()] = sampled;
   return {context_.team.sum(ids.load()), context_.team.sum(sampled.load())};
 }
 
@@ -77,6 +91,7 @@ List::Census List::sample_again() {
 
 // The ids are the prefix and a counter. Ranks take the batches in turn.
 void List::generate(Domain domain, std::uint64_t count, ByteSpan prefix) {
+  std::mutex mutex;
   context_.workers.for_slices(count, kGeneratedPerBatch, [&](std::size_t first, std::size_t size) {
     if (first / kGeneratedPerBatch % context_.team.size() != context_.team.rank()) return;
     context_.monitor.check();
@@ -90,41 +105,58 @@ void List::generate(Domain domain, std::uint64_t count, ByteSpan prefix) {
     }
     mechanism_.assign_keys(order_key_, format_, rows);
     sorter_.add(rows);
+    const std::lock_guard lock(mutex);
+    for (std::size_t at = 0; at < rows.size(); at += row_size)
+      ++entries_[owner_of(partition_of(load<curve::Tag>(&rows[at])), context_.team)];
   });
 }
 
-void List::add_dummies(std::uint64_t decoys, std::uint64_t fillers) {
+std::vector<std::uint64_t> List::add_dummies(std::uint64_t decoys, std::uint64_t fillers) {
   generate(Domain::decoy, decoys, {});
   generate(Domain::filler, fillers, seed_.derive("fillers").bytes().first(16));
   sorter_.share();
-  scan_ = sorter_.drain();
+  std::vector<Bytes> told;
+  told.reserve(entries_.size());
+  for (const std::uint64_t& count : entries_) told.push_back(copy_of(value_bytes(count)));
+  std::uint64_t own = 0;
+  for (const Bytes& count : context_.team.exchange(std::move(told))) own += load<std::uint64_t>(count.data());
+  return context_.team.from_each(own);
 }
 
-List::Piece List::make_piece(const SortedRun& run) const {
+List::Piece List::make_piece(const Sorter::Part& part) const {
+  const SortedRun run = sorter_.sort(part);
   const RowFormat format = format_;
   const std::size_t most_rows = run.records.size();
-  const std::size_t kept_size = keeps_rows_ ? sizeof(std::uint64_t) + format.amount_bytes() : 0;
-  Piece piece{
-      {Bytes(run.bytes - most_rows * format.layout().fixed_size), std::vector<std::uint32_t>(most_rows + 1)},
-      Bytes(most_rows * kept_size)};
-  std::uint8_t* const messages = piece.entries.bytes.data();
-  std::uint32_t* offset = piece.entries.offsets.data();
-  std::uint32_t filled = 0;
+  const std::size_t kept_size = keeps_rows_ ? kept_row_size() : 0;
+  Piece piece{.rows = Unfilled<std::uint8_t>(most_rows * kept_size), .continues = run.continues};
+  piece.ids.bytes.resize(run.bytes - most_rows * format.layout().fixed_size);
+  piece.ids.offsets.resize(most_rows + 1);
+  std::uint8_t* const messages = piece.ids.bytes.data();
+  std::uint32_t* const offsets = piece.ids.offsets.data();
+  std::size_t ids = 0;
   std::uint8_t* kept = piece.rows.data();
 
   auto last = load<curve::Tag>(run.records[0]);
   bool starts = !run.continues;
+  bool entry_is_id = false;
   run.for_each([&](const std::uint8_t* record) {
     const ByteSpan row(record, format.layout().size_of(record));
+    const ByteSpan message = format.message(row);
+    const auto domain = static_cast<Domain>(message[0]);
     const auto key = load<curve::Tag>(row.data());
     const bool first = std::exchange(starts, false) || key != last;
     last = key;
-    if (!is_sampled(key) && RowFormat::number(row) != kNoRow) return;
-    if (first) {
-      const ByteSpan message = format.message(row);
-      copy_short(messages + filled, message.data(), message.size());
-      filled += message.size();
-      *++offset = filled;
+    if (!is_sampled(key) && domain != Domain::decoy && domain != Domain::filler) return;
+    if (domain == Domain::masked) {
+      if (!first && entry_is_id) --ids;
+      if (first || entry_is_id) piece.masked.push_back({ids, load<curve::Point>(&message[1])});
+      entry_is_id = false;
+      if (!first) return;
+    } else if (first) {
+      copy_short(messages + offsets[ids], message.data(), message.size());
+      offsets[ids + 1] = offsets[ids] + message.size();
+      ++ids;
+      entry_is_id = true;
     }
     if (kept_size == 0) return;
     store(kept, RowFormat::number(row) | (first ? 0 : kSameEntry));
@@ -132,48 +164,24 @@ List::Piece List::make_piece(const SortedRun& run) const {
       copy_short(kept + sizeof(std::uint64_t), format.amounts(row).data(), format.amount_bytes());
     kept += kept_size;
   });
-  piece.entries.bytes.resize(filled);
-  piece.entries.offsets.resize(offset + 1 - piece.entries.offsets.data());
+  piece.ids.bytes.resize(offsets[ids]);
+  piece.ids.offsets.resize(ids + 1);
   piece.rows.resize(kept - piece.rows.data());
   return piece;
 }
 
-void List::prepare(std::size_t count) {
-  while (scan_ && ready_ < count && ready_bytes_ < count * kBytesPerEntry) {
-    std::vector<Piece> pieces = scan_->next([this](const SortedRun& run) { return make_piece(run); });
-    if (pieces.empty()) scan_.reset();
-    for (Piece& piece : pieces) {
-      rows_.append(std::exchange(piece.rows, {}), sizeof(std::uint64_t) + format_.amount_bytes());
-      ready_ += piece.entries.size();
-      ready_bytes_ += piece.entries.bytes.size();
-      if (piece.entries.size() > 0) pieces_.push_back(std::move(piece));
-    }
-  }
+void List::record(Piece& piece) {
+  if (!piece.continues && recorded_.row >= milestones_.back().row + kRowsPerMilestone)
+    milestones_.push_back(recorded_);
+  recorded_.entry += piece.size();
+  recorded_.row += piece.rows.size() / kept_row_size();
+  rows_.append(std::exchange(piece.rows, {}), kept_row_size());
 }
 
-const MessageBatch& List::take(std::size_t count) {
-  prepare(count);
-  MessageBatch& batch = taken_;
-  batch.bytes.clear();
-  batch.offsets.resize(1);
-  while (batch.size() < count && batch.bytes.size() < count * kBytesPerEntry && !pieces_.empty()) {
-    const MessageBatch& piece = pieces_.front().entries;
-    const std::size_t end = std::min(piece.size(), next_in_piece_ + count - batch.size());
-    const std::uint32_t start = piece.offsets[next_in_piece_];
-    const std::uint32_t shift = batch.offsets.back() - start;
-    append(batch.bytes, ByteSpan(piece.bytes).subspan(start, piece.offsets[end] - start));
-    const auto ends = std::span(piece.offsets).subspan(next_in_piece_ + 1, end - next_in_piece_);
-    const auto added = batch.offsets.insert(batch.offsets.end(), ends.begin(), ends.end());
-    std::for_each(added, batch.offsets.end(), [shift](std::uint32_t& offset) { offset += shift; });
-    next_in_piece_ = end;
-    if (end == piece.size()) {
-      pieces_.pop_front();
-      next_in_piece_ = 0;
-    }
-  }
-  ready_ -= batch.size();
-  ready_bytes_ -= batch.bytes.size();
-  return batch;
+std::vector<List::Milestone> List::milestones() const {
+  std::vector<Milestone> all = milestones_;
+  all.push_back(recorded_);
+  return all;
 }
 
 }  // namespace dppsi

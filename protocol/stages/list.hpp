@@ -2,7 +2,6 @@
 #pragma once
 
 #include <atomic>
-#include <deque>
 
 #include "host/engine/engine.hpp"
 #include "host/sort/sorter.hpp"
@@ -24,6 +23,10 @@ class List {
   // Thread-safe. Fills in the rows' keys.
   void add(std::span<std::uint8_t> rows);
 
+  // Thread-safe. The points of ids that were added, masked ahead of their turn.
+  void add_masked(std::span<const curve::Tag> keys, std::span<const curve::Point> points);
+  bool is_sampled(const curve::Tag& key) const;
+
   // Of this rank's rows, whatever order they were added in. Zero without `fingerprints`.
   std::uint64_t fingerprint() const { return fingerprint_; }
 
@@ -37,29 +40,44 @@ class List {
   Census count();
   Census sample_again();
 
-  void add_dummies(std::uint64_t decoys, std::uint64_t fillers);
+  // Completes the list, and returns how many entries each rank has.
+  std::vector<std::uint64_t> add_dummies(std::uint64_t decoys, std::uint64_t fillers);
 
-  // This rank's next entries, as messages to hash: `count` of them, or fewer if they are long or run out.
-  // Valid until the next call.
-  const MessageBatch& take(std::size_t count);
-
-  // Sorts ahead, so that the next take() is only a copy.
-  void prepare(std::size_t count);
-
-  // For each row behind the entries taken, in order: its number, then its amounts. The number has
-  // kSameEntry set when the row shares its entry with the one before.
-  static constexpr std::uint64_t kSameEntry = std::uint64_t{1} << 63;
-  Tape& rows() { return rows_; }
-
- private:
+  // This rank's entries are then taken piece by piece: parts in order, made into pieces on any thread, and
+  // recorded in order.
   struct Piece {
-    MessageBatch entries;
-    Bytes rows;
+    struct Masked {
+      std::size_t ids_before;
+      curve::Point point;
+    };
+
+    std::size_t size() const { return ids.size() + masked.size(); }
+
+    MessageBatch ids;
+    std::vector<Masked> masked;  // the entries among them that need no more work
+    Unfilled<std::uint8_t> rows;
+    bool continues = false;  // its first rows belong to the last entry before it
   };
 
+  Sorter::Scan drain() { return sorter_.drain(); }
+  Piece make_piece(const Sorter::Part& part) const;
+  void record(Piece& piece);
+
+  // For each row behind the entries, in order: its number, then its amounts. The number has kSameEntry set
+  // when the row shares its entry with the one before.
+  static constexpr std::uint64_t kSameEntry = std::uint64_t{1} << 63;
+  std::size_t kept_row_size() const { return sizeof(std::uint64_t) + format_.amount_bytes(); }
+  const Tape& rows() const { return rows_; }
+
+  // Points from which those rows can be walked, and then their end.
+  struct Milestone {
+    std::uint64_t entry = 0;
+    std::uint64_t row = 0;
+  };
+  std::vector<Milestone> milestones() const;
+
+ private:
   bool coin(ByteSpan key) const;
-  bool is_sampled(const curve::Tag& key) const;
-  Piece make_piece(const SortedRun& run) const;
   void generate(Domain domain, std::uint64_t count, ByteSpan prefix);
 
   SortContext context_;
@@ -76,12 +94,9 @@ class List {
   std::optional<std::uint64_t> sample_threshold_;  // none keeps every id
 
   Sorter sorter_;
-  std::optional<Sorter::Scan> scan_;
-  std::deque<Piece> pieces_;
-  std::size_t ready_ = 0;  // entries in the pieces that are not yet taken
-  std::size_t ready_bytes_ = 0;
-  std::size_t next_in_piece_ = 0;
-  MessageBatch taken_;
+  std::vector<std::uint64_t> entries_;  // what this rank knows of each rank's count
+  std::vector<Milestone> milestones_ = {{}};
+  Milestone recorded_;
   Tape rows_;
 };
 

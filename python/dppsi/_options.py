@@ -58,6 +58,7 @@ class _Network(TypedDict, total=False):
     ca: Path
     peer_name: str
     insecure: bool
+    connections: int
 
 
 class SendOptions(_Sender, _Network):

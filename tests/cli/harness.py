@@ -108,6 +108,13 @@ def pair(sender_flags="", receiver_flags=None, host="127.0.0.1"):
     return sender(port, sender_flags, host), receiving
 
 
+def on(ranks):
+    """No ranks means plain dppsi. Open MPI is held to shared memory and loopback."""
+    launcher = "mpirun --allow-run-as-root --oversubscribe --bind-to none --mca pml ob1 --mca btl self,vader"
+    prefix = f"{launcher} --mca oob_tcp_if_include lo -np {ranks}".split()
+    return {"program": "dppsi-mpi", "prefix": prefix} if ranks else {}
+
+
 def local(more="", status=0, saying="", **options):
     files = "--sender s.csv --receiver r.csv --output out.csv --report report.json"
     return run(f"local {files} {FEW_DECOYS} {more}", status, saying, **options)

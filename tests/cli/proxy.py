@@ -11,13 +11,17 @@ import wire
 
 
 class Proxy:
-    """With `trap=(kind, n)`, it holds all from the n-th frame of that kind on, until cut or released."""
+    """With `trap=(kind, n)`, it holds all from the n-th frame of that kind on, until cut or released.
 
-    def __init__(self, target, trap=None, delay=0.0, port=0):
+    Connections whose numbers are in `stalled` carry nothing, and those past `most` are refused.
+    """
+
+    def __init__(self, target, trap=None, delay=0.0, port=0, most=1000):
         self.target, self.trap, self.delay = target, trap, delay
         self.trapped, self.flowing = threading.Event(), threading.Event()
         self.flowing.set()
         self.frames = []
+        self.most, self.stalled, self.carried = most, set(), []
         self.sockets = []
         self.server = socket.create_server(("127.0.0.1", port))
         self.port = self.server.getsockname()[1]
@@ -42,15 +46,16 @@ class Proxy:
         while True:
             near, _ = self.server.accept()
             far = socket.socket()
-            if far.connect_ex(("127.0.0.1", self.target)) != 0:
+            if len(self.carried) >= self.most or far.connect_ex(("127.0.0.1", self.target)) != 0:
                 near.close()
                 continue
             self.sockets += [near, far]
+            self.carried.append(0)
             for side, source, target in (("caller", near, far), ("listener", far, near)):
                 source.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 pieces = queue.Queue()
                 self.spawn(self.take, side, source, pieces)
-                self.spawn(self.give, pieces, target)
+                self.spawn(self.give, pieces, target, len(self.carried) - 1)
 
     def take(self, side, source, pieces):
         try:
@@ -62,7 +67,8 @@ class Proxy:
 
     def split(self, side, source):
         stream = source.makefile("rb")
-        yield stream.read(wire.HELLO.size)
+        preamble = stream.read(8)
+        yield preamble + stream.read(16 if preamble.startswith(b"DPJOIN") else wire.HELLO.size - 8)
         while len(header := stream.read(wire.HEADER.size)) == wire.HEADER.size:
             kind, size, number = wire.HEADER.unpack(header)
             if len(payload := stream.read(size)) < size:
@@ -74,14 +80,22 @@ class Proxy:
                 self.trapped.set()
             yield header + payload
 
-    @staticmethod
-    def give(pieces, target):
+    def give(self, pieces, target, number):
         while True:
             due, piece = pieces.get()
             time.sleep(max(0, due - time.monotonic()))
+            if number in self.stalled:
+                continue
+            self.carried[number] += len(piece)
             if not piece:
                 return target.shutdown(socket.SHUT_WR)
             target.sendall(piece)
+
+    def assert_consistent(self):
+        """A message that is sent again is the same."""
+        first = {}
+        for side, kind, number, payload in self.frames:
+            assert kind == wire.ABORT or first.setdefault((side, kind, number), payload) == payload
 
     def release(self):
         self.flowing.set()

@@ -10,6 +10,7 @@ from harness import (
     assert_no_output,
     email,
     free_port,
+    on,
     output,
     receiver,
     report,
@@ -20,13 +21,6 @@ from harness import (
 from proxy import Proxy
 
 pytestmark = pytest.mark.skipif(not (BIN / "dppsi-mpi").exists(), reason="dppsi-mpi is not built")
-
-
-def on(ranks):
-    """No ranks means plain dppsi. Open MPI is held to shared memory and loopback."""
-    launcher = "mpirun --allow-run-as-root --oversubscribe --bind-to none --mca pml ob1 --mca btl self,vader"
-    prefix = f"{launcher} --mca oob_tcp_if_include lo -np {ranks}".split()
-    return {"program": "dppsi-mpi", "prefix": prefix} if ranks else {}
 
 
 def both(sender_ranks, receiver_ranks, flags="", receiver_flags=""):

@@ -33,6 +33,15 @@ def certificate(name, authority=None):
     return f"--cert {name}.pem --cert-key {name}.key --ca ca.pem"
 
 
+def assert_refused(listener_flags, caller_flags, host="localhost"):
+    """The caller stops. The listener says why it turned it away, and goes on waiting."""
+    listening, calling = pair(listener_flags, caller_flags, host)
+    calling.ends(4, "TLS handshake failed")
+    wait_for(lambda: "turned away: the TLS handshake failed" in listening.err)
+    assert listening.popen.poll() is None
+    listening.kill()
+
+
 def has_ipv6():
     try:
         socket.create_server(("::1", 0), family=socket.AF_INET6).close()
@@ -58,7 +67,7 @@ def test_parties_with_different_security_both_stop(flags):
     write_sets(5)
     run("keygen a")
     run("keygen b")
-    for party in pair(*flags):
+    for party in pair(flags[0] + " --timeout 2", flags[1]):
         party.ends(4, "TLS")
 
 
@@ -82,8 +91,7 @@ def test_certificates_are_checked_both_ways():
         (stranger, client),
         (server, "--key k"),
     ]:
-        for party in pair(*flags, "localhost"):
-            party.ends(4, "TLS handshake failed")
+        assert_refused(*flags)
 
 
 @pytest.mark.parametrize(

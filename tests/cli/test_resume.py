@@ -60,9 +60,7 @@ def test_a_killed_party_continues_and_never_says_anything_new(stage, victims):
         for party in parties:
             party.ends()
 
-    first = {}
-    for side, kind, number, payload in proxy.frames:
-        assert first.setdefault((side, kind, number), payload) == payload
+    proxy.assert_consistent()
     rows = output().splitlines()
     assert 1190 < len(truth.intersection(rows)) < 1380 and len(set(rows) - truth) < 115
     assert len(run_json("ledger l.db")) == 1

@@ -24,9 +24,9 @@ bool gives_right_answers(Engine& engine, std::size_t count, std::size_t id_size 
   std::vector<Point> masked(count);
   std::vector<Point> hashed(count);
   std::vector<curve::Tag> tags(count);
-  engine.mask_points(kSecret, points, masked.data());
+  engine.mask_points(kSecret, points.data(), count, masked.data());
   engine.mask_ids(kSecret, ids, hashed.data());
-  engine.tag_points(kSecret, points, tags.data());
+  engine.tag_points(kSecret, points.data(), count, tags.data());
   for (std::size_t i = 0; i < count; ++i) {
     if (tags[i] != tag_of(masked[i]) || hashed[i] == Point{}) return false;
     if (i % (count / 64 + 1) != 0 && i + 1 != count) continue;
@@ -38,24 +38,15 @@ bool gives_right_answers(Engine& engine, std::size_t count, std::size_t id_size 
   return true;
 }
 
-void expect_sorts_and_joins(const SortBackend& backend) {
+void expect_sorts(const SortBackend& backend, std::size_t count = 300000) {
   Generator generator(1);
-  std::vector<std::uint32_t> keys(200000);
+  std::vector<std::uint32_t> keys(count);
   for (std::uint32_t& key : keys) key = static_cast<std::uint32_t>(generator());
   const std::vector<std::uint32_t> before = keys;
   std::vector<std::uint32_t> order(keys.size());
   backend.permute(keys, order);
   ASSERT_TRUE(std::ranges::is_sorted(keys));
-  std::vector<curve::Tag> own;
-  std::vector<curve::Tag> other;
-  std::vector<std::uint32_t> shared;
-  for (std::uint32_t i = 0; i < keys.size(); ++i) {
-    ASSERT_EQ(keys[i], before[order[i]]);
-    own.push_back({i / 4, std::uint64_t{2} * i});
-    other.push_back({i / 4, 2 * i + keys[i] % 2});
-    if (keys[i] % 2 == 0) shared.push_back(i);
-  }
-  EXPECT_EQ(backend.join(own, other), shared);
+  for (std::uint32_t i = 0; i < keys.size(); ++i) ASSERT_EQ(keys[i], before[order[i]]);
 }
 
 void expect_masks_on_device(gpu::Runtime& runtime, Engine& engine, std::size_t count) {
@@ -79,16 +70,18 @@ class RealEngine : public testing::TestWithParam<std::string> {
  protected:
   void SetUp() override {
     std::string ignored;
+    if (GetParam() != "cuda" && cpu_kernels(GetParam()) == nullptr)
+      GTEST_SKIP() << "this CPU lacks the instructions";
+    // A GPU or a driver that is there and fails is no reason to skip.
     try {
       engine_ = choose_engine({GetParam()}, workers_, ignored);
-    } catch (const ResourceError& error) {
-      // A GPU that is there and fails is no reason to skip.
-      ASSERT_THAT(error.what(), testing::Not(HasSubstr("self-test")));
+    } catch (const gpu::NoDevice& error) {
       GTEST_SKIP() << error.what();
     }
+    ASSERT_THAT(engine_->warnings, testing::IsEmpty());
   }
 
-  Workers workers_{0};
+  Workers workers_{2};
   std::unique_ptr<Engine> engine_;
 };
 
@@ -96,12 +89,15 @@ TEST_P(RealEngine, MatchesTheOracles) {
   for (const std::size_t count : {0, 1, 129, 700})
     EXPECT_TRUE(gives_right_answers(*engine_, count, count % 100)) << count;
   if (GetParam() != "cuda") return;
-  EXPECT_TRUE(gives_right_answers(*engine_, engine_->batch_size() + 1));
+  EXPECT_TRUE(gives_right_answers(*engine_, 2 * engine_->capacity() + 1));
   expect_masks_on_device(*gpu::system_runtime(), *engine_, 5000);
 }
 
-TEST_P(RealEngine, SortsAndJoins) {
-  expect_sorts_and_joins(engine_->sort_backend());
+TEST_P(RealEngine, Sorts) {
+  expect_sorts(engine_->sort_backend());
+  // The partitions of 2^27 and 2^32 ids.
+  if (GetParam() != "cuda") return;
+  for (const int log2 : {19, 24}) expect_sorts(engine_->sort_backend(), (std::size_t{1} << log2) + 77);
 }
 
 TEST_P(RealEngine, IsOfferedThroughThePublicClass) {
@@ -132,7 +128,8 @@ TEST(Pipeline, RotatesItsLanesOverTwoDevicesAndLeavesNothingBehind) {
   }
   EXPECT_GT(runtime.devices[0].launches, 0);
   EXPECT_GT(runtime.devices[1].launches, 0);
-  EXPECT_EQ(runtime.most_busy_streams, 6);
+  EXPECT_GE(runtime.most_busy_streams, 2);
+  EXPECT_TRUE(runtime.freed_only_zeros());
   EXPECT_EQ(runtime.current_device(), 1);
   EXPECT_TRUE(runtime.is_clean());
 }
@@ -141,21 +138,25 @@ TEST(Pipeline, StandInExposesAMissingWait) {
   FakeRuntime runtime(1);
   const auto engine = make_gpu_engine(&runtime, {});
   runtime.waits_to_ignore = 1;
-  EXPECT_FALSE(gives_right_answers(*engine, 300));
+  EXPECT_THAT([&] { gives_right_answers(*engine, 300); },
+              ThrowsMessage<ResourceError>(HasSubstr("differs from the CPU's")));
 }
 
 TEST(Pipeline, UsesOnlyTheNamedDevices) {
   FakeRuntime runtime(3);
   EXPECT_TRUE(gives_right_answers(*make_gpu_engine(&runtime, {2}), 200));
-  EXPECT_EQ(runtime.devices[0].launches + runtime.devices[1].launches, 0);
+  expect_sorts(make_gpu_engine(&runtime, {2})->sort_backend());
+  EXPECT_FALSE(runtime.devices[0].has_context || runtime.devices[1].has_context);
   EXPECT_THAT([&] { make_gpu_engine(&runtime, {3}); },
               ThrowsMessage<ResourceError>(HasSubstr("there is no GPU 3")));
 }
 
 TEST(Pipeline, ShrinksItsBatchesWhenMemoryRunsOut) {
   FakeRuntime runtime(1);
+  runtime.devices[0].multiprocessors = 4;
   const std::size_t roomy = make_gpu_engine(&runtime, {})->batch_size();
-  runtime.devices[0] = {.memory = 3 * kMiB + 200 * kKiB, .claimed_free = 64 * kMiB};
+  EXPECT_LT(make_gpu_engine(&runtime, {}, kMiB)->batch_size(), roomy) << "the limit on pinned memory";
+  runtime.devices[0] = {.memory = 4 * kMiB, .claimed_free = 64 * kMiB, .multiprocessors = 4};
   {
     const auto engine = make_gpu_engine(&runtime, {});
     EXPECT_LT(engine->batch_size(), roomy);
@@ -171,7 +172,7 @@ TEST(Pipeline, NamesADeviceThatIsLostMidRunAndWipesTheOthers) {
   FakeRuntime runtime(2);
   auto engine = make_gpu_engine(&runtime, {});
   runtime.devices[1].lost_after_launches = runtime.devices[1].launches + 3;
-  EXPECT_THAT([&] { gives_right_answers(*engine, 1000); },
+  EXPECT_THAT([&] { gives_right_answers(*engine, 5000); },
               ThrowsMessage<ResourceError>(HasSubstr("GPU 1 failed")));
   EXPECT_FALSE(runtime.holds(value_bytes(kSecret)));
   engine.reset();
@@ -189,10 +190,30 @@ TEST(Pipeline, SortsOnTheDeviceWhenItFitsAndOtherwiseOnTheHost) {
   FakeRuntime runtime(1);
   const auto engine = make_gpu_engine(&runtime, {});
   runtime.devices[0].sorts = 0;
-  expect_sorts_and_joins(engine->sort_backend());
-  runtime.devices[0].sorts_fit = false;
-  expect_sorts_and_joins(engine->sort_backend());
+  expect_sorts(engine->sort_backend());
+  runtime.devices[0].memory = 20 * kMiB;
+  expect_sorts(engine->sort_backend(), 900000);
   EXPECT_EQ(runtime.devices[0].sorts, 1);
+}
+
+TEST(Pipeline, ASortThatIsWrongOrLosesItsDeviceIsAnError) {
+  for (const auto fault : {&FakeRuntime::Device::missorts, &FakeRuntime::Device::lost_in_sort}) {
+    FakeRuntime runtime(1);
+    auto engine = make_gpu_engine(&runtime, {});
+    runtime.devices[0].*fault = true;
+    EXPECT_THAT([&] { expect_sorts(engine->sort_backend()); },
+                ThrowsMessage<ResourceError>(HasSubstr("GPU 0 failed")));
+    engine.reset();
+    EXPECT_TRUE(runtime.is_clean());
+  }
+}
+
+TEST(Pipeline, CatchesADeviceThatGoesWrongAfterItsSelfTest) {
+  FakeRuntime runtime(1);
+  const auto engine = make_gpu_engine(&runtime, {});
+  runtime.devices[0].miscalculates = true;
+  EXPECT_THAT([&] { gives_right_answers(*engine, 300); },
+              ThrowsMessage<ResourceError>(HasSubstr("GPU 0 failed")));
 }
 
 TEST(Choice, FallsBackWithTheReasonUnlessCudaWasAskedFor) {
@@ -206,7 +227,16 @@ TEST(Choice, FallsBackWithTheReasonUnlessCudaWasAskedFor) {
     EXPECT_THAT([&] { choose_engine({"cuda"}, workers, &runtime, reason); },
                 ThrowsMessage<ResourceError>(HasSubstr(cause)));
   };
+  // This one is wrong only in a full launch.
   runtime.devices[1].miscalculates = true;
+  runtime.devices[1].miscalculates_from = 1024;
+  {
+    const auto engine = choose_engine({}, workers, &runtime, reason);
+    EXPECT_EQ(engine->name(), "cuda");
+    EXPECT_THAT(engine->warnings, testing::ElementsAre(HasSubstr("GPU 1 failed its self-test")));
+    EXPECT_TRUE(gives_right_answers(*engine, 3000));
+  }
+  runtime.devices[0].miscalculates = true;
   expect_refused("GPU 1 failed its self-test");
   runtime.has_driver = false;
   expect_refused("driver is too old");

@@ -4,52 +4,88 @@
 #include <stdexcept>
 #include <utility>
 
-#include "host/engine/engine.hpp"
+#include "bench/null_kernels.hpp"
 #include "tests/support/oracle.hpp"
 
 namespace dppsi::test {
 
 using curve::Point;
 
+namespace {
+
+thread_local int thread_device = 0;
+
+}  // namespace
+
+FakeRuntime::FakeRuntime(int count) : devices(count) {
+  thread_device = 0;
+}
+
+int FakeRuntime::current_device() {
+  return thread_device;
+}
+
+// Like cudaSetDevice, and any call that needs the device, this makes a context.
+void FakeRuntime::use_device(int device) {
+  const Lock lock(mutex_);
+  thread_device = device;
+  current();
+}
+
+FakeRuntime::Device& FakeRuntime::current() {
+  devices.at(thread_device).has_context = true;
+  return devices[thread_device];
+}
+
+gpu::Stream FakeRuntime::create_stream() {
+  const Lock lock(mutex_);
+  check_alive();
+  return &streams_.emplace_back(Queue{thread_device});
+}
+
 int FakeRuntime::device_count() {
   if (!has_driver) throw ResourceError("the NVIDIA driver is too old");
   return static_cast<int>(devices.size());
 }
 
-void FakeRuntime::check_alive() const {
-  const Device& device = devices.at(current_);
+void FakeRuntime::check_alive() {
+  const Device& device = current();
   if (device.lost_after_launches >= 0 && device.launches > device.lost_after_launches)
     throw ResourceError("the GPU has fallen off the bus");
 }
 
-std::size_t FakeRuntime::free_bytes() const {
-  std::size_t left = devices.at(current_).memory;
-  for (const auto& [address, block] : blocks_) left -= block.device == current_ ? block.bytes.size() : 0;
+std::size_t FakeRuntime::free_bytes() {
+  std::size_t left = current().memory;
+  for (const auto& [address, block] : blocks_) left -= block.device == thread_device ? block.bytes.size() : 0;
   return left;
 }
 
 gpu::DeviceInfo FakeRuntime::describe() {
-  const std::size_t claimed = devices.at(current_).claimed_free;
-  return {"Fake GPU", 1, 1000, claimed != 0 ? claimed : free_bytes()};
+  const Lock lock(mutex_);
+  const std::size_t claimed = current().claimed_free;
+  return {"Fake GPU", current().multiprocessors, 1000, claimed != 0 ? claimed : free_bytes()};
 }
 
 void* FakeRuntime::allocate(gpu::Memory kind, std::size_t bytes) {
+  const Lock lock(mutex_);
   check_alive();
   if (kind == gpu::Memory::device && bytes > free_bytes()) throw gpu::OutOfMemory("out of memory");
   Bytes garbage(bytes, 0xa5);
   std::uint8_t* address = garbage.data();
-  blocks_[address] = {kind == gpu::Memory::pinned ? kPinned : current_, std::move(garbage)};
+  blocks_[address] = {kind == gpu::Memory::pinned ? kPinned : thread_device, std::move(garbage)};
   return address;
 }
 
 void FakeRuntime::release(gpu::Memory kind, void* memory) {
+  const Lock lock(mutex_);
   const auto node = blocks_.extract(static_cast<std::uint8_t*>(memory));
   if (!node || (node.mapped().device == kPinned) != (kind == gpu::Memory::pinned))
     throw std::logic_error("a bad free");
-  if (node.mapped().bytes.size() < kMiB) freed_.push_back(node.mapped().bytes);
+  if (std::ranges::any_of(node.mapped().bytes, std::identity())) freed_.push_back(node.mapped().bytes);
 }
 
 void FakeRuntime::destroy_stream(gpu::Stream stream) {
+  const Lock lock(mutex_);
   streams_.remove_if([stream](const Queue& queue) { return &queue == stream; });
 }
 
@@ -72,9 +108,10 @@ void FakeRuntime::require_on_device(const void* memory, std::size_t bytes, int d
 }
 
 void FakeRuntime::enqueue(gpu::Stream stream, std::function<void()> work) {
+  const Lock lock(mutex_);
   check_alive();
   Queue& queue = *static_cast<Queue*>(stream);
-  if (queue.device != current_) throw std::logic_error("a stream of another device");
+  if (queue.device != thread_device) throw std::logic_error("a stream of another device");
   queue.work.push_back(std::move(work));
   most_busy_streams = std::max<std::size_t>(
       most_busy_streams,
@@ -86,6 +123,7 @@ void FakeRuntime::release_on(gpu::Stream stream, void* memory) {
 }
 
 void FakeRuntime::copy(gpu::Stream stream, void* target, const void* source, std::size_t bytes) {
+  const Lock lock(mutex_);
   if (find(target, bytes) == nullptr) throw std::logic_error("a copy into pageable memory");
   const bool pageable = find(source, bytes) == nullptr;
   const Bytes staged = copy_of({static_cast<const std::uint8_t*>(source), pageable ? bytes : 0});
@@ -93,20 +131,21 @@ void FakeRuntime::copy(gpu::Stream stream, void* target, const void* source, std
 }
 
 void FakeRuntime::zero(gpu::Stream stream, void* target, std::size_t bytes) {
-  require_on_device(target, bytes, current_);
+  const Lock lock(mutex_);
+  require_on_device(target, bytes, thread_device);
   enqueue(stream, [=] { std::memset(target, 0, bytes); });
 }
 
 void FakeRuntime::launch(gpu::Stream stream, gpu::Kernel kernel, const gpu::Job& job) {
+  const Lock lock(mutex_);
   if (job.count == 0) throw std::logic_error("a launch with no blocks");
-  ++devices.at(current_).launches;
-  enqueue(stream, [this, kernel, job, device = current_] { run_kernel(kernel, job, device); });
+  ++current().launches;
+  enqueue(stream, [this, kernel, job, device = thread_device] { run_kernel(kernel, job, device); });
 }
 
 // A slot holds a finished point here.
 void FakeRuntime::run_kernel(gpu::Kernel kernel, const gpu::Job& job, int device) const {
-  const curve::CpuKernels& cpu =
-      cpu_kernels("avx2") != nullptr ? *cpu_kernels("avx2") : curve::kPortableKernels;
+  const curve::CpuKernels& cpu = *kernels;
   require_on_device(job.parameters, sizeof *job.parameters, device);
   require_on_device(job.slots, job.count * gpu::kSlotBytes, device);
   for (std::uint32_t first = 0; first < job.count; first += curve::kSlicePoints) {
@@ -119,24 +158,30 @@ void FakeRuntime::run_kernel(gpu::Kernel kernel, const gpu::Job& job, int device
     } else if (kernel == gpu::Kernel::ladder) {
       require_on_device(job.points, job.count * sizeof(Point), device);
       cpu.mask_points(job.parameters->secret, job.points + first, count, slots);
-      if (devices[device].miscalculates) slots[count - 1].words[1] ^= 1;
+      if (devices[device].miscalculates && job.count >= devices[device].miscalculates_from)
+        slots[count - 1].words[1] ^= 1;
     } else if (kernel == gpu::Kernel::to_points) {
       require_on_device(job.output, job.count * sizeof(Point), device);
       std::copy_n(slots, count, static_cast<Point*>(job.output) + first);
     } else {
       require_on_device(job.output, job.count * sizeof(curve::Tag), device);
-      std::transform(slots, slots + count, static_cast<curve::Tag*>(job.output) + first, tag_of);
+      std::transform(slots, slots + count, static_cast<curve::Tag*>(job.output) + first,
+                     [this](const Point& point) {
+                       return kernels == &bench::kNullKernels ? load<curve::Tag>(&point) : tag_of(point);
+                     });
     }
   }
 }
 
 void FakeRuntime::wait(gpu::Stream stream) {
+  const Lock lock(mutex_);
   check_alive();
   if (waits_to_ignore-- > 0) return;
   for (const auto& work : std::exchange(static_cast<Queue*>(stream)->work, {})) work();
 }
 
 bool FakeRuntime::holds(ByteSpan bytes) const {
+  const Lock lock(mutex_);
   const auto inside = [&](const Bytes& memory) {
     return as_text(memory).find(as_text(bytes)) != std::string_view::npos;
   };
@@ -144,15 +189,18 @@ bool FakeRuntime::holds(ByteSpan bytes) const {
          std::ranges::any_of(blocks_, [&](const auto& entry) { return inside(entry.second.bytes); });
 }
 
-void FakeRuntime::permute(std::span<std::uint32_t> keys, std::span<std::uint32_t> order) const {
-  if (!devices[current_].sorts_fit) throw gpu::OutOfMemory("out of memory");
-  ++devices[current_].sorts;
-  host_sort_backend().permute(keys, order);
-}
-
-std::vector<std::uint32_t> FakeRuntime::join(std::span<const curve::Tag> own,
-                                             std::span<const curve::Tag> other) const {
-  return host_sort_backend().join(own, other);
+void FakeRuntime::sort(gpu::Stream stream, const gpu::SortJob& job) {
+  const Lock lock(mutex_);
+  require_on_device(job.keys, 4 * job.count, thread_device);
+  require_on_device(job.order, 4 * job.count, thread_device);
+  require_on_device(job.scratch, job.scratch_bytes, thread_device);
+  ++current().sorts;
+  if (current().lost_in_sort) current().lost_after_launches = 0;
+  enqueue(stream, [job, wrong = current().missorts] {
+    std::memcpy(job.scratch, job.keys, 4 * job.count);
+    host_sort_backend().permute({job.keys, job.count}, {job.order, job.count});
+    if (wrong) std::swap(job.order[job.count / 2], job.order[job.count / 2 + 1]);
+  });
 }
 
 }  // namespace dppsi::test

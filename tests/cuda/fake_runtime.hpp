@@ -1,18 +1,19 @@
 // A stand-in for the CUDA runtime. A stream's work happens only when the stream is waited for, so a missing
-// wait, or a buffer reused too early, gives a wrong answer. Misuse throws std::logic_error.
+// wait, or a buffer reused too early, gives a wrong answer. Misuse throws std::logic_error. Thread-safe.
 #pragma once
 
 #include <functional>
 #include <list>
 #include <map>
+#include <mutex>
 #include <vector>
 
 #include "cuda/runtime.hpp"
-#include "host/system/bytes.hpp"
+#include "host/engine/engine.hpp"
 
 namespace dppsi::test {
 
-class FakeRuntime final : public gpu::Runtime, SortBackend {
+class FakeRuntime final : public gpu::Runtime {
  public:
   struct Device {
     std::size_t memory = 64 * kMiB;
@@ -21,18 +22,22 @@ class FakeRuntime final : public gpu::Runtime, SortBackend {
     int lost_after_launches = -1;
     bool miscalculates = false;
     int sorts = 0;
-    bool sorts_fit = true;
+    bool missorts = false;
+    bool lost_in_sort = false;
+    bool has_context = false;
+    int multiprocessors = 1;
+    std::uint32_t miscalculates_from = 0;  // the least launch that it gets wrong, in points
   };
 
-  explicit FakeRuntime(int count) : devices(count) {}
+  explicit FakeRuntime(int count);
 
   int device_count() override;
-  int current_device() override { return current_; }
-  void use_device(int device) override { current_ = device; }
+  int current_device() override;
+  void use_device(int device) override;
   gpu::DeviceInfo describe() override;
   void* allocate(gpu::Memory kind, std::size_t bytes) override;
   void release(gpu::Memory kind, void* memory) override;
-  gpu::Stream create_stream() override { return &streams_.emplace_back(Queue{current_}); }
+  gpu::Stream create_stream() override;
   void destroy_stream(gpu::Stream stream) override;
   void* allocate_on(gpu::Stream, std::size_t bytes) override { return allocate(gpu::Memory::device, bytes); }
   void release_on(gpu::Stream stream, void* memory) override;
@@ -40,13 +45,15 @@ class FakeRuntime final : public gpu::Runtime, SortBackend {
   void zero(gpu::Stream stream, void* target, std::size_t bytes) override;
   void launch(gpu::Stream stream, gpu::Kernel kernel, const gpu::Job& job) override;
   void wait(gpu::Stream stream) override;
-  const SortBackend& sort_backend() override { return *this; }
+  void sort(gpu::Stream stream, const gpu::SortJob& job) override;
 
   // Whether these bytes are in any live allocation, or were in one when it was freed.
   bool holds(ByteSpan bytes) const;
+  bool freed_only_zeros() const { return freed_.empty(); }
   bool is_clean() const { return blocks_.empty() && streams_.empty(); }
 
-  mutable std::vector<Device> devices;
+  std::vector<Device> devices;
+  const curve::CpuKernels* kernels = &fastest_cpu_kernels();
   bool has_driver = true;
   int waits_to_ignore = 0;
   std::size_t most_busy_streams = 0;
@@ -63,18 +70,17 @@ class FakeRuntime final : public gpu::Runtime, SortBackend {
     std::vector<std::function<void()>> work = {};
   };
 
-  void permute(std::span<std::uint32_t> keys, std::span<std::uint32_t> order) const override;
-  std::vector<std::uint32_t> join(std::span<const curve::Tag> own,
-                                  std::span<const curve::Tag> other) const override;
+  using Lock = std::lock_guard<std::recursive_mutex>;
 
+  Device& current();
   const Block* find(const void* memory, std::size_t bytes) const;
   void require_on_device(const void* memory, std::size_t bytes, int device) const;
-  void check_alive() const;
+  void check_alive();
   void enqueue(gpu::Stream stream, std::function<void()> work);
   void run_kernel(gpu::Kernel kernel, const gpu::Job& job, int device) const;
-  std::size_t free_bytes() const;
+  std::size_t free_bytes();
 
-  int current_ = 0;
+  mutable std::recursive_mutex mutex_;
   std::map<const std::uint8_t*, Block> blocks_;
   std::list<Queue> streams_;
   std::vector<Bytes> freed_;

@@ -42,7 +42,7 @@ int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   if (decoys > 5000 && decoys <= kMostDecoys) return 0;
   Scripted channel({data + 1, size - 1});
   const RunOptions options{.engine = {.threads = 1}, .max_peer_size = 5000, .memory_limit = 256 * kMiB};
-  const Seams seams{.mechanism = std::make_shared<test::Seeded>(), .make_engine = bench::NullEngine::make};
+  const Seams seams{.mechanism = std::make_shared<test::Seeded>(), .make_engine = bench::make_null_engine};
   const auto play = [&](auto party) {
     party.add(test::numbered_ids(0, 2));
     party.run(channel);

@@ -55,8 +55,10 @@ std::vector<Bytes> fuzz_seeds() {
   const Folder folder;
   State state(folder.path, Role::sender, Key());
   state.bind(Digest{1}, {}, 1024);
-  state.keep(Kind::size, value_bytes(Sizes{2, 4}));
-  state.keep(Kind::points, Bytes(64, 7));
+  Bytes entries;
+  state.seal(Kind::size, 0, value_bytes(Sizes{2, 4}), entries);
+  state.seal(Kind::points, 1, Bytes(64, 7), entries);
+  state.keep(entries);
   Bytes seed = {1};
   for (const char* name : {"/sender.state", "/sender.journal"}) {
     std::ifstream file(folder.path + name);

@@ -98,7 +98,9 @@ TEST_P(Sorting, OrdersAPartitionThatNeedsLongRadixKeys) {
 }
 
 TEST_P(Sorting, MarksComeBackAsBitsAcrossWindows) {
-  Marks marks(context_);
+  // With no budget, the bits do not fit the window either.
+  if (GetParam() > 0) context_.window_bytes = kMiB;
+  Marks marks(context_, 2000000);
   std::set<std::uint64_t> expected;
   for (int i = 0; i < 20000; ++i) marks.add({&*expected.insert(generator_() % 2000000).first, 1});
   for (std::uint64_t first = 0, count = 1; first < 2100000;

@@ -29,11 +29,15 @@ class Listing : public testing::Test {
   }
 
   std::vector<std::string> entries() {
-    list_.add_dummies(0, 0);
-    const MessageBatch& batch = list_.take(kIds);
-    std::vector<std::string> all(batch.size());
-    for (std::size_t i = 0; i < all.size(); ++i)
-      all[i] = as_text(batch.bytes).substr(batch.offsets[i], batch.offsets[i + 1] - batch.offsets[i]);
+    const std::uint64_t count = list_.add_dummies(0, 0)[0];
+    std::vector<std::string> all;
+    for (Sorter::Scan scan = list_.drain(); const auto part = scan.next_part(0);) {
+      const MessageBatch batch = list_.make_piece(*part).ids;
+      for (std::size_t i = 0; i < batch.size(); ++i)
+        all.emplace_back(
+            as_text(batch.bytes).substr(batch.offsets[i], batch.offsets[i + 1] - batch.offsets[i]));
+    }
+    EXPECT_EQ(all.size(), count);
     return all;
   }
 

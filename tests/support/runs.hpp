@@ -6,6 +6,7 @@
 
 #include "bench/null_engine.hpp"
 #include "protocol/api/access.hpp"
+#include "protocol/link/messages.hpp"
 
 namespace dppsi::test {
 
@@ -35,9 +36,9 @@ struct Experiment {
   // Each call with the same mechanism draws new keys from its seed.
   LocalResult run(const std::shared_ptr<Seeded>& mechanism) const {
     Sender sending = detail::Access::sender(prepared(sender),
-                                            {.mechanism = mechanism, .make_engine = bench::NullEngine::make});
+                                            {.mechanism = mechanism, .make_engine = bench::make_null_engine});
     Receiver receiving = detail::Access::receiver(
-        prepared(receiver), {.mechanism = mechanism, .make_engine = bench::NullEngine::make});
+        prepared(receiver), {.mechanism = mechanism, .make_engine = bench::make_null_engine});
     sending.add(sender_ids);
     receiving.add(receiver_ids, amounts);
     return run_local(sending, receiving);

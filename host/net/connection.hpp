@@ -1,0 +1,49 @@
+// One TCP connection, with or without TLS.
+#pragma once
+
+#include <atomic>
+#include <mutex>
+
+#include "host/net/tls.hpp"
+#include "host/system/file.hpp"
+
+namespace dppsi {
+
+class Connection final : public Channel {
+ public:
+  // The socket is non-blocking. Without `tls`, bytes go in the clear.
+  Connection(File socket, const TlsContext* tls);
+
+  int descriptor() const { return socket_.descriptor(); }
+
+  // Takes the TLS handshake as far as it goes with that much patience for each step.
+  enum class Handshake { done, waiting, failed };
+  Handshake shake_hands(int patience_ms);
+
+  // Why TLS failed before the peer was heard, or empty.
+  std::string refusal() const;
+
+  // Bytes that were read from a plain socket ahead of time. They are received first.
+  std::string unread;
+
+  void send(std::span<const std::byte> bytes) override;
+  std::size_t receive(std::span<std::byte> buffer) override;
+  void close() noexcept override;
+
+ private:
+  bool wait_for(short event, int patience_ms) const;
+  bool flush_tls();
+  template <class Call>
+  ssize_t call_plain(short event, Call call);
+  template <class Call>
+  ssize_t call_tls(int patience_ms, Call call);
+
+  File socket_;
+  const TlsContext* tls_;
+  mutable std::mutex mutex_;
+  TlsSession session_{nullptr, SSL_free};
+  std::atomic<bool> accepted_ = false;
+  std::string refusal_;
+};
+
+}  // namespace dppsi

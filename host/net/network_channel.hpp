@@ -1,0 +1,48 @@
+// The channel that network_channel() makes. Unlike a user's own, it can open more connections to its peer.
+#pragma once
+
+#include <optional>
+
+#include "host/net/doorman.hpp"
+
+namespace dppsi {
+
+constexpr unsigned kMostConnections = 64;
+
+class NetworkChannel final : public Channel {
+ public:
+  NetworkChannel(const NetworkOptions& options, bool secure);
+  ~NetworkChannel() override;
+
+  // Null for any other channel.
+  static NetworkChannel* of(const Channel& channel);
+
+  bool listens() const { return doorman_.has_value(); }
+  unsigned connections_wanted() const { return wanted_; }
+
+  // One short attempt at one more connection, which must not outlive this channel. Thread-safe.
+  std::unique_ptr<Channel> another(const std::atomic<bool>& cancelled);
+
+  std::vector<std::string> take_refusals();
+
+  bool reconnects() const override { return true; }
+  bool connect() override;
+  void send(std::span<const std::byte> bytes) override { current()->send(bytes); }
+  std::size_t receive(std::span<std::byte> buffer) override { return current()->receive(buffer); }
+  void close() noexcept override;
+
+ private:
+  std::unique_ptr<Connection> open(const std::atomic<bool>& cancelled);
+  std::shared_ptr<Connection> current();
+
+  unsigned wanted_;
+  TcpEndpoint endpoint_;
+  std::unique_ptr<TlsContext> tls_;
+  std::optional<Doorman> doorman_;
+  std::mutex opening_;
+  std::mutex mutex_;
+  std::shared_ptr<Connection> connection_;
+  std::atomic<bool> closed_ = false;
+};
+
+}  // namespace dppsi

@@ -1,0 +1,88 @@
+#include "protocol/stages/answering.hpp"
+
+#include <algorithm>
+
+namespace dppsi {
+namespace {
+
+static_assert(kBitsPerMessage == kChunkBytes * 8, "each chunk of the answer is one message");
+
+std::uint64_t count_marks(Marks& marks, std::uint64_t size) {
+  std::uint64_t count = 0;
+  for (std::uint64_t first = 0; first < size; first += kBitsPerMessage) {
+    for (const std::uint8_t byte : marks.bits(first, std::min(kBitsPerMessage, size - first)))
+      count += std::popcount(byte);
+  }
+  return count;
+}
+
+}  // namespace
+
+void Answering::require_budget() const {
+  session.as_leader([&](Link& link) {
+    within_budget(link, [&](const Ledger& open) {
+      if (!rule.epsilon) throw PrivacyError("--exact has no finite epsilon, so it is refused under a budget");
+      open.require_room(*rule.epsilon, charge_id(session.state.record().answer));
+    });
+  });
+}
+
+void Answering::answer(Marks& matches, SenderReport& report) const {
+  const std::uint64_t size = session.peer_sizes.list;
+  monitor.begin("answer", size);
+  session.as_leader([&](Link& link) {
+    link.acknowledge();
+    Tape bits(context.storage);
+    if (!session.state.load_answer(bits)) {
+      draw(matches, bits);
+      session.state.store_answer(bits);
+    }
+    within_budget(link, [&](Ledger& open) {
+      report.budget_spent = open.charge(*rule.epsilon, charge_id(digest_of(bits)), size);
+    });
+
+    Bytes scratch;
+    for (std::size_t chunk = 0; chunk < bits.chunks(); ++chunk) {
+      link.wait_for_room();
+      link.send(Kind::answer, bits.read(chunk, scratch));
+    }
+    report.matches_seen = count_marks(matches, size);
+    link.wait_until_delivered();
+  });
+}
+
+// The coins come from a key that is never stored.
+void Answering::draw(Marks& matches, Tape& bits) const {
+  const Key coins = mechanism.fresh_key();
+  const std::uint64_t size = session.peer_sizes.list;
+  const std::uint64_t round = kBitsPerMessage * context.workers.size();
+  for (std::uint64_t first = 0; first < size; first += round) {
+    const std::uint64_t count = std::min(round, size - first);
+    Bytes part = matches.bits(first, count);
+    context.workers.for_slices(count, kBitsPerMessage / 8, [&](std::size_t start, std::size_t length) {
+      mechanism.randomise(coins.derive("answer", first + start), rule, std::span(part).subspan(start / 8),
+                          length);
+    });
+    bits.append(part, 1);
+    monitor.advance(count);
+  }
+}
+
+// What has been spent is the sender's own business, so the peer gets the reason without the figures.
+void Answering::within_budget(Link& link, const std::function<void(Ledger&)>& action) const {
+  try {
+    if (ledger) action(*ledger);
+  } catch (const PrivacyError& error) {
+    monitor.warn(std::string(error.what()) + "; telling the peer");
+    link.abort(Status::privacy,
+               rule.epsilon ? "it would overspend the sender's privacy budget" : error.what(), true);
+    throw;
+  }
+}
+
+// One charge covers one answer in one run. A copied state that draws a second answer pays again.
+Digest Answering::charge_id(const Digest& answer) const {
+  return load<Digest>(session.seed.derive("charge").derive(as_text(answer)).bytes().data());
+}
+
+}  // namespace dppsi

@@ -1,0 +1,33 @@
+// The sender's answer. The order matters: it is stored, then paid for, then sent. A resumed run only replays
+// it, because two noisy answers, or one set of coins on two lists, would give true matches away.
+#pragma once
+
+#include "host/sort/marks.hpp"
+#include "protocol/link/session.hpp"
+#include "protocol/privacy/ledger.hpp"
+#include "protocol/privacy/mechanism.hpp"
+
+namespace dppsi {
+
+// Only the leader does anything in these calls.
+struct Answering {
+  Session& session;
+  const SortContext& context;
+  Monitor& monitor;
+  Mechanism& mechanism;
+  const ResponseRule& rule;
+  std::optional<Ledger>& ledger;
+
+  // Refuses a run that the budget cannot pay for.
+  void require_budget() const;
+
+  // One noisy bit for each place.
+  void answer(Marks& matches, SenderReport& report) const;
+
+ private:
+  void draw(Marks& matches, Tape& bits) const;
+  void within_budget(Link& link, const std::function<void(Ledger&)>& action) const;
+  Digest charge_id(const Digest& answer) const;
+};
+
+}  // namespace dppsi

@@ -1,0 +1,53 @@
+// What the machine lends a party: threads, an engine, storage and a team, within its memory limit.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "host/engine/engine.hpp"
+#include "host/sort/sorter.hpp"
+#include "protocol/privacy/mechanism.hpp"
+
+namespace dppsi {
+
+// The parts of a party that dppsi-mpi, the tests and the benchmark replace.
+struct Seams {
+  std::shared_ptr<Team> team = std::make_shared<Team>();
+  std::shared_ptr<Mechanism> mechanism = std::make_shared<Mechanism>();
+  std::function<std::unique_ptr<Engine>(const Workers&)> make_engine = {};
+  std::shared_ptr<const Workers> workers = {};
+};
+
+// How a party's memory limit is shared out.
+struct MemoryPlan {
+  explicit MemoryPlan(std::uint64_t limit);
+
+  unsigned most_threads;
+  std::uint64_t storage_bytes;
+  std::uint64_t sort_window_bytes;
+  std::uint64_t link_window;
+  std::uint64_t pinned_bytes;
+};
+
+struct Resources {
+  Resources(RunOptions run_options, Seams run_seams);
+
+  const RunOptions options;
+  const Seams seams;
+  const MemoryPlan memory;
+  Team& team;
+  Monitor monitor;
+  const Workers own_workers;
+  const Workers& workers;
+  std::string engine_note;
+  const std::unique_ptr<Engine> engine;
+  Storage storage;
+  const SortContext sorting;
+};
+
+// Throws a UsageError for options out of range.
+void check_run_options(const RunOptions& options);
+
+std::string spill_folder(const RunOptions& options);
+
+}  // namespace dppsi

@@ -1,0 +1,77 @@
+"""Today's code with release 1.0, whose programs are in DPPSI_RELEASED."""
+
+import os
+from pathlib import Path
+
+import pytest
+import wire
+from harness import free_port, on, output, receiver, report, run, run_json, sender, write_sets
+from proxy import Proxy
+
+RELEASED = Path(os.environ.get("DPPSI_RELEASED", ""))
+pytestmark = pytest.mark.skipif(not RELEASED.name, reason="scripts/test-released runs these")
+OLD = {"program": RELEASED / "dppsi"}
+
+
+@pytest.mark.parametrize("security", ["", "--key k"], ids=["plain", "tls"])
+@pytest.mark.parametrize("old_role", ["sender", "receiver"])
+def test_it_is_served_over_one_connection(old_role, security):
+    expected = write_sets(20000)
+    run("keygen k")
+    port, flags = free_port(), f"--exact {security}"
+    start_old, start_new = (sender, receiver) if old_role == "sender" else (receiver, sender)
+    for party in start_old(port, flags, **OLD), start_new(port, flags + " --connections 4"):
+        party.ends()
+    assert output() == expected
+    assert report("r" if old_role == "sender" else "s")["connections"] == 1
+
+
+@pytest.mark.parametrize("upgraded", [[0], [1], [0, 1]], ids=["sender", "receiver", "both"])
+@pytest.mark.parametrize(
+    "trap", [(wire.POINTS, 9), (wire.TAGS, 1), (wire.ANSWER, 1)], ids=["mask", "tags", "answer"]
+)
+def test_its_state_resumes_and_nothing_new_is_said(trap, upgraded):
+    truth = set(write_sets(12000).splitlines())
+    port = free_port()
+    with Proxy(port, trap) as proxy:
+        starters = [
+            lambda **which: sender(port, "--state a --ledger l.db --budget 3", **which),
+            lambda **which: receiver(proxy.port, "--state b", **which),
+        ]
+        parties = [start(**OLD) for start in starters]
+        assert proxy.trapped.wait(60)
+        for party in parties:
+            party.kill()
+        proxy.cut()
+        for party in [start(**({} if role in upgraded else OLD)) for role, start in enumerate(starters)]:
+            party.ends()
+    proxy.assert_consistent()
+    rows = set(output().splitlines())
+    assert 4950 < len(truth & rows) < 5330 and len(rows - truth) < 360
+    assert report("s")["resumed"] and report("r")["resumed"]
+    assert len(run_json("ledger l.db")) == 1
+
+
+def test_the_state_of_its_ranks_resumes():
+    expected = write_sets(40000)
+    port = free_port()
+    with Proxy(port, (wire.POINTS, 40)) as proxy:
+
+        def start(**program):
+            return (
+                sender(port, "--exact --state a", **on(2) | program),
+                receiver(proxy.port, "--exact --state b", **on(3) | program),
+            )
+
+        parties = start(program=RELEASED / "dppsi-mpi")
+        assert proxy.trapped.wait(60)
+        for party in parties:
+            party.popen.terminate()
+        for party in parties:
+            party.popen.wait(60)
+        proxy.cut()
+        for party in start():
+            party.ends()
+    proxy.assert_consistent()
+    assert output() == expected
+    assert report("s")["resumed"] and report("r")["resumed"]

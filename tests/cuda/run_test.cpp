@@ -1,0 +1,85 @@
+// Whole runs on the real GPU pipeline, with the curve left out.
+#include <gmock/gmock.h>
+
+#include <filesystem>
+
+#include "host/engine/gpu_engine.hpp"
+#include "tests/cuda/fake_runtime.hpp"
+#include "tests/support/runs.hpp"
+
+namespace dppsi::test {
+namespace {
+
+struct GpuParty {
+  explicit GpuParty(int devices) : runtime(devices) { runtime.kernels = &bench::kNullKernels; }
+
+  Seams seams(const std::string& seed) {
+    const auto mechanism = std::make_shared<Seeded>();
+    mechanism->name = seed;
+    return {.mechanism = mechanism, .make_engine = [this](const Workers& workers) {
+              return runtime.devices.empty() ? bench::make_null_engine(workers)
+                                             : make_gpu_engine(&runtime, {}, SIZE_MAX, &bench::kNullKernels);
+            }};
+  }
+
+  FakeRuntime runtime;
+};
+
+class GpuRun : public testing::Test {
+ protected:
+  // Ids come in small batches, so that many are masked while others are still being added. Some are repeated,
+  // one many times, and some are long.
+  LocalResult run(GpuParty& sending, GpuParty& receiving) const {
+    Sender sender = detail::Access::sender({.run = options_}, sending.seams("sender"));
+    Receiver receiver =
+        detail::Access::receiver({.sums = {"spend"}, .run = options_}, receiving.seams("receiver"));
+    for (std::uint64_t first = 0; first < 30000; first += 1000) {
+      sender.add(numbered_ids(first + 15000, 1000));
+      std::vector<std::string> ids = numbered_ids(first, 1000);
+      for (std::size_t i = 0; i < 100; ++i) ids[i] = "id20000";
+      for (std::size_t i = 100; i < 110; ++i) ids[i] += std::string(9000, 'x');
+      for (std::size_t i = 110; i < 200; ++i) ids[i] = "id" + std::to_string(29000 + i + 100);
+      receiver.add(ids, std::vector<std::string>(ids.size(), "2.5"));
+    }
+    return run_local(sender, receiver);
+  }
+
+  RunOptions options_{.engine = {.threads = 2}};
+};
+
+TEST_F(GpuRun, GivesTheResultOfACpuWithTheSameKeys) {
+  GpuParty cpus[] = {GpuParty(0), GpuParty(0)};
+  GpuParty gpus[] = {GpuParty(1), GpuParty(3)};
+  const LocalResult expected = run(cpus[0], cpus[1]);
+  const LocalResult result = run(gpus[0], gpus[1]);
+  EXPECT_EQ(result.receiver.report.engine, "cuda");
+  EXPECT_GT(result.receiver.rows.size(), 9000);
+  EXPECT_TRUE(result.receiver.rows == expected.receiver.rows);
+  EXPECT_EQ(result.receiver.report.estimates.sums.at("spend").plain,
+            expected.receiver.report.estimates.sums.at("spend").plain);
+  EXPECT_EQ(result.receiver.report.estimates.overlap.value, expected.receiver.report.estimates.overlap.value);
+  EXPECT_EQ(result.sender.matches_seen, expected.sender.matches_seen);
+  for (const GpuParty& party : gpus)
+    EXPECT_TRUE(party.runtime.is_clean() && party.runtime.freed_only_zeros());
+}
+
+TEST_F(GpuRun, ALostDeviceIsAnOrdinaryErrorAfterWhichTheStateResumes) {
+  options_.exact = true;
+  GpuParty cpus[] = {GpuParty(0), GpuParty(0)};
+  const LocalResult expected = run(cpus[0], cpus[1]);
+  options_.state_dir = testing::TempDir() + "dppsi-lost-" + std::to_string(getpid());
+  for (const int victim : {0, 1}) {
+    GpuParty gpus[] = {GpuParty(1), GpuParty(1)};
+    gpus[victim].runtime.devices[0].lost_after_launches = 130;
+    EXPECT_THAT([&] { run(gpus[0], gpus[1]); },
+                testing::ThrowsMessage<ResourceError>(testing::HasSubstr("GPU 0 failed")));
+    gpus[victim].runtime.devices[0].lost_after_launches = -1;
+    const LocalResult result = run(gpus[0], gpus[1]);
+    EXPECT_TRUE(result.sender.resumed);
+    EXPECT_TRUE(result.receiver.rows == expected.receiver.rows);
+  }
+  std::filesystem::remove_all(options_.state_dir);
+}
+
+}  // namespace
+}  // namespace dppsi::test
