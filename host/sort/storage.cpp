@@ -1,8 +1,10 @@
 #include "host/sort/storage.hpp"
 
+#include <openssl/evp.h>
 #include <sys/mman.h>
 
 #include <algorithm>
+#include <memory>
 
 #include "dppsi/error.hpp"
 
@@ -39,11 +41,30 @@ Chunk Storage::allocate() {
 }
 
 void Storage::release(Chunk& chunk) {
-  if (chunk.memory == nullptr) return;
+  if (chunk.memory == nullptr && chunk.nonce == 0) return;
   const std::lock_guard lock(mutex_);
+  if (chunk.memory == nullptr) {
+    free_slots_.push_back(chunk.slot);
+    chunk.nonce = 0;
+    return;
+  }
   free_.push_back(chunk.memory);
   chunk.memory = nullptr;
   --in_use_;
+}
+
+void Storage::apply_cipher(const Chunk& chunk, std::uint8_t* bytes) const {
+  static EVP_CIPHER* const aes = EVP_CIPHER_fetch(nullptr, "AES-256-CTR", nullptr);
+  const std::unique_ptr<EVP_CIPHER_CTX, decltype(&EVP_CIPHER_CTX_free)> cipher(EVP_CIPHER_CTX_new(),
+                                                                               EVP_CIPHER_CTX_free);
+  const std::uint64_t counter[2] = {chunk.nonce, 0};
+  int size = 0;
+  if (!cipher ||
+      EVP_EncryptInit_ex2(cipher.get(), aes, key_.bytes().data(), value_bytes(counter).data(), nullptr) !=
+          1 ||
+      EVP_EncryptUpdate(cipher.get(), bytes, &size, bytes, static_cast<int>(chunk.size)) != 1) {
+    throw ResourceError("OpenSSL cannot encrypt the spill file");
+  }
 }
 
 void Storage::settle(Chunk& chunk) {
@@ -51,10 +72,13 @@ void Storage::settle(Chunk& chunk) {
   {
     const std::lock_guard lock(mutex_);
     if (!file_) file_ = File::unnamed(temp_dir_);
+    if (free_slots_.empty()) free_slots_.push_back(slots_++);
+    chunk.slot = free_slots_.back();
+    free_slots_.pop_back();
   }
-  chunk.slot = next_slot_++;
+  chunk.nonce = ++nonces_;
   const std::span<std::uint8_t> bytes(chunk.memory, chunk.size);
-  key_.apply_stream(chunk.slot, bytes);
+  apply_cipher(chunk, chunk.memory);
   try {
     file_.write_at(chunk.slot * kChunkBytes, bytes);
   } catch (const ResourceError& error) {
@@ -68,7 +92,7 @@ ByteSpan Storage::read(const Chunk& chunk, std::uint8_t* scratch) const {
   const std::span<std::uint8_t> bytes(scratch, chunk.size);
   if (file_.read_at(chunk.slot * kChunkBytes, bytes) != bytes.size())
     throw ResourceError(file_.name() + " was cut short");
-  key_.apply_stream(chunk.slot, bytes);
+  apply_cipher(chunk, scratch);
   return bytes;
 }
 

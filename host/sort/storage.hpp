@@ -17,7 +17,8 @@ constexpr std::size_t kChunkBytes = 32 * kKiB;
 struct Chunk {
   std::uint8_t* memory = nullptr;  // null once spilled
   std::uint64_t size : 16 = 0;
-  std::uint64_t slot : 48 = 0;  // its place in the spill file, and its nonce; never used twice
+  std::uint64_t nonce : 48 = 0;  // from 1, and never used twice; 0 unless it is in the spill file
+  std::uint64_t slot = 0;        // its place there
 };
 
 // All chunks have one size, so what one stage frees serves the next. Thread-safe.
@@ -37,9 +38,11 @@ class Storage {
   // A spilled chunk is read into `scratch`, which has room for it.
   ByteSpan read(const Chunk& chunk, std::uint8_t* scratch) const;
 
-  std::uint64_t bytes_spilled() const { return next_slot_ * kChunkBytes; }
+  std::uint64_t bytes_spilled() const { return nonces_ * kChunkBytes; }
 
  private:
+  void apply_cipher(const Chunk& chunk, std::uint8_t* bytes) const;
+
   std::uint64_t budget_chunks_;
   std::string temp_dir_;
   Key key_ = Key::random();
@@ -47,7 +50,9 @@ class Storage {
   std::vector<void*> slabs_;
   std::vector<std::uint8_t*> free_;
   std::atomic<std::uint64_t> in_use_ = 0;
-  std::atomic<std::uint64_t> next_slot_ = 0;
+  std::atomic<std::uint64_t> nonces_ = 0;
+  std::uint64_t slots_ = 0;
+  std::vector<std::uint64_t> free_slots_;  // used again while the system still caches their pages
   File file_;
 };
 

@@ -5,6 +5,7 @@
 #include <span>
 
 #include "host/random/noise.hpp"
+#include "host/random/siphash.hpp"
 #include "host/table/rows.hpp"
 #include "protocol/privacy/accountant.hpp"
 
@@ -26,8 +27,10 @@ class Mechanism {
 
   // Gives each row its place in the shuffle. Equal ids get equal keys, and so end up side by side.
   virtual void assign_keys(const Key& key, const RowFormat& format, std::span<std::uint8_t> rows) {
+    SipHasher hasher(key, sizeof(curve::Tag));
     format.layout().for_each(
-        rows, [&](std::span<std::uint8_t> row) { store(row.data(), key.hash128(format.message(row))); });
+        rows, [&, format](std::span<std::uint8_t> row) { hasher.add(format.message(row), row.data()); });
+    hasher.finish();
   }
 
   // Turns `count` bits of truth into answers. Neither a branch nor the coins drawn depend on the truth.

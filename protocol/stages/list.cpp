@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <numeric>
 #include <utility>
 
 namespace dppsi {
@@ -34,18 +35,28 @@ void List::sample_at(double rate) {
 // The first draw of the sample is made here, once a row, and takes the place of the key's lowest bit.
 void List::add(std::span<std::uint8_t> rows) {
   mechanism_.assign_keys(order_key_, format_, rows);
+  const RecordLayout layout = format_.layout();
+  // Of each row's first bytes.
+  const auto hashes_of = [&](const Key& key, std::size_t bytes) {
+    Unfilled<std::uint64_t> hashes(rows.size() / layout.fixed_size);
+    std::size_t count = 0;
+    SipHasher hasher(key, sizeof(std::uint64_t));
+    layout.for_each(rows, [&](ByteSpan row) { hasher.add(row.first(bytes), &hashes[count++]); });
+    hasher.finish();
+    hashes.resize(count);
+    return hashes;
+  };
   if (fingerprints_) {
-    const Key key = seed_.derive("fingerprint");
-    std::uint64_t sum = 0;
-    format_.layout().for_each(
-        rows, [&](ByteSpan row) { sum += key.hash64(row.first(format_.layout().fixed_size)); });
-    fingerprint_ += sum;
+    const auto hashes = hashes_of(seed_.derive("fingerprint"), layout.fixed_size);
+    fingerprint_ += std::reduce(hashes.begin(), hashes.end());
   }
   if (sample_threshold_) {
-    format_.layout().for_each(rows, [&](std::span<std::uint8_t> row) {
-      std::uint8_t& lowest = row[offsetof(curve::Tag, low)];
-      lowest = (lowest & ~1) | (coin(row.first(sizeof(curve::Tag))) ? 1 : 0);
-    });
+    const auto coins = hashes_of(sample_key_, sizeof(curve::Tag));
+    layout.for_each(
+        rows, [coin = coins.data(), threshold = *sample_threshold_](std::span<std::uint8_t> row) mutable {
+          std::uint8_t& lowest = row[offsetof(curve::Tag, low)];
+          lowest = (lowest & ~1) | (*coin++ < threshold ? 1 : 0);
+        });
   }
   sorter_.add(rows);
 }

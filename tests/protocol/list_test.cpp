@@ -69,6 +69,25 @@ class Listing : public testing::Test {
       {storage_, workers_, host_sort_backend(), team_, monitor_, kMiB}, seed_, {}, mechanism_, true, false};
 };
 
+TEST(SipHasher, GivesLibsodiumsHashesAtEveryLength) {
+  const Key key = Key().derive("siphash");
+  Bytes text(2000);
+  key.apply_stream(0, text);
+  for (const std::size_t size : {8, 16}) {
+    std::vector<std::array<std::uint8_t, 16>> hashes(1503);
+    const auto message = [&](std::size_t i) { return ByteSpan(text).subspan(i, i * 7 % 150); };
+    SipHasher hasher(key, size);
+    for (std::size_t i = 0; i < hashes.size(); ++i) hasher.add(message(i), &hashes[i]);
+    hasher.finish();
+    for (std::size_t i = 0; i < hashes.size(); ++i) {
+      std::array<std::uint8_t, 16> expected{};
+      (size == 8 ? crypto_shorthash_siphash24 : crypto_shorthash_siphashx24)(
+          expected.data(), message(i).data(), message(i).size(), key.bytes().data());
+      ASSERT_EQ(hashes[i], expected) << i;
+    }
+  }
+}
+
 TEST_F(Listing, SampleAndOrderFollowFromTheSeed) {
   const List::Census census = list_.count();
   const std::vector<std::string> expected = expected_entries();
