@@ -20,7 +20,7 @@ include(cmake/cuda.cmake)
 # and dppsi-mpi link all of it.
 add_library(dppsi_system OBJECT host/system/file.cpp host/system/machine.cpp)
 file(GLOB core_sources CONFIGURE_DEPENDS cuda/pipeline.cpp cuda/sort/*.cpp host/*/*.cpp protocol/*/*.cpp)
-list(FILTER core_sources EXCLUDE REGEX "/host/(cluster/.*|system/(file|machine).cpp|engine/kernels_(avx.*|ifma.cpp))$")
+list(FILTER core_sources EXCLUDE REGEX "/host/(cluster/.*|system/(file|machine).cpp|engine/kernels_(avx2|avx512|ifma).cpp)$")
 add_library(dppsi_core OBJECT ${core_sources})
 target_link_libraries(dppsi_system PRIVATE dppsi_settings fmt::fmt)
 target_link_libraries(dppsi_core PRIVATE dppsi_settings dppsi_dependencies)
@@ -35,9 +35,12 @@ endif()
 # out of line to be shared with code for other CPUs.
 set_source_files_properties(host/engine/kernels_portable.cpp PROPERTIES COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS}")
 if(DPPSI_X86)
-  target_sources(dppsi_core PRIVATE host/engine/kernels_avx2.cpp host/engine/kernels_ifma.cpp)
+  target_sources(dppsi_core PRIVATE host/engine/kernels_avx2.cpp host/engine/kernels_avx512.cpp
+                                    host/engine/kernels_ifma.cpp)
   set_source_files_properties(host/engine/kernels_avx2.cpp PROPERTIES
     COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS};-mavx2;-mfma;-fno-fast-math;-mno-vzeroupper;-mtune=skylake")
+  set_source_files_properties(host/engine/kernels_avx512.cpp PROPERTIES
+    COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS};-mavx512f;-fno-fast-math;-mno-vzeroupper;-mtune=skylake-avx512;-mprefer-vector-width=512")
   set_source_files_properties(host/engine/kernels_ifma.cpp PROPERTIES
     COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS};-mavx512f;-mavx512ifma;-mtune=icelake-server;-mprefer-vector-width=512")
 endif()

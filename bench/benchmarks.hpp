@@ -25,6 +25,7 @@ struct Settings {
   std::string temp_dir;
   bool in_process = false;
   DeviceModel model;
+  bool on_model = false;
 };
 
 inline void require(bool holds, const std::string& what) {
@@ -38,6 +39,7 @@ std::vector<Row> run_kernel(const Settings& settings);
 std::vector<Row> run_protocol(const Settings& settings);
 std::vector<Row> run_paper(const Settings& settings);
 std::vector<Row> run_host(const Settings& settings);
+std::vector<Row> run_gpu(const Settings& settings);
 std::vector<Row> run_gpu_model(const Settings& settings);
 std::vector<Row> run_scaling(const Settings& settings);
 

@@ -1,4 +1,4 @@
-// The batch operations of each engine, beside libsodium, OpenSSL and the multiplier's limit.
+// The batch operations of each engine, beside libsodium, OpenSSL, crypto_mb and the multiplier's limit.
 #include <openssl/evp.h>
 #include <sodium.h>
 
@@ -8,9 +8,15 @@
 #include "bench/customers.hpp"
 #include "bench/multiplier.hpp"
 #include "host/engine/gpu_engine.hpp"
+#include "host/engine/known_answers.hpp"
 #include "host/engine/suite.hpp"
 #include "host/random/random.hpp"
 #include "host/system/monitor.hpp"
+
+#ifdef DPPSI_HAS_CRYPTO_MB
+extern "C" std::uint32_t mbx_x25519_mb8(void* const shared[8], const void* const secrets[8],
+                                        const void* const points[8]);
+#endif
 
 namespace dppsi::bench {
 namespace {
@@ -63,16 +69,39 @@ double openssl_rate(const Key& secret, const std::vector<Point>& points) {
   return rate;
 }
 
-Row measure_libraries(unsigned turns) {
+#ifdef DPPSI_HAS_CRYPTO_MB
+// Zero on a CPU that the library refuses.
+double crypto_mb_rate(const Key& secret, const std::vector<Point>& points) {
+  Point out[8] = {};
+  std::uint32_t status = 0;
+  const double rate = rate_of(points.size(), [&] {
+    for (std::size_t first = 0; first < points.size(); first += 8) {
+      void* outputs[8];
+      const void* secrets[8];
+      const void* inputs[8];
+      for (int i = 0; i < 8; ++i)
+        std::tie(outputs[i], secrets[i], inputs[i]) =
+            std::tuple(&out[i], secret.bytes().data(), &points[first + i]);
+      status |= mbx_x25519_mb8(outputs, secrets, inputs);
+    }
+  });
+  if (status != 0) return 0;
+  require(out[7] == libsodium_mask(secret, points.back()), "crypto_mb and libsodium differ");
+  return rate;
+}
+#endif
+
+Row measure_library(const char* name, double (*rate_for)(const Key&, const std::vector<Point>&),
+                    unsigned turns) {
   Samples samples;
   for (unsigned turn = 0; turn < turns; ++turn) {
     const double yardstick = libsodium_rate(1, kCpuPoints / 2);
-    const double rate = openssl_rate(Key::random(), random_points(kCpuPoints / 2));
+    const double rate = rate_for(Key::random(), random_points(kCpuPoints));
     samples.add("points_per_second", rate);
     samples.add("libsodium_per_second", yardstick);
     samples.add("times_libsodium", rate / yardstick);
   }
-  Row row = {{"engine", "openssl"}};
+  Row row = {{"engine", name}};
   samples.append_to(row);
   return row;
 }
@@ -101,6 +130,9 @@ Row measure_engine(const EngineInfo& info, unsigned turns) {
     samples.add("times_libsodium", point_rate / yardstick);
     samples.add("ids_per_second", id_rate);
     samples.add("hashing_adds", point_rate / id_rate - 1);
+    if (const curve::CpuKernels* kernels = cpu_kernels(info.name))
+      samples.add("start_check_ms",
+                  1e3 / rate_of(1, [&] { require(gives_known_answers(*kernels), "known answers"); }));
     samples.add("share_of_multiplier_limit", point_rate / multiplier_limit(info.name));
 
     for (std::size_t i = turn % 16; i < count; i += count / 16) {
@@ -138,8 +170,12 @@ std::vector<Row> run_kernel(const Settings& settings) {
     const bool named = std::ranges::count(settings.engines, info.name) > 0;
     if (named || (settings.engines.empty() && info.available)) rows.push_back(measure_engine(info, turns));
   }
-  if (rows.empty()) throw UsageError("--engine takes cuda, ifma, avx2 or portable");
-  rows.push_back(measure_libraries(turns));
+  if (rows.empty()) throw UsageError("--engine takes cuda, ifma, avx512, avx2 or portable");
+  rows.push_back(measure_library("openssl", openssl_rate, turns));
+#ifdef DPPSI_HAS_CRYPTO_MB
+  if (cpu_kernels("ifma") != nullptr && crypto_mb_rate(Key::random(), random_points(8)) > 0)
+    rows.push_back(measure_library("crypto_mb", crypto_mb_rate, turns));
+#endif
   return rows;
 }
 

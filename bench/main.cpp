@@ -34,6 +34,11 @@ class Program {
     host->get_option("--threads")->description("Threads per party (default: 1)");
     host->get_option("--connections")
         ->description("Between the parties (default: one for two threads, up to 8)");
+    CLI::App* gpu =
+        add_runs("gpu", "Each kernel's time on each GPU, and how busy whole runs keep them", run_gpu);
+    add_sizes(gpu);
+    gpu->remove_option(gpu->get_option("--engine"));
+    gpu->add_flag("--model", settings_.on_model, "Use the model of gpu-model in place of real GPUs");
     CLI::App* model = add_runs("gpu-model", "How busy whole runs keep a model of a GPU", run_gpu_model);
     add_sizes(model);
     model->remove_option(model->get_option("--engine"));

@@ -20,7 +20,7 @@ constexpr double kSortedKeysPerSecond = 2e9;
 // Field products against the ladder's 2,300: two square roots and SHA-512, or a share of an inversion.
 double share_of_ladder(gpu::Kernel kernel) {
   if (kernel == gpu::Kernel::ladder) return 1;
-  return kernel == gpu::Kernel::hash ? 0.2 : 0.01;
+  return kernel == gpu::Kernel::hash ? 0.2 : (265.0 / gpu::kPointsPerInversion + 4) / 2300;
 }
 
 // A slot holds a finished point here.
@@ -102,8 +102,9 @@ void ModelRuntime::zero(gpu::Stream stream, void* target, std::size_t bytes) {
 void ModelRuntime::launch(gpu::Stream stream, gpu::Kernel kernel, const gpu::Job& job) {
   Queue& queue = *static_cast<Queue*>(stream);
   const double per_point = share_of_ladder(kernel) / kA100PointsPerSecond;
-  occupy(queue, &Device::cores,
-         static_cast<double>(divide_up(job.count, kWavePoints) * kWavePoints) * per_point);
+  const bool inverts = kernel == gpu::Kernel::to_points || kernel == gpu::Kernel::to_tags;
+  const std::uint64_t wave = kWavePoints * (inverts ? gpu::kPointsPerInversion : 1);
+  occupy(queue, &Device::cores, static_cast<double>(divide_up(job.count, wave) * wave) * per_point);
   queue.work.emplace_back([kernel, job] { compute(kernel, job); });
   const std::lock_guard lock(mutex_);
   busy_seconds_ += job.count * per_point * slowdown_;

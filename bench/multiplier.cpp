@@ -32,9 +32,13 @@ double vector_rate(const std::string& engine) {
   asm volatile("vzeroall" ::
                    : "xmm0", "xmm1", "xmm2", "xmm3", "xmm4", "xmm5", "xmm6", "xmm7", "xmm8", "xmm9", "xmm10",
                      "xmm11", "xmm12", "xmm13", "xmm14", "xmm15");
-  const double rate =
-      engine == "ifma" ? instruction_rate([] { DPPSI_TWELVE("vpmadd52luq %%zmm14, %%zmm15, %%zmm\\n"); }) * 8
-                       : instruction_rate([] { DPPSI_TWELVE("vfmadd231pd %%ymm14, %%ymm15, %%ymm\\n"); }) * 4;
+  double rate = 0;
+  if (engine == "ifma")
+    rate = instruction_rate([] { DPPSI_TWELVE("vpmadd52luq %%zmm14, %%zmm15, %%zmm\\n"); }) * 8;
+  if (engine == "avx512")
+    rate = instruction_rate([] { DPPSI_TWELVE("vfmadd231pd %%zmm14, %%zmm15, %%zmm\\n"); }) * 8;
+  if (engine == "avx2")
+    rate = instruction_rate([] { DPPSI_TWELVE("vfmadd231pd %%ymm14, %%ymm15, %%ymm\\n"); }) * 4;
   asm volatile("vzeroupper");
   // Each half of a limb product takes one instruction.
   return rate / 2;

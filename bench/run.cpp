@@ -177,6 +177,7 @@ RunCost run_processes(const Workspace& workspace, const RunSpec& spec) {
   cost.seconds = seconds_since(start);
   cost.engine = receiver["engine"];
   cost.traffic_bytes = sender["bytes_sent"].get<double>() + sender["bytes_received"].get<double>();
+  cost.list_entries = sender["list_size"].get<double>() + sender["peer_list_size"].get<double>();
   cost.spilled_bytes = sender["bytes_spilled"].get<double>() + receiver["bytes_spilled"].get<double>();
   if (spec.sums) {
     const json& sum = receiver["estimates"]["sums"]["spend"];

@@ -50,6 +50,7 @@ struct RunCost {
   double seconds = 0;
   double traffic_bytes = 0;
   double spilled_bytes = 0;
+  double list_entries = 0;  // of both parties
   double precision = 0;
   double recall = 0;
   double sum_error = 0;

@@ -267,7 +267,7 @@ class Parser {
     command.count("--max-peer-size", parsed_.run.max_peer_size, "Refuse a peer that declares more ids");
     add_resources(command);
     command.value("--engine", "NAME", parsed_.run.engine.name,
-                  "auto (the default), cuda, ifma, avx2 or portable");
+                  "auto (the default), cuda, ifma, avx512, avx2 or portable");
     command.value("--devices", "N,N", parsed_.run.engine.devices, "The GPUs to use (default: all)")
         ->delimiter(',');
     command.value("--state", "DIR", parsed_.run.state_dir, "Keep what is needed to continue a broken run");

@@ -64,13 +64,13 @@ set(DPPSI_KERNELS_PTX ${PROJECT_BINARY_DIR}/kernels.ptx)
 dppsi_add_ptx(${PROJECT_SOURCE_DIR}/cuda/kernels.cu ${DPPSI_KERNELS_PTX})
 add_custom_target(dppsi_ptx DEPENDS ${DPPSI_KERNELS_PTX})
 
-# The ladder's machine code for every architecture of a release, for scripts/kernel-stats.
+# The kernels' machine code for every architecture of a release, for scripts/kernel-stats.
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/cubins)
 foreach(architecture 75 80 86 89 90 100 120)
   if(supported MATCHES "sm_${architecture}\n")
     set(cubin ${PROJECT_BINARY_DIR}/cubins/sm_${architecture}.cubin)
     add_custom_command(OUTPUT ${cubin} DEPENDS dppsi_ptx ${DPPSI_KERNELS_PTX} VERBATIM
-      COMMAND ${DPPSI_PTXAS} -arch=sm_${architecture} --entry dppsi_ladder ${DPPSI_KERNELS_PTX} -o ${cubin})
+      COMMAND ${DPPSI_PTXAS} -arch=sm_${architecture} ${DPPSI_KERNELS_PTX} -o ${cubin})
     list(APPEND cubins ${cubin})
   endif()
 endforeach()

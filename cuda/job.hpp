@@ -42,8 +42,12 @@ struct SortJob {
 constexpr std::size_t kSlotBytes = 96;
 constexpr std::uint32_t kBlockThreads = 128;
 
-// Each thread of to_points and to_tags inverts this many points at once, for under 1% of their ladders.
-constexpr std::uint32_t kPointsPerInversion = 16;
+// Every kernel is built for four blocks on an SM, and a full batch gives each at least that many. So a thread
+// of to_points or to_tags inverts only a few points at once, for about 3% of their ladders.
+constexpr std::uint32_t kBlocksPerMultiprocessor = 4;
+constexpr std::uint32_t kPointsPerInversion = 4;
+constexpr std::size_t kPointsPerMultiprocessor =
+    std::size_t{kBlocksPerMultiprocessor} * kBlockThreads * kPointsPerInversion;
 
 constexpr std::uint32_t blocks_for(Kernel kernel, std::uint32_t count) {
   const std::uint32_t per_block =

@@ -29,28 +29,28 @@ DPPSI_INLINE void finish(const Job& job) {
 
 }  // namespace
 
-// Plain names, so that tools can find the kernels in PTX and machine code.
+// Plain names, so that tools can find the kernels in PTX and machine code. Their bounds allow 128 registers a
+// thread.
 extern "C" {
 
-__global__ void __launch_bounds__(kBlockThreads, 2) dppsi_hash(Job job) {
+__global__ void __launch_bounds__(kBlockThreads, kBlocksPerMultiprocessor) dppsi_hash(Job job) {
   const std::uint32_t i = thread_index();
   if (i >= job.count) return;
   static_cast<Slot*>(job.slots)[i].point = curve::hash_to_curve<Field>(job.parameters->suite, job.ids, i, 1);
 }
 
-// Four blocks per SM allow 128 registers a thread.
-__global__ void __launch_bounds__(kBlockThreads, 4) dppsi_ladder(Job job) {
+__global__ void __launch_bounds__(kBlockThreads, kBlocksPerMultiprocessor) dppsi_ladder(Job job) {
   const std::uint32_t i = thread_index();
   if (i >= job.count) return;
   static_cast<Slot*>(job.slots)[i].point =
       curve::ladder<Field>(job.parameters->secret, curve::load_points<Field>(job.points + i, 1));
 }
 
-__global__ void __launch_bounds__(kBlockThreads, 2) dppsi_to_points(Job job) {
+__global__ void __launch_bounds__(kBlockThreads, kBlocksPerMultiprocessor) dppsi_to_points(Job job) {
   finish<curve::Point>(job);
 }
 
-__global__ void __launch_bounds__(kBlockThreads, 2) dppsi_to_tags(Job job) {
+__global__ void __launch_bounds__(kBlockThreads, kBlocksPerMultiprocessor) dppsi_to_tags(Job job) {
   finish<curve::Tag>(job);
 }
 }

@@ -11,7 +11,6 @@
 namespace dppsi::gpu {
 namespace {
 
-constexpr std::size_t kPointsPerMultiprocessor = 1024;  // two full waves of the ladder
 constexpr std::size_t kDeviceBytesPerPoint = 64 + 4 + kSlotBytes + sizeof(curve::Point);
 
 std::size_t whole_grains(std::size_t points) {

@@ -1,4 +1,4 @@
-"""Run SecretFlow's DP-PSI and dppsi in turn, on the same files and cores, over loopback."""
+"""Run SecretFlow's protocols and dppsi in turn, on the same files and cores, over loopback."""
 
 import argparse
 import json
@@ -12,9 +12,15 @@ import time
 from pathlib import Path
 
 BIN = Path(__file__).resolve().parents[1] / "build/bin"
+# Its DP protocol on both curves, of which CURVE_25519 is fast only with IFMA, and its fastest exact protocol.
+PEERS = {
+    "spu_dp_25519": ("PROTOCOL_DP", "CURVE_25519"),
+    "spu_dp_fourq": ("PROTOCOL_DP", "CURVE_FOURQ"),
+    "spu_rr22": ("PROTOCOL_RR22", "CURVE_FOURQ"),
+}
 
 
-def spu_party(rank: int, ports: list[str]) -> None:
+def spu_party(peer: str, rank: int, ports: list[str]) -> None:
     """Rank 1 is the receiver."""
     from spu import libspu, psi
 
@@ -26,10 +32,10 @@ def spu_party(rank: int, ports: list[str]) -> None:
     csv = psi.SourceType.SOURCE_TYPE_FILE_CSV
     config = psi.PsiExecuteConfig(
         protocol_conf=psi.PsiProtocolConfig(
-            protocol=psi.PsiProtocol.PROTOCOL_DP,
+            protocol=getattr(psi.PsiProtocol, PEERS[peer][0]),
             receiver_rank=1,
             broadcast_result=False,
-            ecdh_params=psi.EcdhParams(curve=psi.EllipticCurveType.CURVE_25519),
+            ecdh_params=psi.EcdhParams(curve=getattr(psi.EllipticCurveType, PEERS[peer][1])),
             dp_params=psi.DpParams(bob_sub_sampling=0.9, epsilon=3.0),
         ),
         input_params=psi.InputParams(
@@ -82,16 +88,17 @@ def measure(commands: list[list[str]], overlap: int) -> dict[str, float]:
     }
 
 
-def compare(size: int, repeats: int) -> dict[str, dict[str, float]]:
+def compare(size: int, repeats: int, peers: list[str]) -> dict[str, dict[str, float]]:
     overlap = size * 7 // 10
     generate = [f"{BIN}/dppsi-bench", "generate", f"--size={size}", f"--overlap={overlap}"]
     for command in (generate, [f"{BIN}/dppsi", "keygen", "key"]):
         subprocess.run(command, check=True, capture_output=True)
-    runs: dict[str, list[dict[str, float]]] = {"spu": [], "dppsi": []}
+    runs: dict[str, list[dict[str, float]]] = {name: [] for name in [*peers, "dppsi"]}
     for _ in range(repeats):
-        ports = [free_port(), free_port()]
-        theirs = [[sys.executable, __file__, "--party", rank, *ports] for rank in "01"]
-        runs["spu"].append(measure(theirs, overlap))
+        for peer in peers:
+            ports = [free_port(), free_port()]
+            theirs = [[sys.executable, __file__, "--party", peer, rank, *ports] for rank in "01"]
+            runs[peer].append(measure(theirs, overlap))
         common = ["--id", "email", "--key", "key"]
         address = f"127.0.0.1:{free_port()}"
         ours = [
@@ -120,21 +127,28 @@ def main() -> None:
     parser.add_argument("--log2", type=int, default=20, help="ids a side, as a power of two (default: 20)")
     parser.add_argument("--repeats", type=int, default=1, help="runs of each; medians are shown (default: 1)")
     parser.add_argument("--json", action="store_true", help="print JSON in place of a table")
-    parser.add_argument("--party", nargs=3, help=argparse.SUPPRESS)
+    parser.add_argument("--peers", nargs="+", choices=PEERS, default=list(PEERS), help="default: all")
+    parser.add_argument("--party", nargs=4, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.party:
-        spu_party(int(options.party[0]), options.party[1:])
+        spu_party(options.party[0], int(options.party[1]), options.party[2:])
         return
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        results = compare(2**options.log2, options.repeats)
+        results = compare(2**options.log2, options.repeats, options.peers)
     if options.json:
+        # "spu" is its DP protocol at its best.
+        noisy = [row for name, row in results.items() if name.startswith("spu_dp")]
+        results |= {"spu": min(noisy, key=lambda row: row["seconds"])} if noisy else {}
         print(json.dumps(results, indent=2))
         return
-    print(f"{'':12}{'spu':>12}{'dppsi':>12}")
-    for field in results["spu"]:
-        print(f"{field:12}{results['spu'][field]:12.3f}{results['dppsi'][field]:12.3f}")
-    print(f"dppsi is {results['spu']['seconds'] / results['dppsi']['seconds']:.2f} times as fast")
+    print(f"{'':12}" + "".join(f"{name:>14}" for name in results))
+    for field in results["dppsi"]:
+        print(f"{field:12}" + "".join(f"{row[field]:14.3f}" for row in results.values()))
+    for peer in options.peers:
+        print(
+            f"dppsi is {results[peer]['seconds'] / results['dppsi']['seconds']:.2f} times as fast as {peer}"
+        )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Count what one ladder step costs in the built machine code, for each GPU architecture."""
+"""Count what one ladder step costs, and how full each kernel keeps an SM, in the built machine code."""
 
 import argparse
 import json
@@ -6,10 +6,13 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 LIMITS = {"wide_multiplies": 550, "instructions": 1250, "registers": 128, "spill_bytes": 0}
 HELD_TO_LIMITS = ("sm_80", "sm_89", "sm_90")
 KERNEL = "dppsi_ladder"
+KERNELS = ("hash", "ladder", "to_points", "to_tags")
+LEAST_WARPS = 16
 
 
 def cuobjdump(*arguments: str | Path) -> str:
@@ -26,26 +29,39 @@ def ladder_step(listing: str) -> list[str]:
     return max(loops, key=len)
 
 
-def measure(cubin: Path) -> dict[str, int]:
-    step = ladder_step(cuobjdump("-sass", "-fun", KERNEL, cubin))
-    usage = re.search(KERNEL + r":\s+REG:(\d+) STACK:(\d+)", cuobjdump("-res-usage", cubin))
+def resources(cubin: Path, kernel: str) -> dict[str, int]:
+    usage = re.search(rf"dppsi_{kernel}:\s+REG:(\d+) STACK:(\d+)", cuobjdump("-res-usage", cubin))
     if usage is None:
-        sys.exit(f"{cubin} has no kernel named {KERNEL}")
+        sys.exit(f"{cubin} has no kernel named {kernel}")
+    # An SM has 65,536 registers, given out eight at a time to blocks of 128 threads.
+    blocks = 65536 // (-(-int(usage[1]) // 8) * 8 * 128)
+    return {"registers": int(usage[1]), "stack_bytes": int(usage[2]), "warps_per_sm": 4 * blocks}
+
+
+def measure(cubin: Path) -> dict[str, Any]:
+    step = ladder_step(cuobjdump("-sass", "-fun", KERNEL, cubin))
+    kernels = {kernel: resources(cubin, kernel) for kernel in KERNELS}
     return {
         "wide_multiplies": sum(bool(re.search(r"IMAD\.(WIDE|HI)", text)) for text in step),
         "instructions": len(step),
-        "registers": int(usage[1]),
+        "registers": kernels["ladder"]["registers"],
         # Spills live in the stack frame, and the ladder has no other use for one.
-        "spill_bytes": int(usage[2]),
+        "spill_bytes": kernels["ladder"]["stack_bytes"],
+        "kernels": kernels,
     }
 
 
-def over_limits(stats: dict[str, dict[str, int]]) -> list[str]:
+def over_limits(stats: dict[str, dict[str, Any]]) -> list[str]:
     return [
         f"{name}: {field} is {stats[name][field]}, over the limit of {limit}"
         for name in HELD_TO_LIMITS
         for field, limit in LIMITS.items()
         if stats[name][field] > limit
+    ] + [
+        f"{name}: {kernel} has room for only {row['warps_per_sm']} warps on an SM"
+        for name in HELD_TO_LIMITS
+        for kernel, row in stats[name]["kernels"].items()
+        if row["warps_per_sm"] < LEAST_WARPS
     ]
 
 
@@ -62,7 +78,11 @@ def main() -> None:
     else:
         print(f"{'':8}" + "".join(f"{field:>17}" for field in LIMITS))
         for name, row in stats.items():
-            print(f"{name:8}" + "".join(f"{value:17}" for value in row.values()))
+            print(f"{name:8}" + "".join(f"{row[field]:17}" for field in LIMITS))
+        print(f"\n{'':8}{'kernel':>17}{'registers':>17}{'stack_bytes':>17}{'warps_per_sm':>17}")
+        for name, row in stats.items():
+            for kernel, usage in row["kernels"].items():
+                print(f"{name:8}{kernel:>17}" + "".join(f"{value:17}" for value in usage.values()))
     if options.check and (problems := over_limits(stats)):
         sys.exit("\n".join(problems))
 

@@ -10,7 +10,9 @@ add_library(test_support STATIC support/oracle.cpp support/field_emulated.cpp)
 target_link_libraries(test_support PUBLIC test_settings GTest::gmock GTest::gtest_main)
 set_source_files_properties(support/field_emulated.cpp PROPERTIES COMPILE_OPTIONS "-O1;-fno-sanitize=all")
 if(DPPSI_X86)
-  target_sources(test_support PRIVATE support/field_avx2.cpp support/field_ifma.cpp)
+  target_sources(test_support PRIVATE support/field_avx2.cpp support/field_avx512.cpp support/field_ifma.cpp)
+  set_source_files_properties(support/field_avx512.cpp PROPERTIES
+                              COMPILE_OPTIONS "-O2;-mavx512f;-fno-fast-math;-fno-sanitize=all")
   set_source_files_properties(support/field_avx2.cpp PROPERTIES
                               COMPILE_OPTIONS "-O2;-mavx2;-mfma;-fno-fast-math;-fno-sanitize=all")
   set_source_files_properties(support/field_ifma.cpp PROPERTIES
@@ -50,10 +52,15 @@ endif()
 
 dppsi_add_test(privacy_tests privacy protocol/audit_test.cpp protocol/statistics_test.cpp)
 
+if(DPPSI_X86)
+  dppsi_add_test(trap_tests engine host/ifma_trap_test.cpp)
+  set_source_files_properties(host/ifma_trap_test.cpp PROPERTIES COMPILE_OPTIONS -O2)
+endif()
+
 find_program(DPPSI_VALGRIND valgrind REQUIRED)
 add_executable(constant_time host/constant_time.cpp)
 target_link_libraries(constant_time PRIVATE test_settings)
-foreach(engine ifma avx2 portable leaky)
+foreach(engine ifma avx512 avx2 portable leaky)
   add_test(NAME ConstantTime.${engine} COMMAND ${DPPSI_VALGRIND} -q --error-exitcode=1 $<TARGET_FILE:constant_time> ${engine})
   set_tests_properties(ConstantTime.${engine} PROPERTIES LABELS privacy SKIP_RETURN_CODE 77)
 endforeach()
@@ -67,6 +74,14 @@ if(DPPSI_HAS_CUDA)
   set_source_files_properties(cuda/ptx/machine.cpp cuda/ptx/program.cpp PROPERTIES COMPILE_OPTIONS -O2)
   set_source_files_properties(cuda/ptx_test.cpp PROPERTIES
     COMPILE_DEFINITIONS "DPPSI_KERNELS_PTX=\"${DPPSI_KERNELS_PTX}\";DPPSI_FIELD_PTX=\"${field_ptx}\"")
+
+  # The shipped calls into CUDA, each redirected to a stand-in.
+  dppsi_add_test(cuda_call_tests engine cuda/calls_test.cpp cuda/fake_calls.cpp cuda/fake_runtime.cpp)
+  target_include_directories(cuda_call_tests SYSTEM PRIVATE ${DPPSI_CUDA_INCLUDE_DIR})
+  file(STRINGS cuda/fake_calls.cpp wrapped REGEX "__wrap_")
+  string(REGEX MATCHALL "__wrap_[A-Za-z0-9_]+" wrapped "${wrapped}")
+  list(TRANSFORM wrapped REPLACE "^__wrap_" "LINKER:--wrap=")
+  target_link_options(cuda_call_tests PRIVATE ${wrapped})
 else()
   add_test(NAME Ptx.NeedsNvcc COMMAND sh -c "exit 77")
   set_tests_properties(Ptx.NeedsNvcc PROPERTIES LABELS ptx SKIP_RETURN_CODE 77)

@@ -5,6 +5,7 @@
 
 #include "host/engine/engine.hpp"
 #include "host/engine/gpu_engine.hpp"
+#include "host/engine/known_answers.hpp"
 
 namespace dppsi {
 namespace {
@@ -17,15 +18,19 @@ struct CpuChoice {
 
 constexpr CpuChoice kCpuChoices[] = {
     {"ifma", "AVX-512 IFMA, 8 lanes", "this CPU lacks AVX-512 IFMA"},
+    {"avx512", "AVX-512F, 8 lanes", "this CPU lacks AVX-512F"},
     {"avx2", "AVX2 and FMA, 4 lanes", "this CPU lacks AVX2 or FMA"},
     {"portable", "64-bit arithmetic, on any CPU", ""},
 };
+
+constexpr const char* kWrongAnswers = "it gives wrong answers on this CPU, which may be faulty";
 
 }  // namespace
 
 const curve::CpuKernels& fastest_cpu_kernels() {
   for (const CpuChoice& choice : kCpuChoices) {
-    if (const auto* kernels = cpu_kernels(choice.name)) return *kernels;
+    if (const auto* kernels = cpu_kernels(choice.name); kernels != nullptr && gives_known_answers(*kernels))
+      return *kernels;
   }
   return curve::kPortableKernels;
 }
@@ -50,13 +55,26 @@ std::unique_ptr<Engine> choose_engine(const EngineOptions& options, const Worker
       fallback_reason = error.what();
     }
   }
+  return choose_cpu_engine(options.name, workers);
+}
+
+std::unique_ptr<Engine> choose_cpu_engine(const std::string& name, const Workers& workers,
+                                          const curve::CpuKernels* (*find)(const std::string&)) {
+  std::vector<std::string> faults;
   for (const CpuChoice& choice : kCpuChoices) {
-    if (!any && options.name != choice.name) continue;
-    if (const auto* kernels = cpu_kernels(choice.name))
-      return make_cpu_engine(choice.name, *kernels, workers);
-    if (!any) throw ResourceError(fmt::format("the {} engine cannot run: {}", choice.name, choice.absent));
+    if (name != "auto" && name != choice.name) continue;
+    const curve::CpuKernels* kernels = find(choice.name);
+    if (kernels != nullptr && gives_known_answers(*kernels)) {
+      std::unique_ptr<Engine> engine = make_cpu_engine(choice.name, *kernels, workers);
+      engine->warnings = faults;
+      return engine;
+    }
+    if (kernels != nullptr || name != "auto")
+      faults.push_back(fmt::format("the {} engine cannot run: {}", choice.name,
+                                   kernels != nullptr ? kWrongAnswers : choice.absent));
   }
-  throw UsageError(fmt::format("unknown engine '{}': use auto, cuda, ifma, avx2 or portable", options.name));
+  if (!faults.empty()) throw ResourceError(faults.back());
+  throw UsageError(fmt::format("unknown engine '{}': use auto, cuda, ifma, avx512, avx2 or portable", name));
 }
 
 std::vector<EngineInfo> list_engines() {
@@ -69,8 +87,10 @@ std::vector<EngineInfo> list_engines() {
     engines.push_back({"cuda", false, error.what()});
   }
   for (const CpuChoice& choice : kCpuChoices) {
-    const bool available = cpu_kernels(choice.name) != nullptr;
-    engines.push_back({choice.name, available, available ? choice.present : choice.absent});
+    const curve::CpuKernels* kernels = cpu_kernels(choice.name);
+    const bool available = kernels != nullptr && gives_known_answers(*kernels);
+    const char* reason = kernels != nullptr ? kWrongAnswers : choice.absent;
+    engines.push_back({choice.name, available, available ? choice.present : reason});
   }
   return engines;
 }

@@ -82,6 +82,7 @@ const curve::CpuKernels* cpu_kernels(const std::string& name) {
   if (name == "ifma" && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512ifma")) {
     return &curve::kIfmaKernels;
   }
+  if (name == "avx512" && __builtin_cpu_supports("avx512f")) return &curve::kAvx512Kernels;
   if (name == "avx2" && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
     return &curve::kAvx2Kernels;
 #endif

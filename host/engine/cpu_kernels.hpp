@@ -15,11 +15,13 @@ struct CpuKernels {
   void (*mask_ids)(const Scalar*, const Suite&, Messages, std::uint32_t count, Point* out);
   void (*mask_points)(const Scalar&, const Point*, std::uint32_t count, Point* out);
   void (*tag_points)(const Scalar&, const Point*, std::uint32_t count, Tag* out);
+  std::uint32_t lanes = 1;
 };
 
 extern const CpuKernels kPortableKernels;
 #ifdef __x86_64__
 extern const CpuKernels kAvx2Kernels;
+extern const CpuKernels kAvx512Kernels;
 extern const CpuKernels kIfmaKernels;
 #endif
 

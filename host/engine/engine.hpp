@@ -70,7 +70,7 @@ class Engine {
 
   virtual const SortBackend& sort_backend() const { return host_sort_backend(); }
 
-  // About devices that were left out.
+  // About devices and engines that were left out.
   std::vector<std::string> warnings;
 
  protected:
@@ -108,6 +108,10 @@ struct CpuShape {
 
 std::unique_ptr<Engine> make_cpu_engine(std::string name, const curve::CpuKernels& kernels,
                                         const Workers& workers, std::optional<CpuShape> shape = {});
+
+// The fastest, or the one named, that `find` has and that gives known answers.
+std::unique_ptr<Engine> choose_cpu_engine(const std::string& name, const Workers& workers,
+                                          const curve::CpuKernels* (*find)(const std::string&) = cpu_kernels);
 
 // When "auto" does not get a GPU, `fallback_reason` says why. All GPUs' batches keep within `pinned_bytes`.
 std::unique_ptr<Engine> choose_engine(const EngineOptions& options, const Workers& workers,

@@ -1,4 +1,7 @@
-// Eight elements in five limbs of 51 bits each, on AVX-512 IFMA's 52-bit multiply-add.
+// Eight elements in five limbs of 52 bits each, on AVX-512 IFMA's 52-bit multiply-add.
+//
+// Adds and shifts share the multiplier's ports, so the radix is the one that needs fewest of them: a high
+// half belongs to the next column as it is, and a carried limb needs no mask.
 #pragma once
 
 #include "host/engine/radix51.hpp"
@@ -12,26 +15,26 @@ struct IfmaField {
   using Word = typename Madd::Word;
   static constexpr std::uint32_t kLanes = sizeof(Word) / 8;
 
-  // Limbs below 2^52: the multiplier ignores higher bits.
+  // Only the low 52 bits of a limb count, as for the multiplier. The top limb is below 2^47 + 2^12.
   struct Factor {
     Word limb[5];
   };
-  // Limbs below 2^61, not carried.
+  // Limbs below 2^56, not carried.
   struct Product {
     Word limb[5];
   };
 
-  // Takes any limbs. The five carries are independent of each other.
+  // Takes limbs below 2^63. 2^255 is 19.
   DPPSI_INLINE static Factor factor(const Product& a) {
     Factor r;
-    r.limb[0] = Madd::low(a.limb[0] & kMask51, a.limb[4] >> 51, splat<Word>(19));
+    r.limb[0] = Madd::low(a.limb[0], a.limb[4] >> 47, splat<Word>(19));
     DPPSI_UNROLL
-    for (int i = 1; i < 5; ++i) r.limb[i] = (a.limb[i] & kMask51) + (a.limb[i - 1] >> 51);
+    for (int i = 1; i < 5; ++i) r.limb[i] = (i < 4 ? a.limb[i] : a.limb[i] & kMask47) + (r.limb[i - 1] >> 52);
     return r;
   }
 
   DPPSI_INLINE static Product product(const Factor& a) {
-    return {{a.limb[0], a.limb[1], a.limb[2], a.limb[3], a.limb[4]}};
+    return {{a.limb[0] & kMask52, a.limb[1] & kMask52, a.limb[2] & kMask52, a.limb[3] & kMask52, a.limb[4]}};
   }
 
   DPPSI_INLINE static Factor add(const Product& a, const Product& b) {
@@ -41,59 +44,47 @@ struct IfmaField {
     return factor(r);
   }
 
+  // 1024p keeps every limb positive.
   DPPSI_INLINE static Factor sub(const Product& a, const Product& b) {
     Product r;
     DPPSI_UNROLL
-    for (int i = 0; i < 5; ++i) r.limb[i] = a.limb[i] + (prime_limb51(i) << 11) - b.limb[i];
+    for (int i = 0; i < 5; ++i) {
+      const std::uint64_t prime = i == 4 ? kMask47 : kMask52 - (i == 0 ? 18 : 0);
+      r.limb[i] = a.limb[i] + (prime << 10) - b.limb[i];
+    }
     return factor(r);
   }
 
-  // Ten columns below 2^56 to five: 2^255 is 19.
-  DPPSI_INLINE static Product fold(const Word (&column)[10]) {
-    Product r;
-    DPPSI_UNROLL
-    for (int i = 0; i < 5; ++i) r.limb[i] = column[i] + times_19(column[i + 5]);
-    return r;
-  }
-
-  // A high half weighs 2^52, twice the radix. So each column sums high halves, doubles, then adds low
-  // halves. The loops run across the columns, so neighbouring instructions are independent.
+  // The loops run across the columns, so neighbouring instructions are independent. The upper columns, which
+  // have the longer way to go, come first.
   DPPSI_INLINE static void mul(Product& out, const Factor& a, const Factor& b) {
     Word column[10] = {};
     DPPSI_UNROLL
-    for (int i = 0; i < 5; ++i) {
+    for (int i = 4; i >= 0; --i) {
       DPPSI_UNROLL
-      for (int j = 0; j < 5; ++j) column[i + j + 1] = Madd::high(column[i + j + 1], a.limb[i], b.limb[j]);
-    }
-    double_columns(column);
-    DPPSI_UNROLL
-    for (int i = 0; i < 5; ++i) {
+      for (int j = 4; j >= 0; --j) column[i + j + 1] = Madd::high(column[i + j + 1], a.limb[i], b.limb[j]);
       DPPSI_UNROLL
-      for (int j = 0; j < 5; ++j) column[i + j] = Madd::low(column[i + j], a.limb[i], b.limb[j]);
+      for (int j = 4; j >= 0; --j) column[i + j] = Madd::low(column[i + j], a.limb[i], b.limb[j]);
     }
     out = fold(column);
   }
 
-  // Cross terms count twice, and a doubled limb would not fit the multiplier. So the weights 4, 2 and 1
-  // are applied by doubling the columns twice.
+  // A doubled limb would not fit the multiplier, so the columns of cross terms are doubled.
   DPPSI_INLINE static void square(Product& out, const Factor& a) {
     Word column[10] = {};
     DPPSI_UNROLL
     for (int i = 0; i < 4; ++i) {
       DPPSI_UNROLL
-      for (int j = i + 1; j < 5; ++j) column[i + j + 1] = Madd::high(column[i + j + 1], a.limb[i], a.limb[j]);
-    }
-    DPPSI_UNROLL
-    for (int k = 2; k < 9; ++k) column[k] += column[k];
-    DPPSI_UNROLL
-    for (int i = 0; i < 5; ++i) {
-      column[2 * i + 1] = Madd::high(column[2 * i + 1], a.limb[i], a.limb[i]);
+      for (int j = 4; j > i; --j) column[i + j + 1] = Madd::high(column[i + j + 1], a.limb[i], a.limb[j]);
       DPPSI_UNROLL
-      for (int j = i + 1; j < 5; ++j) column[i + j] = Madd::low(column[i + j], a.limb[i], a.limb[j]);
+      for (int j = 4; j > i; --j) column[i + j] = Madd::low(column[i + j], a.limb[i], a.limb[j]);
     }
-    double_columns(column);
     DPPSI_UNROLL
-    for (int i = 0; i < 5; ++i) column[i + i] = Madd::low(column[i + i], a.limb[i], a.limb[i]);
+    for (int k = 9; k >= 0; --k) {
+      const Word doubled = column[k] + column[k];
+      column[k] = k % 2 == 0 ? Madd::low(doubled, a.limb[k / 2], a.limb[k / 2])
+                             : Madd::high(doubled, a.limb[k / 2], a.limb[k / 2]);
+    }
     out = fold(column);
   }
 
@@ -104,15 +95,13 @@ struct IfmaField {
   }
 
   DPPSI_INLINE static Factor scale_add(const Factor& a, std::uint32_t k, const Product& b) {
+    const Word scale = splat<Word>(k);
     Product r;
     DPPSI_UNROLL
-    for (int i = 0; i < 5; ++i) r.limb[i] = Madd::low(b.limb[i], a.limb[i], splat<Word>(k));
+    for (int i = 0; i < 5; ++i) r.limb[i] = Madd::low(b.limb[i], a.limb[i], scale);
     DPPSI_UNROLL
-    for (int i = 0; i < 5; ++i) {
-      const Word high = Madd::high(Word{}, a.limb[i], splat<Word>(k));
-      r.limb[(i + 1) % 5] =
-          i == 4 ? Madd::low(r.limb[0], high, splat<Word>(38)) : r.limb[i + 1] + high + high;
-    }
+    for (int i = 1; i < 5; ++i) r.limb[i] = Madd::high(r.limb[i], a.limb[i - 1], scale);
+    r.limb[0] = Madd::low(r.limb[0], Madd::high(Word{}, a.limb[4], scale), splat<Word>(kWrap));
     return factor(r);
   }
 
@@ -120,18 +109,38 @@ struct IfmaField {
     return select_limbs(mask, a, b);
   }
 
-  DPPSI_INLINE static Factor from_words(const Word (&words)[4]) {
-    Factor r;
-    split51(words, r.limb);
-    return r;
+  DPPSI_INLINE static Factor from_words(const Word (&w)[4]) {
+    return {{w[0], w[0] >> 52 | w[1] << 12, w[1] >> 40 | w[2] << 24, w[2] >> 28 | w[3] << 36,
+             (w[3] >> 16) & kMask47}};
   }
 
-  DPPSI_INLINE static void to_words(const Factor& a, Word (&words)[4]) { join51(a.limb, words); }
+  DPPSI_INLINE static void to_words(const Factor& a, Word (&words)[4]) {
+    const auto [l] = product(a);
+    const Word packed[4] = {l[0] | l[1] << 52, l[1] >> 12 | l[2] << 40, l[2] >> 24 | l[3] << 28,
+                            l[3] >> 36 | l[4] << 16};
+    Word limbs[5];
+    split51(packed, limbs);
+    limbs[4] = packed[3] >> 12;
+    join51(limbs, words);
+  }
 
  private:
-  DPPSI_INLINE static void double_columns(Word (&column)[10]) {
+  static constexpr std::uint64_t kMask47 = (std::uint64_t{1} << 47) - 1;
+  static constexpr std::uint64_t kMask52 = (std::uint64_t{1} << 52) - 1;
+  static constexpr std::uint64_t kWrap = 608;  // 2^260
+
+  // Ten columns to five, on the multiplier. The last is below 2^42 + 2^9, so its product has no high half.
+  DPPSI_INLINE static Product fold(Word (&column)[10]) {
+    const Word wrap = splat<Word>(kWrap);
+    Product r;
     DPPSI_UNROLL
-    for (int k = 1; k < 10; ++k) column[k] += column[k];
+    for (int i = 0; i < 5; ++i) {
+      r.limb[i] = Madd::low(column[i], column[i + 5], wrap);
+      if (i == 4) break;
+      column[i + 1] = Madd::high(column[i + 1], column[i + 5], wrap);
+      column[i + 6] += column[i + 5] >> 52;
+    }
+    return r;
   }
 };
 

@@ -1,26 +1,7 @@
-#include "host/engine/field_avx2.hpp"
-#include "host/engine/slice.hpp"
+#include "host/engine/fma_kernels.hpp"
 
 namespace dppsi::curve {
-namespace {
 
-// The field needs rounding to nearest and no traps, whatever the calling thread has chosen. It is built
-// without the compiler's vzeroupper after every operation, and the caller's SSE code would be slow with none.
-template <auto Kernel, class... Arguments>
-void with_own_vector_state(Arguments... arguments) {
-  const unsigned saved = _mm_getcsr();
-  _mm_setcsr(_MM_MASK_MASK);
-  Kernel(arguments...);
-  _mm_setcsr(saved);
-  _mm256_zeroupper();
-}
-
-constexpr CpuKernels kBare = Slice<Avx2Field>::kernels();
-
-}  // namespace
-
-constinit const CpuKernels kAvx2Kernels = {with_own_vector_state<kBare.mask_ids>,
-                                           with_own_vector_state<kBare.mask_points>,
-                                           with_own_vector_state<kBare.tag_points>};
+constinit const CpuKernels kAvx2Kernels = fma_kernels<fma51::Avx2>();
 
 }  // namespace dppsi::curve

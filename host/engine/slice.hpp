@@ -12,7 +12,9 @@ namespace dppsi::curve {
 template <class F>
 class Slice {
  public:
-  static constexpr CpuKernels kernels() { return {mask_ids, mask_points<Point>, mask_points<Tag>}; }
+  static constexpr CpuKernels kernels() {
+    return {mask_ids, mask_points<Point>, mask_points<Tag>, F::kLanes};
+  }
 
  private:
   explicit Slice(std::uint32_t count) : count_(count), groups_((count + F::kLanes - 1) / F::kLanes) {}

@@ -69,13 +69,11 @@ struct Sorter::Partition {
     all_bits &= all;
   }
 
-  // Calls visit(record) for those of one chunk, or of all. Spilled chunks are read into `loaded`.
-  template <class Visit>
-  void for_each(std::optional<std::size_t> only, RecordLayout layout, std::vector<Bytes>& loaded,
-                Visit visit) const {
-    loaded.resize(only ? 1 : tape.chunks());
-    for (std::size_t i = 0; i < loaded.size(); ++i) {
-      layout.for_each(tape.read(only.value_or(i), loaded[i]), [&](ByteSpan record) {
+  // Calls visit(record) for those of one chunk, or of all. Spilled chunks are read into `room`.
+  template <class Room, class Visit>
+  void for_each(std::optional<std::size_t> only, RecordLayout layout, Room& room, Visit visit) const {
+    for (std::size_t i = 0; i < (only ? 1 : tape.chunks()); ++i) {
+      layout.for_each(tape.read(only.value_or(i), room), [&](ByteSpan record) {
         __builtin_prefetch(record.data() + kReadAhead);
         visit(record);
       });
@@ -197,24 +195,33 @@ Sorter::Partitions Sorter::split(const Partition& partition) const {
   return pieces;
 }
 
-// An open hash table, at most a quarter full, of places in the result.
+// An open hash table, at most half full, of places in the result. A large one misses the cache, so its slots
+// are fetched ahead.
 Unfilled<curve::Tag> Sorter::distinct_keys(const Part& part) const {
   const Partition& partition = *part.partition;
   if (part.chunk) return Unfilled<curve::Tag>(*part.chunk == 0 ? 1 : 0, as_tag(partition.all_bits));
-  const int slot_bits = static_cast<int>(std::bit_width(partition.count)) + 2;
-  std::vector<std::uint32_t> slots(std::size_t{1} << slot_bits);
   Unfilled<curve::Tag> keys(partition.count);
+  Bytes scratch;
+  partition.for_each({}, layout_, scratch, [next = keys.data()](ByteSpan record) mutable {
+    *next++ = load<curve::Tag>(record.data());
+  });
+
+  constexpr std::size_t kAhead = 16;
+  const int slot_bits = static_cast<int>(std::bit_width(keys.size())) + (keys.size() < 65536 ? 2 : 1);
+  std::vector<std::uint32_t> slots(std::size_t{1} << slot_bits);
+  const auto slot_of = [slot_bits](const curve::Tag& key) {
+    return ((key.high ^ key.low) * 0x9e3779b97f4a7c15) >> (64 - slot_bits);
+  };
   std::uint32_t count = 0;
-  std::vector<Bytes> loaded;
-  partition.for_each({}, layout_, loaded, [&](ByteSpan record) {
-    const auto key = load<curve::Tag>(record.data());
-    std::size_t slot = ((key.high ^ key.low) * 0x9e3779b97f4a7c15) >> (64 - slot_bits);
-    for (; slots[slot] != 0; slot = (slot + 1) & (slots.size() - 1)) {
-      if (keys[slots[slot] - 1] == key) return;
-    }
+  for (std::size_t i = 0; i < keys.size(); ++i) {
+    if (i + kAhead < keys.size()) __builtin_prefetch(&slots[slot_of(keys[i + kAhead])]);
+    const curve::Tag key = keys[i];
+    std::size_t slot = slot_of(key);
+    while (slots[slot] != 0 && keys[slots[slot] - 1] != key) slot = (slot + 1) & (slots.size() - 1);
+    if (slots[slot] != 0) continue;
     keys[count] = key;
     slots[slot] = ++count;
-  });
+  }
   keys.resize(count);
   return keys;
 }
@@ -228,7 +235,7 @@ void Sorter::for_distinct_keys(const std::function<void(std::span<const curve::T
 // Radix-sorts on as many whole bytes of the key as make ties rare, and settles those by comparing keys.
 SortedRun Sorter::sort(const Part& part) const {
   const Partition& partition = *part.partition;
-  SortedRun run{.continues = part.chunk.value_or(0) > 0};
+  SortedRun run{.loaded = Loan(context_.storage), .continues = part.chunk.value_or(0) > 0};
   if (part.chunk) {
     partition.for_each(part.chunk, layout_, run.loaded, [&](ByteSpan record) {
       run.records.push_back(record.data());

@@ -73,10 +73,10 @@ struct SortContext {
 
 // Records in ascending order, where they lie. Never empty.
 struct SortedRun {
-  Unfilled<const std::uint8_t*> records;
+  Loan loaded;  // holds those that had spilled
+  Unfilled<const std::uint8_t*> records = {};
   std::uint64_t bytes = 0;
-  bool continues = false;     // its first key is the last key of the run before
-  std::vector<Bytes> loaded;  // holds those that had spilled
+  bool continues = false;  // its first key is the last key of the run before
 
   // They are scattered, so the ones to come are fetched ahead.
   template <class Visit>

@@ -56,6 +56,23 @@ class Storage {
   File file_;
 };
 
+// Chunks borrowed to read spilled ones into. The pool's pages are mapped already, unlike the heap's.
+class Loan {
+ public:
+  explicit Loan(Storage& storage) : storage_(&storage) {}
+  Loan(Loan&& other) noexcept = default;
+  Loan& operator=(Loan&&) = delete;
+  ~Loan() {
+    for (Chunk& chunk : chunks_) storage_->release(chunk);
+  }
+
+  std::uint8_t* another() { return chunks_.emplace_back(storage_->allocate()).memory; }
+
+ private:
+  Storage* storage_;
+  std::vector<Chunk> chunks_;
+};
+
 // An append-only sequence of chunks. A record never straddles two.
 class Tape {
  public:
@@ -87,6 +104,9 @@ class Tape {
 
   // Valid until `scratch` or the tape changes.
   ByteSpan read(std::size_t index, Bytes& scratch) const;
+  ByteSpan read(std::size_t index, Loan& loan) const {
+    return storage_->read(chunks_[index], spilled(index) ? loan.another() : nullptr);
+  }
 
   // Frees a chunk that will not be read again.
   void discard(std::size_t index) { storage_->release(chunks_[index]); }

@@ -36,7 +36,7 @@ struct IdRules {
 };
 
 struct EngineOptions {
-  std::string name = "auto";      // auto, cuda, ifma, avx2 or portable
+  std::string name = "auto";      // auto, cuda, ifma, avx512, avx2 or portable
   std::vector<int> devices = {};  // CUDA devices; empty for all
   unsigned threads = 0;           // 0 for all permitted cores
 };

@@ -22,7 +22,7 @@ from harness import (
     write_sets,
 )
 
-ENGINES = ["cuda", "ifma", "avx2", "portable"]
+ENGINES = ["cuda", "ifma", "avx512", "avx2", "portable"]
 
 
 @pytest.mark.parametrize(

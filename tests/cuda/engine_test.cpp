@@ -112,7 +112,7 @@ TEST_P(RealEngine, IsOfferedThroughThePublicClass) {
   EXPECT_THROW(batch.mask_points(points, std::span(points).first(1)), UsageError);
 }
 
-INSTANTIATE_TEST_SUITE_P(Engines, RealEngine, testing::Values("cuda", "ifma", "avx2", "portable"),
+INSTANTIATE_TEST_SUITE_P(Engines, RealEngine, testing::Values("cuda", "ifma", "avx512", "avx2", "portable"),
                          [](const auto& each) { return each.param; });
 
 TEST(Pipeline, RotatesItsLanesOverTwoDevicesAndLeavesNothingBehind) {
@@ -214,6 +214,30 @@ TEST(Pipeline, CatchesADeviceThatGoesWrongAfterItsSelfTest) {
   runtime.devices[0].miscalculates = true;
   EXPECT_THAT([&] { gives_right_answers(*engine, 300); },
               ThrowsMessage<ResourceError>(HasSubstr("GPU 0 failed")));
+}
+
+TEST(Choice, PassesOverACpuEngineThatIsWrongInOneLane) {
+  const auto find = [](const std::string& name) -> const curve::CpuKernels* {
+    static const curve::CpuKernels kWrong = {
+        [](const curve::Scalar* secret, const curve::Suite& suite, auto... arguments) {
+          curve::kPortableKernels.mask_ids(secret, suite, arguments...);
+        },
+        [](const curve::Scalar& secret, const Point* points, std::uint32_t count, Point* out) {
+          curve::kPortableKernels.mask_points(secret, points, count, out);
+          out[count - 1].words[2] ^= 1;
+        },
+        [](const curve::Scalar& secret, auto... arguments) {
+          curve::kPortableKernels.tag_points(secret, arguments...);
+        },
+        8};
+    return name == "ifma" ? &kWrong : &curve::kPortableKernels;
+  };
+  const Workers workers(1);
+  const auto engine = choose_cpu_engine("auto", workers, find);
+  EXPECT_EQ(engine->name(), "avx512");
+  EXPECT_THAT(engine->warnings,
+              testing::ElementsAre(HasSubstr("ifma engine cannot run: it gives wrong answers")));
+  EXPECT_THROW(choose_cpu_engine("ifma", workers, find), ResourceError);
 }
 
 TEST(Choice, FallsBackWithTheReasonUnlessCudaWasAskedFor) {

@@ -81,7 +81,9 @@ void FakeRuntime::release(gpu::Memory kind, void* memory) {
   const auto node = blocks_.extract(static_cast<std::uint8_t*>(memory));
   if (!node || (node.mapped().device == kPinned) != (kind == gpu::Memory::pinned))
     throw std::logic_error("a bad free");
-  if (std::ranges::any_of(node.mapped().bytes, std::identity())) freed_.push_back(node.mapped().bytes);
+  const Bytes& bytes = node.mapped().bytes;
+  if (bytes[0] != 0 || std::memcmp(bytes.data(), bytes.data() + 1, bytes.size() - 1) != 0)
+    freed_.push_back(bytes);
 }
 
 void FakeRuntime::destroy_stream(gpu::Stream stream) {

@@ -31,6 +31,10 @@ struct FieldUnderTest {
   void (*run_case)(const FieldInputs&, FieldOutputs&);
   Bounds factor;
   Bounds product;
+  int radix = 51;
+  Bounds top_of_factor = factor;
+
+  Bounds factor_limb(int index) const { return index == kLimbs - 1 ? top_of_factor : factor; }
 };
 
 constexpr std::int64_t power(int bits) {
@@ -44,21 +48,23 @@ std::vector<FieldUnderTest> fields() {
       {"portable", true, &curve::kPortableKernels, run_field_case<curve::PortableField>, below(power(53)),
        below(power(51) + power(16))},
       {"ifma_emulated", true, &kEmulatedIfmaKernels, run_emulated_ifma_case, below(power(52)),
-       below(power(61))},
+       below(power(56)), 52, below(power(47) + power(12))},
 #ifdef __x86_64__
       {"ifma", static_cast<bool>(__builtin_cpu_supports("avx512ifma")), &curve::kIfmaKernels, run_ifma_case,
-       below(power(52)), below(power(61))},
+       below(power(52)), below(power(56)), 52, below(power(47) + power(12))},
+      {"avx512", static_cast<bool>(__builtin_cpu_supports("avx512f")), &curve::kAvx512Kernels,
+       run_avx512_case, within(power(50) + power(25)), within(power(58))},
       {"avx2", __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"), &curve::kAvx2Kernels,
        run_avx2_case, within(power(50) + power(25)), within(power(58))},
 #endif
   };
 }
 
-Point value(const std::int64_t (&limbs)[kLimbs]) {
+Point value(const std::int64_t (&limbs)[kLimbs], int radix) {
   Limbs positive;
   Limbs negative;
   for (int i = 0; i < kLimbs; ++i)
-    (limbs[i] < 0 ? negative : positive).emplace_back(std::abs(limbs[i]), 51 * i);
+    (limbs[i] < 0 ? negative : positive).emplace_back(std::abs(limbs[i]), radix * i);
   return modular(value_of(positive), '-', value_of(negative));
 }
 
@@ -103,7 +109,7 @@ class Curve : public testing::TestWithParam<FieldUnderTest> {
 TEST_P(Curve, FieldIsRightWithLimbsAtTheirBounds) {
   const FieldUnderTest& field = GetParam();
   for (int trial = 0; trial < 4000; ++trial) {
-    // Limbs near a bound, not only at it, make the rounding errors of the AVX2 field vary.
+    // Limbs near a bound, not only at it, make the rounding errors of the FMA fields vary.
     const auto pick = [&](Bounds bounds) {
       const auto up_to = [&](std::int64_t most) {
         return static_cast<std::int64_t>(generator_() % (most + 1));
@@ -113,28 +119,28 @@ TEST_P(Curve, FieldIsRightWithLimbsAtTheirBounds) {
                                       bounds.most - up_to(power(30)),
                                       bounds.least + up_to(power(30)),
                                       0,
-                                      std::min(bounds.most, power(51) - 1),
+                                      std::min(bounds.most, power(field.radix) - 1),
                                       bounds.least + up_to(bounds.most - bounds.least)};
       return choices[trial < 2 ? 0 : generator_() % (1 + trial % 7)];
     };
     FieldInputs in{};
     for (int i = 0; i < kLimbs; ++i) {
-      for (auto& limbs : in.factors) limbs[i] = pick(field.factor);
+      for (auto& limbs : in.factors) limbs[i] = pick(field.factor_limb(i));
       for (auto& limbs : in.products) limbs[i] = pick(field.product);
       if (trial == 1) in.products[0][i] = field.product.least;
       if (trial == 1) in.factors[0][i] = field.factor.least;
     }
     FieldOutputs out{};
     field.run_case(in, out);
-    const Point a = value(in.factors[0]);
-    const Point c = value(in.products[0]);
-    const Point d = value(in.products[1]);
-    ASSERT_EQ(out.mul, modular(a, '*', value(in.factors[1]))) << trial;
+    const Point a = value(in.factors[0], field.radix);
+    const Point c = value(in.products[0], field.radix);
+    const Point d = value(in.products[1], field.radix);
+    ASSERT_EQ(out.mul, modular(a, '*', value(in.factors[1], field.radix))) << trial;
     ASSERT_EQ(out.square, modular(a, '*', a)) << trial;
     ASSERT_EQ(out.add, modular(c, '+', d)) << trial;
     ASSERT_EQ(out.sub, modular(c, '-', d)) << trial;
     ASSERT_EQ(out.scale_add, modular(modular(a, '*', {{kLargestScale}}), '+', c)) << trial;
-    const Point apart = modular(a, '-', value(in.factors[1]));
+    const Point apart = modular(a, '-', value(in.factors[1], field.radix));
     ASSERT_EQ(out.difference, apart) << trial;
     ASSERT_EQ(out.scaled_difference, modular(modular(apart, '*', {{kLargestScale}}), '+', a)) << trial;
     ASSERT_EQ(out.joint_add, out.add) << trial;
@@ -143,7 +149,7 @@ TEST_P(Curve, FieldIsRightWithLimbsAtTheirBounds) {
     ASSERT_EQ(out.reduced, c) << trial;
     for (int i = 0; i < kLimbs; ++i) {
       for (const auto& limbs : out.products) ASSERT_TRUE(field.product.contain(limbs[i])) << trial;
-      for (const auto& limbs : out.factors) ASSERT_TRUE(field.factor.contain(limbs[i])) << trial;
+      for (const auto& limbs : out.factors) ASSERT_TRUE(field.factor_limb(i).contain(limbs[i])) << trial;
     }
   }
 }

@@ -27,9 +27,17 @@ constexpr std::uint32_t kLargestScale = 486662;
 // How a field stores a limb's value.
 template <class F>
 struct LimbForm {
-  static curve::Word<F> factor(std::int64_t limb) { return curve::splat<curve::Word<F>>(limb); }
-  static curve::Word<F> product(std::int64_t limb) { return factor(limb); }
-  static std::int64_t value(curve::Word<F> limb) {
+  // The IFMA field ignores the high bits of a factor's lower limbs, so they are set.
+  static constexpr std::uint64_t ignored(int index) {
+    return F::kLanes == 8 && index < 4 ? ~std::uint64_t{0} << 52 : 0;
+  }
+
+  static curve::Word<F> factor(std::int64_t limb, int index) {
+    return curve::splat<curve::Word<F>>(limb | ignored(index));
+  }
+  static curve::Word<F> product(std::int64_t limb) { return curve::splat<curve::Word<F>>(limb); }
+  static std::int64_t of_factor(curve::Word<F> limb, int index) { return of_product(limb & ~ignored(index)); }
+  static std::int64_t of_product(curve::Word<F> limb) {
     return static_cast<std::int64_t>(curve::get_lane<F>(limb, F::kLanes - 1));
   }
 };
@@ -39,8 +47,8 @@ void run_field_case(const FieldInputs& in, FieldOutputs& out) {
   typename F::Factor a, b;
   typename F::Product c, d, products[3];
   for (int i = 0; i < kLimbs; ++i) {
-    a.limb[i] = LimbForm<F>::factor(in.factors[0][i]);
-    b.limb[i] = LimbForm<F>::factor(in.factors[1][i]);
+    a.limb[i] = LimbForm<F>::factor(in.factors[0][i], i);
+    b.limb[i] = LimbForm<F>::factor(in.factors[1][i], i);
     c.limb[i] = LimbForm<F>::product(in.products[0][i]);
     d.limb[i] = LimbForm<F>::product(in.products[1][i]);
   }
@@ -63,13 +71,14 @@ void run_field_case(const FieldInputs& in, FieldOutputs& out) {
     if (k < 3) curve::store<F>(F::factor(products[k]), product_values[k], 1);
     curve::store<F>(factors[k], factor_values[k], 1);
     for (int i = 0; i < kLimbs; ++i) {
-      if (k < 3) out.products[k][i] = LimbForm<F>::value(products[k].limb[i]);
-      out.factors[k][i] = LimbForm<F>::value(factors[k].limb[i]);
+      if (k < 3) out.products[k][i] = LimbForm<F>::of_product(products[k].limb[i]);
+      out.factors[k][i] = LimbForm<F>::of_factor(factors[k].limb[i], i);
     }
   }
 }
 
 void run_avx2_case(const FieldInputs& in, FieldOutputs& out);
+void run_avx512_case(const FieldInputs& in, FieldOutputs& out);
 void run_ifma_case(const FieldInputs& in, FieldOutputs& out);
 
 // The IFMA field with its two instructions written out from Intel's definition, for CPUs that lack them.

@@ -1,4 +1,4 @@
-// Four elements in five signed limbs of 51 bits, on AVX2 and FMA.
+// Elements in five signed limbs of 51 bits, on fused multiply-add: four with AVX2, and eight with AVX-512F.
 //
 // The operations are calls, not inlined, so that a ladder step fits the micro-op cache.
 #pragma once
@@ -7,10 +7,11 @@
 
 namespace dppsi::curve {
 
-struct Avx2Field {
-  using Word = fma51::Word;
-  using Real = fma51::Real;
-  static constexpr std::uint32_t kLanes = 4;
+template <class V>
+struct FmaField {
+  using Word = typename V::Word;
+  using Real = typename V::Real;
+  static constexpr std::uint32_t kLanes = sizeof(Word) / 8;
   static constexpr std::uint64_t kBias = fma51::kBias;
 
   // Whole numbers within 2^50 + 2^25 of zero.
@@ -59,14 +60,14 @@ struct Avx2Field {
   }
 
   DPPSI_ROUTINE static void mul(Product& out, const Factor& a, const Factor& b) {
-    fma51::multiply(out.limb, a.limb, b.limb);
+    fma51::multiply<V>(out.limb, a.limb, b.limb);
   }
 
-  DPPSI_ROUTINE static void square(Product& out, const Factor& a) { fma51::square(out.limb, a.limb); }
+  DPPSI_ROUTINE static void square(Product& out, const Factor& a) { fma51::square<V>(out.limb, a.limb); }
 
   DPPSI_ROUTINE static void square_in_place(Factor& a) {
     Word limbs[5];
-    fma51::square(limbs, a.limb);
+    fma51::square<V>(limbs, a.limb);
     a = carry(limbs);
   }
 
@@ -91,10 +92,7 @@ struct Avx2Field {
   DPPSI_INLINE static Factor select(Word chosen, const Factor& a, const Factor& b) {
     Factor r;
     DPPSI_UNROLL
-    for (int i = 0; i < 5; ++i) {
-      // Hides from the optimiser that the mask has only two values, which would invite a branch.
-      asm("vblendvpd %3, %2, %1, %0" : "=x"(r.limb[i]) : "x"(b.limb[i]), "m"(a.limb[i]), "x"(chosen));
-    }
+    for (int i = 0; i < 5; ++i) r.limb[i] = V::blend(chosen, a.limb[i], b.limb[i]);
     return r;
   }
 
@@ -118,8 +116,8 @@ struct Avx2Field {
   };
 
   DPPSI_INLINE static const Constants& constants() {
-    constexpr auto kAll = [](std::uint64_t value) { return Word{value, value, value, value}; };
-    static constexpr Constants kConstants = {kAll(kBias), kAll(kMask51 | (std::uint64_t{1} << 62)), kAll(19)};
+    static constexpr Constants kConstants = {Word{} + kBias, Word{} + (kMask51 | (std::uint64_t{1} << 62)),
+                                             Word{} + 19};
     return fma51::in_memory(kConstants);
   }
 
@@ -128,7 +126,7 @@ struct Avx2Field {
   DPPSI_INLINE static Word unbiased(Word limb) {
     Word value = limb - constants().bias;
     // Or the subtraction would be repeated for each use.
-    asm("" : "+x"(value));
+    asm("" : "+v"(value));
     return value;
   }
 
@@ -137,12 +135,12 @@ struct Avx2Field {
   // takes off what is left of kBias too.
   DPPSI_INLINE static Factor carry(const Word (&limbs)[5]) {
     const Constants& c = constants();
-    Word carried = Word(_mm256_mul_epu32(__m256i(limbs[4] >> 51), __m256i(c.nineteen)));
+    Word carried = V::low_product(limbs[4] >> 51, c.nineteen);
     Factor r;
     DPPSI_UNROLL
     for (int i = 0; i < 5; ++i) {
       const double excess = 0x1p52 + 0x1p50 + (i == 0 ? 19 : 1) * static_cast<double>(kBias >> 51);
-      r.limb[i] = _mm256_fmsub_pd(Real((limbs[i] & c.mask) + carried), Real{} + 0x1p51, Real{} + excess);
+      r.limb[i] = V::fused(Real((limbs[i] & c.mask) + carried), Real{} + 0x1p51, Real{} - excess);
       carried = limbs[i] >> 51;
     }
     return r;
@@ -152,7 +150,7 @@ struct Avx2Field {
   DPPSI_INLINE static Real high_part(Real value) { return (value + fma51::kHigh) - fma51::kHigh; }
 
   DPPSI_INLINE static Real plus_carry(Real low, const Real (&high)[5], int i) {
-    return _mm256_fmadd_pd(high[(i + 4) % 5], Real{} + (i == 0 ? 19 : 1) * 0x1p-51, low);
+    return V::fused(high[(i + 4) % 5], Real{} + (i == 0 ? 19 : 1) * 0x1p-51, low);
   }
 
   // a * k + b, where a may be twice as large as a factor. The high part comes from a rounded sum, which
@@ -161,11 +159,10 @@ struct Avx2Field {
     const Real scale = Real{} + static_cast<double>(k);
     Real high[5];
     DPPSI_UNROLL
-    for (int i = 0; i < 5; ++i) high[i] = high_part(_mm256_fmadd_pd(a[i], scale, b.limb[i]));
+    for (int i = 0; i < 5; ++i) high[i] = high_part(V::fused(a[i], scale, b.limb[i]));
     Factor r;
     DPPSI_UNROLL
-    for (int i = 0; i < 5; ++i)
-      r.limb[i] = plus_carry(_mm256_fmsub_pd(a[i], scale, high[i]) + b.limb[i], high, i);
+    for (int i = 0; i < 5; ++i) r.limb[i] = plus_carry(V::fused(a[i], scale, -high[i]) + b.limb[i], high, i);
     return r;
   }
 };
