@@ -1,5 +1,8 @@
-add_library(dppsi_commands OBJECT arguments.cpp commands.cpp plot.cpp progress.cpp text.cpp values.cpp)
+add_library(dppsi_commands OBJECT arguments.cpp commands.cpp config.cpp plot.cpp progress.cpp text.cpp values.cpp)
 target_link_libraries(dppsi_commands PUBLIC dppsi_settings fmt::fmt Threads::Threads PRIVATE CLI11::CLI11)
+# toml++ is used as headers alone.
+target_include_directories(dppsi_commands SYSTEM PRIVATE ${DPPSI_TOML_DIR})
+set_source_files_properties(config.cpp PROPERTIES COMPILE_OPTIONS -O1)
 set_source_files_properties(arguments.cpp PROPERTIES COMPILE_DEFINITIONS DPPSI_VERSION="${PROJECT_VERSION}"
                             COMPILE_OPTIONS -O1)
 

@@ -5,9 +5,9 @@
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
-#include <fstream>
-#include <sstream>
+#include <cmath>
 
+#include "cli/config.hpp"
 #include "cli/values.hpp"
 
 namespace dppsi::cli {
@@ -110,7 +110,7 @@ class Parser {
     add_table(send);
     add_network(send);
     add_sender_privacy(send);
-    add_budget(send);
+    add_budget(send, budget_);
     add_run(send);
 
     Command receive(app_, "receive", "Be the receiver, which gets its rows that probably match",
@@ -121,6 +121,7 @@ class Parser {
     add_output(receive);
     add_network(receive);
     add_receiver_privacy(receive);
+    add_budget(receive, budget_);
     add_run(receive);
   }
 
@@ -136,7 +137,8 @@ class Parser {
     add_output(local);
     add_sender_privacy(local);
     add_receiver_privacy(local);
-    add_budget(local);
+    add_budget(local, budget_);
+    add_budget(local, receiver_budget_, "receiver-");
     add_run(local);
 
     Command plan(app_, "plan", "Show what a run would reveal, deliver and cost",
@@ -167,8 +169,12 @@ class Parser {
     Command keygen(app_, "keygen", "Make a pre-shared key to hand to the peer", "  dppsi keygen shared.key");
     keygen.value("FILE", "FILE", parsed_.file, "The new key's file, made with mode 0600")->required();
 
-    Command ledger(app_, "ledger", "List the runs charged to a privacy ledger", "  dppsi ledger spent.db");
+    Command ledger(app_, "ledger", "List the runs charged to a privacy ledger, or record a budget in it",
+                   "  dppsi ledger spent.db\n  dppsi ledger spent.db --open crm --budget 9");
     ledger.value("FILE", "FILE", parsed_.file, "The ledger")->required();
+    ledger.value("--open", "DATASET", budget_.dataset,
+                 "Record this data set's budget, so that no run can raise it");
+    ledger.value("--budget", "E", budget_.epsilon, "With --open: the most that all its runs may spend");
     add_json(ledger);
 
     Command engines(app_, "engines", "Show what this machine can run, and why not the rest",
@@ -250,10 +256,23 @@ class Parser {
                   "The chance that the receiver's guarantee fails (default: 1e-12)");
   }
 
-  void add_budget(Command& command) {
-    command.value("--ledger", "FILE", budget_.ledger, "Record the epsilon spent in this SQLite file");
-    command.value("--budget", "E", budget_.epsilon, "Refuse a run that would take the total past this");
-    command.value("--dataset", "NAME", budget_.dataset, "The data set to charge (default: default)");
+  static void add_budget(Command& command, Budget& budget, const std::string& whose = "") {
+    command.value("--" + whose + "ledger", "FILE", budget.ledger,
+                  "Record the epsilon spent in this SQLite file");
+    command.value("--" + whose + "budget", "E", budget.epsilon,
+                  "Refuse a run that would take the total past this (default: as opened)");
+    command.value("--" + whose + "dataset", "NAME", budget.dataset,
+                  "The data set to charge (default: default)");
+  }
+
+  std::optional<Budget> chosen(Budget budget, const std::string& whose = "") const {
+    for (const char* name : {"budget", "dataset"}) {
+      if (given("--" + whose + name) && !given("--" + whose + "ledger"))
+        throw UsageError(fmt::format("--{0}{1} and --{0}ledger go together", whose, name));
+    }
+    if (!given("--" + whose + "ledger")) return std::nullopt;
+    if (!given("--" + whose + "budget")) budget.epsilon = HUGE_VAL;
+    return budget;
   }
 
   void add_exact_and_padding(Command& command) {
@@ -264,7 +283,8 @@ class Parser {
 
   void add_run(Command& command) {
     add_exact_and_padding(command);
-    command.count("--max-peer-size", parsed_.run.max_peer_size, "Refuse a peer that declares more ids");
+    command.count("--max-peer-size", parsed_.run.max_peer_size,
+                  "Refuse a peer that declares more ids, or adds over 1,000 decoys to them");
     add_resources(command);
     command.value("--engine", "NAME", parsed_.run.engine.name,
                   "auto (the default), cuda, ifma, avx512, avx2 or portable");
@@ -291,27 +311,23 @@ class Parser {
     add_config(command);
   }
 
-  // TOML or INI. A [section] is for the command of that name, and wins over the lines above it.
+  // A [section] is for the command of that name, and wins over the lines above it.
   void apply_config() {
-    std::ifstream file(parsed_.config);
-    if (!file) throw FileError("cannot open the config file " + parsed_.config);
-    std::stringstream text;
-    text << file.rdbuf();
-    if (text.view().starts_with("\xef\xbb\xbf")) text.ignore(3);
-    std::vector<CLI::ConfigItem> items = CLI::ConfigTOML().from_config(text);
-    std::ranges::stable_partition(items, [](const CLI::ConfigItem& item) { return !item.parents.empty(); });
-    for (CLI::ConfigItem& item : items) {
-      if (item.name == "++" || item.name == "--") continue;
-      std::ranges::replace(item.name, '_', '-');
+    std::vector<Setting> settings = read_config(parsed_.config);
+    std::ranges::stable_partition(settings, [](const Setting& setting) { return !setting.section.empty(); });
+    for (const Setting& setting : settings) {
+      const std::string flag = "--" + setting.name;
       const auto knows_it = [&](const CLI::App* command) {
-        return (item.parents.empty() || item.parents[0] == command->get_name()) &&
-               command->get_option_no_throw("--" + item.name) != nullptr;
+        return (setting.section.empty() || setting.section == command->get_name()) &&
+               command->get_option_no_throw(flag) != nullptr;
       };
-      if (std::as_const(app_).get_subcommands(knows_it).empty())
-        throw UsageError(fmt::format("{}: unknown option '{}'", parsed_.config, item.fullname()));
-      if (!knows_it(command_) || given("--" + item.name)) continue;
-      CLI::Option* option = command_->get_option("--" + item.name);
-      option->add_result(item.inputs);
+      if (std::as_const(app_).get_subcommands(knows_it).empty()) {
+        throw UsageError(fmt::format("{}: unknown option '{}{}{}'", parsed_.config, setting.section,
+                                     setting.section.empty() ? "" : ".", setting.name));
+      }
+      if (!knows_it(command_) || given(flag) || setting.values.empty()) continue;
+      CLI::Option* option = command_->get_option(flag);
+      option->add_result(setting.values);
       option->run_callback();
     }
   }
@@ -337,10 +353,19 @@ class Parser {
     }
     if (given("--output") && parsed_.output.path.empty()) throw UsageError("--output needs a file's name");
     if (given_together("--p-x", "--q")) parsed_.sender_privacy.response = response_;
-    if (given_together("--ledger", "--budget")) parsed_.budget = budget_;
+    if (parsed_.command != "ledger") {
+      (parsed_.command == "receive" ? parsed_.receiver.budget : parsed_.budget) = chosen(budget_);
+    } else if (given_together("--open", "--budget")) {
+      parsed_.budget = {parsed_.file, budget_.epsilon, budget_.dataset};
+    }
+    if (parsed_.command == "local") parsed_.receiver.budget = chosen(receiver_budget_, "receiver-");
+    // An unset shell variable must not switch a check off.
+    for (const char* flag : {"--peer-name", "--key", "--cert", "--cert-key", "--ca"}) {
+      if (given(flag) && command_->get_option(flag)->as<std::string>().empty())
+        throw UsageError(std::string(flag) + " cannot be empty");
+    }
     if (given_together("--clamp", "--sum-epsilon")) parsed_.receiver.publication = publication_;
     if (given("--target-precision")) parsed_.plan.target_precision = target_precision_;
-    if (given("--dataset") && !parsed_.budget) throw UsageError("--dataset needs --ledger and --budget");
     for (const char* flag : {"--p-x", "--target-precision"}) {
       if (given(flag) && given("--epsilon"))
         throw UsageError(fmt::format("give --epsilon or {}, not both", flag));
@@ -357,6 +382,7 @@ class Parser {
   Arguments parsed_;
   Response response_;
   Budget budget_;
+  Budget receiver_budget_;
   Publication publication_;
   double target_precision_ = 0;
   std::vector<std::string> sender_ids_;

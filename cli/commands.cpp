@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <atomic>
 #include <csignal>
 #include <cstdio>
 #include <thread>
@@ -16,6 +17,20 @@
 namespace dppsi::cli {
 namespace {
 
+std::atomic<int> stopping_signal = 0;
+
+std::string why_stopped(const Error& error, const Arguments& arguments) {
+  const std::string cause = stopping_signal == SIGTERM
+                                ? "the run was stopped from outside, by SIGTERM, as from a scheduler, a "
+                                  "shutdown or an MPI launcher that lost a rank"
+                                : error.what();
+  if (!arguments.run.state_dir.empty())
+    return cause + ". To resume it, run the same command again, with the same --state";
+  if (arguments.command == "check") return cause;
+  return cause +
+         ". Without --state it cannot be resumed; a new run spends epsilon again if this one had answered";
+}
+
 void print(const std::string& text) {
   AtomicFile("-").write(text);
 }
@@ -28,10 +43,14 @@ void check_paths(const Arguments& arguments) {
   for (const InputTable* table : {&arguments.table, &arguments.sender_table})
     others.insert(others.end(), table->paths.begin(), table->paths.end());
   if (std::ranges::count(others, "-") > 1) throw UsageError("standard input can be read only once");
-  if (arguments.output.path == "-" && arguments.report == "-")
+  if (is_standard_output(arguments.output.path) && is_standard_output(arguments.report))
     throw UsageError("--output and --report cannot both be standard output");
-  for (const std::string& written : {arguments.budget ? arguments.budget->ledger : "", arguments.output.path,
-                                     arguments.report, arguments.plot}) {
+  for (const std::optional<Budget>& budget : {arguments.budget, arguments.receiver.budget}) {
+    for (const std::string& other : others) refuse_overwrite(budget ? budget->ledger : "", other);
+  }
+  for (const std::optional<Budget>& budget : {arguments.budget, arguments.receiver.budget})
+    others.push_back(budget ? budget->ledger : "");
+  for (const std::string& written : {arguments.output.path, arguments.report, arguments.plot}) {
     for (const std::string& other : others) refuse_overwrite(written, other);
     if (written != "-") others.push_back(written);
   }
@@ -43,6 +62,7 @@ class Program {
       : arguments_(std::move(arguments)), platform_(platform), progress_(arguments_.quiet) {
     check_paths(arguments_);
     arguments_.run.stop = stop;
+    arguments_.run.keep_state = true;
     arguments_.run.on_progress = [this](const Progress& progress) { progress_.show(progress); };
     arguments_.run.on_warning = [this](const std::string& text) { progress_.warn(text); };
     // Created now, so that a bad path is found before any privacy is spent.
@@ -56,7 +76,7 @@ class Program {
     if (command == "local") local();
     if (command == "plan") plan();
     if (command == "check") show(check_table(arguments_.table, arguments_.run, arguments_.receiver.sums));
-    if (command == "ledger") show(read_ledger(arguments_.file));
+    if (command == "ledger") ledger();
     if (command == "engines") show(list_engines());
     if (command == "keygen") {
       generate_key(arguments_.file);
@@ -69,6 +89,14 @@ class Program {
   void show(const Value& value) {
     progress_.clear();
     print(arguments_.json ? to_json(value) : describe(value));
+  }
+
+  void ledger() {
+    if (arguments_.budget) {
+      for (const std::string& warning : open_budget(*arguments_.budget)) progress_.warn(warning);
+    }
+    show(read_ledger(arguments_.file));
+    if (!arguments_.json) print(describe(read_budgets(arguments_.file)));
   }
 
   Sender make_sender(const InputTable& table, const RunOptions& run) const {
@@ -119,14 +147,18 @@ class Program {
   void finish(const std::string& json, const std::string& summary) {
     if (!platform_.leads) return;
     progress_.clear();
-    if (arguments_.output.path != "-" && arguments_.report != "-") {
+    if (!is_standard_output(arguments_.output.path) && !is_standard_output(arguments_.report)) {
       static_cast<void>(std::fputs(summary.c_str(), stdout));
     } else if (!arguments_.quiet) {
       static_cast<void>(std::fputs(summary.c_str(), stderr));
     }
-    if (!report_) return;
-    report_->write(json);
-    report_->commit();
+    if (report_) {
+      report_->write(json);
+      report_->commit();
+    }
+    // Last of all, so that whatever failed before can be done again at no cost.
+    if (arguments_.command != "receive") Sender::erase_state(arguments_.run.state_dir);
+    if (arguments_.command != "send") Receiver::erase_state(arguments_.run.state_dir);
   }
 
   void plan() const {
@@ -141,7 +173,8 @@ class Program {
       plot.write(plot_svg(options, result));
       plot.commit();
     }
-    if (arguments_.plot != "-") print(arguments_.json ? to_json(result) : describe(options, result));
+    if (!is_standard_output(arguments_.plot))
+      print(arguments_.json ? to_json(result) : describe(options, result));
   }
 
   Arguments arguments_;
@@ -164,6 +197,7 @@ std::stop_token handle_signals() {
   std::thread([signals, source] {
     int number = 0;
     sigwait(&signals, &number);
+    stopping_signal = number;
     source.request_stop();
     sigwait(&signals, &number);
     _exit(static_cast<int>(Status::cancelled));
@@ -173,13 +207,14 @@ std::stop_token handle_signals() {
 
 Outcome run_program(int argc, const char* const* argv, const Platform& platform,
                     const std::stop_token& stop) {
+  std::optional<Arguments> arguments;
   try {
-    std::optional<Arguments> arguments =
-        parse_arguments(argc, argv, platform.program, platform.parties_only, platform.leads);
-    if (arguments) Program(std::move(*arguments), platform, stop).run();
+    arguments = parse_arguments(argc, argv, platform.program, platform.parties_only, platform.leads);
+    if (arguments) Program(*arguments, platform, stop).run();
     return {};
   } catch (const Error& error) {
-    return {static_cast<int>(error.status()), error.what()};
+    const bool stopped = error.status() == Status::cancelled && arguments && platform.leads;
+    return {static_cast<int>(error.status()), stopped ? why_stopped(error, *arguments) : error.what()};
   } catch (const std::bad_alloc&) {
     return {static_cast<int>(Status::resource), "out of memory"};
   } catch (const std::exception& error) {

@@ -29,15 +29,27 @@ std::string interval(const Estimate& estimate, int decimals) {
                      grouped(estimate.high, decimals));
 }
 
+std::string warning_lines(const std::vector<std::string>& warnings) {
+  std::string text;
+  for (const std::string& warning : warnings) text += line("warning", warning);
+  return text;
+}
+
+std::string budget_line(const std::optional<double>& spent) {
+  return spent ? line("budget spent", fmt::format("{:g} so far", *spent)) : "";
+}
+
 std::string common_lines(const Report& report) {
   const Guarantees& privacy = report.privacy;
   const RowCounts& counts = report.counts;
   return line("ids", fmt::format("{} distinct in {} rows; {} repeated, {} empty, {} invalid",
                                  whole(report.ids), whole(counts.rows), whole(counts.repeated),
                                  whole(counts.empty), whole(counts.invalid))) +
-         line("sender's privacy", privacy.sender_epsilon
-                                      ? fmt::format("epsilon = {:.4g} for each id", *privacy.sender_epsilon)
-                                      : "none: an exact run reveals the overlap") +
+         line("sender's privacy",
+              privacy.sender_epsilon
+                  ? fmt::format("epsilon = {:.4g} for each id; replacing one id costs 2 epsilon = {:.4g}",
+                                *privacy.sender_epsilon, 2 * *privacy.sender_epsilon)
+                  : "none: an exact run reveals the overlap") +
          line("receiver's privacy",
               fmt::format("epsilon = {:.4g}, delta = {:.4g}, from up to {} decoys", privacy.receiver_epsilon,
                           privacy.receiver_delta, whole(privacy.decoys))) +
@@ -46,7 +58,8 @@ std::string common_lines(const Report& report) {
                           report.engine_note.empty() ? "" : " (no GPU: " + report.engine_note + ")")) +
          line("time", duration(report.seconds.at("total")) + (report.resumed ? ", resumed" : "")) +
          line("traffic",
-              fmt::format("{} sent, {} received", bytes(report.bytes_sent), bytes(report.bytes_received)));
+              fmt::format("{} sent, {} received", bytes(report.bytes_sent), bytes(report.bytes_received))) +
+         warning_lines(report.warnings);
 }
 
 // File content must not reach a terminal as control codes.
@@ -75,8 +88,11 @@ std::string what_each_learns(const PlanOptions& options, const Plan& plan) {
         "not.\n"
         "  That is epsilon = {:.4g}: the odds that any one person is in the sender's set change by at most "
         "{:.3g} times.\n"
+        "  Replacing one id by another costs 2 epsilon = {:.4g}. Adding or removing one is hidden only with "
+        "--pad-to.\n"
         "  Each further run on the same people adds its epsilon.\n",
-        100 * plan.response.p_x, 100 * plan.response.q, *plan.epsilon, std::exp(*plan.epsilon));
+        100 * plan.response.p_x, 100 * plan.response.q, *plan.epsilon, std::exp(*plan.epsilon),
+        2 * *plan.epsilon);
   } else {
     text += "  Exactly which of its ids the sender has. The sender's people get no privacy.\n";
   }
@@ -117,8 +133,7 @@ std::string duration(double seconds) {
 std::string describe(const SenderReport& report) {
   return "Sender\n" +
          line("matches seen", whole(report.matches_seen) + ", with the receiver's secret number of decoys") +
-         (report.budget_spent ? line("budget spent", fmt::format("{:g} so far", *report.budget_spent)) : "") +
-         common_lines(report);
+         budget_line(report.budget_spent) + common_lines(report);
 }
 
 std::string describe(const ReceiverReport& report) {
@@ -140,7 +155,7 @@ std::string describe(const ReceiverReport& report) {
   if (report.formulas_escaped > 0)
     text +=
         line("formulas escaped", whole(report.formulas_escaped) + " cells got an apostrophe; see --verbatim");
-  return text + common_lines(report);
+  return text + budget_line(report.budget_spent) + common_lines(report);
 }
 
 std::string describe(const PlanOptions& options, const Plan& plan) {
@@ -197,14 +212,22 @@ std::string describe(const std::vector<EngineInfo>& engines) {
 
 std::string describe(const std::vector<LedgerEntry>& entries) {
   if (entries.empty()) return "No run has been charged.\n";
-  std::string text = fmt::format("{:<20}  {:>8}  {:>8}  {:>8}  {:>15}  {}\n", "time", "epsilon", "spent",
-                                 "budget", "peer's list", "data set");
+  std::string text = fmt::format("{:<20}  {:>8}  {:>8}  {:>8}  {:>15}  {:<8}  {}\n", "time", "epsilon",
+                                 "spent", "budget", "peer's list", "role", "data set");
   std::map<std::string, double> spent;
   for (const LedgerEntry& entry : entries) {
-    text += fmt::format("{:<20}  {:>8g}  {:>8g}  {:>8g}  {:>15}  {}\n", entry.time, entry.epsilon,
+    text += fmt::format("{:<20}  {:>8g}  {:>8g}  {:>8g}  {:>15}  {:<8}  {}\n", entry.time, entry.epsilon,
                         spent[entry.dataset] += entry.epsilon, entry.budget, whole(entry.peer_list_size),
-                        entry.dataset);
+                        entry.role, entry.dataset);
   }
+  return text;
+}
+
+std::string describe(const std::vector<Budget>& budgets) {
+  std::string text;
+  for (const Budget& budget : budgets)
+    text += fmt::format("Data set '{}' is open, with a budget of {:g}.\n", visible(budget.dataset),
+                        budget.epsilon);
   return text;
 }
 

@@ -18,6 +18,7 @@ std::string describe(const PlanOptions& options, const Plan& plan);
 std::string describe(const TableSummary& summary);
 std::string describe(const std::vector<EngineInfo>& engines);
 std::string describe(const std::vector<LedgerEntry>& entries);
+std::string describe(const std::vector<Budget>& budgets);
 
 // Precision and recall against epsilon.
 std::string plot_svg(const PlanOptions& options, const Plan& plan);

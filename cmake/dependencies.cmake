@@ -8,6 +8,7 @@ find_package(nlohmann_json REQUIRED)
 pkg_check_modules(DPPSI_LIBRARIES REQUIRED IMPORTED_TARGET
                   libsodium openssl>=3 icu-uc zlib libdeflate libzstd sqlite3 protobuf-lite)
 find_path(DPPSI_ASIO_DIR asio.hpp REQUIRED)
+find_path(DPPSI_TOML_DIR toml++/toml.h REQUIRED)
 find_library(DPPSI_PHONENUMBER phonenumber REQUIRED)
 
 add_library(dppsi_dependencies INTERFACE)

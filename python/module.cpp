@@ -5,6 +5,7 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
+#include <cmath>
 #include <future>
 
 #include "dppsi/dppsi.hpp"
@@ -54,21 +55,27 @@ class Keywords {
     return run;
   }
 
+  std::optional<Budget> budget(const std::string& whose) const {
+    Budget budget{.epsilon = HUGE_VAL};
+    const bool has_dataset = read((whose + "dataset").c_str(), budget.dataset);
+    const bool has_epsilon = read((whose + "budget").c_str(), budget.epsilon);
+    if (read((whose + "ledger").c_str(), budget.ledger)) return budget;
+    if (has_dataset || has_epsilon) throw UsageError("a budget or a dataset and its ledger go together");
+    return std::nullopt;
+  }
+
   SenderOptions sender() const {
     SenderOptions options{.run = run()};
     const bool has_epsilon = read("epsilon", options.privacy.epsilon);
     if (Response response; read_both("p_x", response.p_x, "q", response.q))
       options.privacy.response = response;
     if (has_epsilon && options.privacy.response) throw UsageError("give epsilon, or p_x and q, not both");
-    Budget budget;
-    const bool has_dataset = read("dataset", budget.dataset);
-    if (read_both("ledger", budget.ledger, "budget", budget.epsilon)) options.budget = budget;
-    if (has_dataset && !options.budget) throw UsageError("dataset needs ledger and budget");
+    options.budget = budget("");
     return options;
   }
 
-  ReceiverOptions receiver() const {
-    ReceiverOptions options{.run = run()};
+  ReceiverOptions receiver(const std::string& whose = "") const {
+    ReceiverOptions options{.run = run(), .budget = budget(whose)};
     read("sample_rate", options.privacy.sample_rate);
     read("receiver_epsilon", options.privacy.epsilon);
     read("delta", options.privacy.delta);
@@ -83,11 +90,13 @@ class Keywords {
     NetworkOptions options;
     read("listen", options.listen);
     read("connect", options.connect);
-    read("key", options.key_file);
-    read("cert", options.cert_file);
-    read("cert_key", options.cert_key_file);
-    read("ca", options.ca_file);
-    read("peer_name", options.peer_name);
+    for (const auto& [name, value] : {std::pair("key", &options.key_file),
+                                      {"cert", &options.cert_file},
+                                      {"cert_key", &options.cert_key_file},
+                                      {"ca", &options.ca_file},
+                                      {"peer_name", &options.peer_name}}) {
+      if (read(name, *value) && value->empty()) throw UsageError(std::string(name) + " cannot be empty");
+    }
     read("insecure", options.insecure);
     read("connections", options.connections);
     return options;
@@ -154,7 +163,7 @@ std::pair<Rows, std::string> local(const nb::capsule& sender_rows, const nb::cap
                                    const nb::dict& values) {
   const Keywords keywords(values);
   return interruptibly(keywords, [streams = std::pair(sender_rows.data(), receiver_rows.data()),
-                                  sending = keywords.sender(), receiving = keywords.receiver()] {
+                                  sending = keywords.sender(), receiving = keywords.receiver("receiver_")] {
     Sender sender = fed_sender(sending, streams.first);
     Receiver receiver = fed_receiver(receiving, streams.second);
     LocalResult result = run_local(sender, receiver);

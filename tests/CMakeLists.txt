@@ -29,7 +29,7 @@ endfunction()
 dppsi_add_test(engine_tests engine host/curve_test.cpp cuda/engine_test.cpp cuda/fake_runtime.cpp cuda/run_test.cpp)
 set_source_files_properties(host/curve_test.cpp PROPERTIES
                             COMPILE_DEFINITIONS DPPSI_VECTORS="${PROJECT_SOURCE_DIR}/../shared/vectors")
-dppsi_add_test(protocol_tests protocol host/channel_test.cpp host/normaliser_test.cpp host/search_test.cpp
+dppsi_add_test(protocol_tests protocol host/channel_test.cpp host/machine_test.cpp host/normaliser_test.cpp host/search_test.cpp
                host/sort_test.cpp protocol/api_test.cpp protocol/coding_test.cpp protocol/list_test.cpp)
 
 foreach(target messages state table)
@@ -50,7 +50,7 @@ if(DPPSI_SANITIZE)
   return()
 endif()
 
-dppsi_add_test(privacy_tests privacy protocol/audit_test.cpp protocol/statistics_test.cpp)
+dppsi_add_test(privacy_tests privacy protocol/audit_test.cpp protocol/interval_test.cpp protocol/statistics_test.cpp)
 
 if(DPPSI_X86)
   dppsi_add_test(trap_tests engine host/ifma_trap_test.cpp)

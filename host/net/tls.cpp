@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 #include <openssl/err.h>
+#include <openssl/x509v3.h>
 #include <sys/socket.h>
 
 #include <cerrno>
@@ -57,7 +58,10 @@ TlsContext::TlsContext(const NetworkOptions& options, const std::string& peer_na
       server_(!options.listen.empty()),
       uses_key_(!options.key_file.empty()) {
   if (!context_) throw ResourceError("cannot start OpenSSL: " + last_reason());
-  SSL_CTX_set_min_proto_version(context_.get(), TLS1_3_VERSION);
+  // The key's callbacks would serve older versions too, without forward secrecy.
+  if (SSL_CTX_set_min_proto_version(context_.get(), TLS1_3_VERSION) != 1)
+    throw ResourceError("OpenSSL lacks TLS 1.3");
+  SSL_CTX_clear_options(context_.get(), SSL_OP_ALLOW_NO_DHE_KEX);
   SSL_CTX_set_ciphersuites(context_.get(), "TLS_AES_128_GCM_SHA256:TLS_CHACHA20_POLY1305_SHA256");
   SSL_CTX_set_num_tickets(context_.get(), 0);
   // The protocol marks its own end, so a cut connection needs no alert to be noticed.
@@ -106,6 +110,13 @@ void TlsContext::use_certificates(const NetworkOptions& options, const std::stri
   require(SSL_CTX_load_verify_file(context, options.ca_file.c_str()), "certificate authority",
           options.ca_file);
   X509_VERIFY_PARAM* rules = SSL_CTX_get0_param(context);
+  // The authority may be an intermediate one, which is then trusted without its root.
+  X509_VERIFY_PARAM_set_flags(rules, X509_V_FLAG_PARTIAL_CHAIN);
+  X509_VERIFY_PARAM_set_hostflags(rules, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
+  // To OpenSSL, a leading dot stands for any name in the domain.
+  if (peer_name.starts_with('.') || peer_name.find('\0') != std::string::npos ||
+      (!peer_name.empty() && peer_name.find_first_not_of(' ') == std::string::npos))
+    throw UsageError(fmt::format("--peer-name takes one whole name, not '{}'", peer_name));
   if (!peer_name.empty() && X509_VERIFY_PARAM_set1_ip_asc(rules, peer_name.c_str()) != 1 &&
       X509_VERIFY_PARAM_set1_host(rules, peer_name.data(), peer_name.size()) != 1) {
     throw UsageError(fmt::format("'{}' cannot be a certificate's name", peer_name));

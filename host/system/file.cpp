@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <fmt/core.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -43,6 +44,40 @@ int open_temporary(const std::string& folder, mode_t mode, std::string& name) {
   return descriptor;
 }
 
+// The descriptor that a name such as /dev/stdout or /dev/fd/3 stands for, or that the file is open as for
+// this process's output. Opening it again would lose its offset, and replacing it would lose all that is in
+// it.
+std::optional<int> descriptor_behind(const std::string& path) {
+  if (path == "-") return STDOUT_FILENO;
+  std::error_code error;
+  fs::path link = fs::absolute(path, error);
+  for (int depth = 0; depth < 40 && fs::is_symlink(link, error); ++depth) {
+    const fs::path folder = fs::canonical(link.parent_path(), error);
+    if (folder == fs::canonical("/proc/self/fd", error)) return std::stoi(link.filename());
+    link = folder / fs::read_symlink(link, error);
+  }
+  for (const int descriptor : {STDOUT_FILENO, STDERR_FILENO}) {
+    if (fs::is_regular_file(path, error) &&
+        fs::equivalent(path, fmt::format("/proc/self/fd/{}", descriptor), error))
+      return descriptor;
+  }
+  return std::nullopt;
+}
+
+// Lets nobody read the new file who could not read the old one, and as far as possible everybody who could.
+void take_over_access(int descriptor, const std::string& path, const struct stat& old) {
+  constexpr const char* kList = "system.posix_acl_access";
+  const bool same_group =
+      fchown(descriptor, old.st_uid, old.st_gid) == 0 || fchown(descriptor, -1, old.st_gid) == 0;
+  fremovexattr(descriptor, kList);
+  std::string list(64 * kKiB, 0);
+  const ssize_t size = getxattr(path.c_str(), kList, list.data(), list.size());
+  const bool same_list = size < 0 || (same_group && fsetxattr(descriptor, kList, list.data(), size, 0) == 0);
+  const mode_t shared = size < 0 ? old.st_mode & (old.st_mode >> 3) & 07 : 0;
+  fchmod(descriptor,
+         same_group && same_list ? old.st_mode & 0777 : (old.st_mode & 0700) | shared << 3 | shared);
+}
+
 template <class Write>
 void write_all(ByteSpan bytes, const std::string& name, Write write_some) {
   for (std::size_t done = 0; done < bytes.size();) {
@@ -74,6 +109,10 @@ void refuse_overwrite(const std::string& output, const std::string& other) {
   if (same)
     throw UsageError(
         fmt::format("writing {} would overwrite {}, an input or another file of this run", output, other));
+}
+
+bool is_standard_output(const std::string& path) {
+  return !path.empty() && descriptor_behind(path) == STDOUT_FILENO;
 }
 
 void sync_folder_of(const std::string& path) {
@@ -144,20 +183,24 @@ void File::sync() const {
 }
 
 AtomicFile::AtomicFile(const std::string& path) {
-  if (path == "-") {
-    file_ = File(dup(STDOUT_FILENO), "standard output");
+  if (const std::optional<int> open = descriptor_behind(path)) {
+    file_ = File(fcntl(*open, F_DUPFD_CLOEXEC, 0), path == "-" ? "standard output" : path);
+    if (!file_) throw_errno("open", file_.name());
+    if ((fcntl(*open, F_GETFL) & O_ACCMODE) == O_RDONLY)
+      throw FileError(file_.name() + " is not open for writing");
     return;
   }
   struct stat existing {};
   const bool exists = stat(path.c_str(), &existing) == 0;
-  if (exists && !S_ISREG(existing.st_mode)) {
-    file_ = File(path, O_WRONLY);
+  if (exists && (!S_ISREG(existing.st_mode) || path.starts_with("/proc/"))) {
+    file_ = File(path, O_WRONLY | (S_ISREG(existing.st_mode) ? O_APPEND : 0));
     return;
   }
   target_ = resolved(path);
-  const int descriptor = open_temporary(folder_of(path), exists ? existing.st_mode & 0777 : 0666, temporary_);
+  const int descriptor = open_temporary(folder_of(path), exists ? 0600 : 0666, temporary_);
   if (descriptor < 0) throw_errno("create", path);
   file_ = File(descriptor, path);
+  if (exists) take_over_access(descriptor, path, existing);
 }
 
 AtomicFile::~AtomicFile() {

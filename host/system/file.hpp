@@ -18,6 +18,8 @@ namespace dppsi {
 // Throws a UsageError if writing `output` would replace `other`, by whatever name. Either may be "-".
 void refuse_overwrite(const std::string& output, const std::string& other);
 
+bool is_standard_output(const std::string& path);
+
 // Makes the creation or removal of a file durable.
 void sync_folder_of(const std::string& path);
 
@@ -50,8 +52,8 @@ class File {
   std::string name_;
 };
 
-// An output that appears whole, on commit(), or not at all. Standard output ("-"), pipes and devices
-// cannot be replaced, and are written directly.
+// An output that appears whole, on commit(), or not at all. A file that it replaces passes on its owner and
+// access. Standard output ("-"), other open descriptors, pipes and devices are written in place.
 class AtomicFile {
  public:
   explicit AtomicFile(const std::string& path);

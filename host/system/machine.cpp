@@ -15,9 +15,9 @@ namespace dppsi {
 namespace {
 
 // This process's group and each one above it, in both versions of the hierarchy.
-std::vector<std::string> group_folders(const std::string& controller) {
+std::vector<std::string> group_folders(const std::string& controller, const std::string& system = "") {
   std::vector<std::string> folders;
-  std::ifstream groups("/proc/self/cgroup");
+  std::ifstream groups(system + "/proc/self/cgroup");
   for (std::string line; std::getline(groups, line);) {
     const bool unified = line.starts_with("0::");
     if (!unified && line.find(controller) >= line.find(":/")) continue;
@@ -25,7 +25,7 @@ std::vector<std::string> group_folders(const std::string& controller) {
     std::string path = line.substr(line.find(":/") + 1) + "/";
     for (auto slash = path.rfind('/'); slash != std::string::npos; slash = path.rfind('/')) {
       path.resize(slash);
-      folders.push_back(root + path + "/");
+      folders.push_back(std::string(system).append(root).append(path) + "/");
     }
   }
   return folders;
@@ -33,10 +33,10 @@ std::vector<std::string> group_folders(const std::string& controller) {
 
 }  // namespace
 
-std::uint64_t machine_memory() {
+std::uint64_t machine_memory(const std::string& system) {
   std::uint64_t limit = static_cast<std::uint64_t>(sysconf(_SC_PHYS_PAGES)) * sysconf(_SC_PAGESIZE);
-  for (const std::string& folder : group_folders("memory")) {
-    for (const char* name : {"memory.max", "memory.limit_in_bytes"}) {
+  for (const std::string& folder : group_folders("memory", system)) {
+    for (const char* name : {"memory.max", "memory.high", "memory.limit_in_bytes"}) {
       if (std::uint64_t bytes = 0; std::ifstream(folder + name) >> bytes) limit = std::min(limit, bytes);
     }
   }

@@ -2,11 +2,13 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 
 namespace dppsi {
 
-// Physical memory, or the tightest control-group limit.
-std::uint64_t machine_memory();
+// Physical memory, or the tightest control-group limit, hard or throttling. /proc and /sys are under
+// `system`.
+std::uint64_t machine_memory(const std::string& system = "");
 
 // What a process may use when it is given no limit: three quarters of that.
 std::uint64_t default_memory_limit();

@@ -18,6 +18,7 @@ Reading& Reading::operator+=(const Reading& other) {
   for (std::size_t i = 0; i < empty_cells.size(); ++i) {
     empty_cells[i] += other.empty_cells[i];
     magnitudes[i] += other.magnitudes[i];
+    largest[i] = std::max(largest[i], other.largest[i]);
   }
   return *this;
 }
@@ -58,8 +59,9 @@ std::vector<std::string> warnings_about(const Reading& reading, const IdRules& r
 void RowBuilder::set_amount(std::size_t column, std::optional<Amount> amount) {
   amounts_[column] = amount.value_or(0);
   reading.empty_cells[column] += amount ? 0 : 1;
-  reading.magnitudes[column] +=
-      std::abs(static_cast<double>(amounts_[column])) * static_cast<double>(kAmountUnit);
+  const double size = std::abs(static_cast<double>(amounts_[column])) * static_cast<double>(kAmountUnit);
+  reading.magnitudes[column] += size;
+  reading.largest[column] = std::max(reading.largest[column], size);
 }
 
 // Each part of a compound id has its length in front, so that ("ab", "c") differs from ("a", "bc").

@@ -52,7 +52,7 @@ struct RowFormat {
 
 // What a source has read.
 struct Reading {
-  explicit Reading(std::size_t sums = 0) : empty_cells(sums), magnitudes(sums) {}
+  explicit Reading(std::size_t sums = 0) : empty_cells(sums), magnitudes(sums), largest(sums) {}
 
   // Adds the counts of another part of the same input.
   Reading& operator+=(const Reading& other);
@@ -70,6 +70,7 @@ struct Reading {
   RowCounts counts;
   std::vector<std::uint64_t> empty_cells;
   std::vector<double> magnitudes;
+  std::vector<double> largest;
   std::uint64_t checksum = 0;
   std::vector<std::uint64_t> part_starts;
   std::uint64_t number_bound = 0;  // above every dense number

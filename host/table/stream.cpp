@@ -2,13 +2,12 @@
 
 #include <fmt/core.h>
 #include <unicode/ucnv.h>
-#include <zlib.h>
-#include <zstd.h>
 
 #include <algorithm>
 #include <memory>
 
 #include "dppsi/error.hpp"
+#include "host/table/compression.hpp"
 #include "host/table/csv.hpp"
 #include "host/table/unicode.hpp"
 
@@ -18,7 +17,6 @@ namespace {
 using namespace std::string_view_literals;
 
 constexpr std::size_t kPeekBytes = 512;
-constexpr std::size_t kInputBytes = std::size_t{1} << 16;
 
 // Returns the stream's first bytes, and leaves them to be read again.
 std::string peek(Stream& stream) {
@@ -31,68 +29,6 @@ std::string peek(Stream& stream) {
     return count;
   };
   return head;
-}
-
-// Runs a converter between two buffers. step(input, output, ended) advances both spans.
-template <class Step>
-Stream filter(Stream source, Step step) {
-  return [source = std::move(source), step = std::move(step), buffer = std::string(), used = std::size_t{0},
-          ended = false](std::span<char> out) mutable {
-    for (;;) {
-      if (used == buffer.size() && !ended) {
-        buffer.resize(kInputBytes);
-        buffer.resize(source(buffer));
-        used = 0;
-        ended = buffer.empty();
-      }
-      std::span<char> input = std::span(buffer).subspan(used);
-      std::span<char> room = out;
-      step(input, room, ended);
-      used = buffer.size() - input.size();
-      if (room.size() < out.size() || ended) return out.size() - room.size();
-    }
-  };
-}
-
-Stream gunzip(Stream source, const std::string& name) {
-  const std::shared_ptr<z_stream> state(new z_stream{}, [](z_stream* done) {
-    inflateEnd(done);
-    delete done;
-  });
-  if (inflateInit2(state.get(), 16 + MAX_WBITS) != Z_OK) throw std::bad_alloc();
-  return filter(std::move(source), [state, name](std::span<char>& input, std::span<char>& room, bool ended) {
-    state->next_in = reinterpret_cast<Bytef*>(input.data());
-    state->avail_in = input.size();
-    state->next_out = reinterpret_cast<Bytef*>(room.data());
-    state->avail_out = room.size();
-    const int status = inflate(state.get(), Z_NO_FLUSH);
-    input = input.last(state->avail_in);
-    room = room.last(state->avail_out);
-    // Files joined with cat have several members.
-    if (status == Z_STREAM_END) inflateReset(state.get());
-    if (status == Z_BUF_ERROR && ended && state->total_in > 0)
-      throw FileError(name + ": the gzip data is cut short");
-    if (status < 0 && status != Z_BUF_ERROR)
-      throw FileError(fmt::format("{}: the gzip data is damaged ({})", name, zError(status)));
-  });
-}
-
-Stream unzstd(Stream source, const std::string& name) {
-  const std::shared_ptr<ZSTD_DCtx> state(ZSTD_createDCtx(), ZSTD_freeDCtx);
-  if (!state) throw std::bad_alloc();
-  return filter(std::move(source), [state, name, in_frame = false](
-                                       std::span<char>& input, std::span<char>& room, bool ended) mutable {
-    if (ended && !in_frame) return;
-    ZSTD_inBuffer in{input.data(), input.size(), 0};
-    ZSTD_outBuffer out{room.data(), room.size(), 0};
-    const std::size_t status = ZSTD_decompressStream(state.get(), &out, &in);
-    if (ZSTD_isError(status) != 0)
-      throw FileError(fmt::format("{}: the zstd data cannot be read ({})", name, ZSTD_getErrorName(status)));
-    in_frame = status != 0;
-    if (ended && in_frame && out.pos == 0) throw FileError(name + ": the zstd data is cut short");
-    input = input.subspan(in.pos);
-    room = room.subspan(out.pos);
-  });
 }
 
 std::shared_ptr<UConverter> open_converter(const std::string& encoding) {
@@ -213,11 +149,7 @@ void check_encoding_name(const std::string& encoding) {
 TextStream open_text(Stream bytes, const std::string& name, const std::string& declared_encoding) {
   TextStream text{std::move(bytes), "none", "", Charset::unmarked};
   std::string head = peek(text.read);
-  // Parallel zstd starts with a skippable frame.
-  const bool zstd = head.starts_with("\x28\xb5\x2f\xfd") || head.starts_with("\x50\x2a\x4d\x18");
-  if (zstd || head.starts_with("\x1f\x8b")) {
-    text.read = (zstd ? unzstd : gunzip)(std::move(text.read), name);
-    text.compression = zstd ? "zstd" : "gzip";
+  if (decompress(text, head, name)) {
     text.start.reset();
     head = peek(text.read);
   }

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
@@ -14,6 +15,27 @@ using Stream = std::function<std::size_t(std::span<char>)>;
 
 // Fills the buffer from that offset of a file, unless it ends first, and returns the count. Thread-safe.
 using Ranges = std::function<std::size_t(std::uint64_t offset, std::span<char>)>;
+
+// Runs a converter between two buffers. step(input, output, ended) advances both spans.
+template <class Step>
+Stream filter(Stream source, Step step) {
+  return [source = std::move(source), step = std::move(step), buffer = std::string(), used = std::size_t{0},
+          ended = false](std::span<char> out) mutable {
+    for (;;) {
+      if (used == buffer.size() && !ended) {
+        buffer.resize(std::size_t{1} << 16);
+        buffer.resize(source(buffer));
+        used = 0;
+        ended = buffer.empty();
+      }
+      std::span<char> input = std::span(buffer).subspan(used);
+      std::span<char> room = out;
+      step(input, room, ended);
+      used = buffer.size() - input.size();
+      if (room.size() < out.size() || ended) return out.size() - room.size();
+    }
+  };
+}
 
 Stream stream_from(Ranges ranges, std::uint64_t offset);
 
@@ -32,6 +54,8 @@ struct TextStream {
   std::string encoding;  // empty when unmarked
   Charset charset;
   std::optional<std::uint64_t> start = 0;  // where the text lies in the file, if it is there byte for byte
+  // Set at the end of a file of several compressed frames that stops inside a line.
+  std::shared_ptr<bool> may_be_cut = std::make_shared<bool>();
 };
 
 // Throws a FileError that names a workbook, a Parquet file or an archive, and says what to do instead.

@@ -213,6 +213,10 @@ void TableSource::read_part(std::size_t part, const RowSink& sink, Reading& tota
     total += builder.reading;
     facts += seen;
   });
+  if (*reader.text().may_be_cut)
+    monitor_.warn(
+        reader.name() +
+        " has several compressed frames and ends inside a line, so it may be cut short between two of them");
   facts.lines = reader.end_line();
   facts.header = hash_of_header(reader.layout());
 
@@ -281,6 +285,7 @@ void TableSource::combine(Reading& total) {
     *count = team.sum(*count);
   for (std::uint64_t& count : total.empty_cells) count = team.sum(count);
   for (double& magnitude : total.magnitudes) magnitude = team.sum(magnitude);
+  for (double& largest : total.largest) largest = std::ranges::max(team.from_each(largest));
 }
 
 TableSummary TableSource::summary() const {

@@ -93,6 +93,22 @@ bool strip_currency_sign(std::string_view& text) {
   return strip_one(text, [](UChar32 code) { return u_charType(code) == U_CURRENCY_SYMBOL; });
 }
 
+std::string letters_and_digits(const std::string& text) {
+  if (find_invalid_utf8(text) != std::string::npos) return text;
+  const std::string folded =
+      convert(text, [](icu::StringPiece piece, icu::ByteSink& sink, UErrorCode& status) {
+        if (const icu::Normalizer2* fold = icu::Normalizer2::getNFKCCasefoldInstance(status))
+          fold->normalizeUTF8(0, piece, sink, nullptr, status);
+      });
+  std::string kept;
+  for (std::string_view rest = folded; !rest.empty();) {
+    const char* start = rest.data();
+    if ((U_MASK(u_charType(pop_front(rest))) & (U_GC_L_MASK | U_GC_M_MASK | U_GC_N_MASK)) != 0)
+      kept.append(start, rest.begin());
+  }
+  return kept;
+}
+
 std::string to_nfc(std::string_view text) {
   return convert(text, [](icu::StringPiece piece, icu::ByteSink& sink, UErrorCode& status) {
     static const icu::Normalizer2* const nfc = icu::Normalizer2::getNFCInstance(status);

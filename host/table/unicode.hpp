@@ -23,6 +23,9 @@ inline std::string_view trim(std::string_view text) {
 // Drops one currency sign from either end, and says whether there was one.
 bool strip_currency_sign(std::string_view& text);
 
+// The text without its case, spacing or punctuation.
+std::string letters_and_digits(const std::string& text);
+
 // These take valid UTF-8.
 std::string to_nfc(std::string_view text);
 std::string to_lower(std::string_view text);

@@ -61,11 +61,15 @@ struct RunOptions {
   std::function<void(const Progress&)> on_progress = {};
   std::function<void(const std::string&)> on_warning = {};
   std::stop_token stop = {};
+  // Leaves a finished run's state for erase_state(), to be called once the report is safe. Until then, the
+  // same run gives the same result again, with no peer and no further cost.
+  bool keep_state = false;
 };
 
 struct Budget {
   std::string ledger;  // an SQLite file, made when it is missing
-  double epsilon = 0;  // the most that all runs on the data set may spend together
+  double epsilon =
+      0;  // the most that all runs on the data set may spend together; infinity for what open_budget() set
   std::string dataset = "default";
 };
 
@@ -87,6 +91,7 @@ struct ReceiverOptions {
   std::vector<std::string> sums = {};  // the names of the payload columns
   std::optional<Publication> publication = {};
   RunOptions run = {};
+  std::optional<Budget> budget = {};  // charged the receiver's epsilon, and that of each published sum
 };
 
 }  // namespace dppsi

@@ -37,6 +37,9 @@ class DPPSI_API Sender {
 
   SenderReport run(Channel& channel);
 
+  // After a run with RunOptions::keep_state.
+  static void erase_state(const std::string& state_dir);
+
  private:
   friend struct detail::Access;
   struct Impl;
@@ -69,6 +72,9 @@ class DPPSI_API Receiver {
 
   // For results too large to hold: hands over the rows in ascending batches.
   ReceiverReport run(Channel& channel, const std::function<void(std::span<const std::uint64_t>)>& on_rows);
+
+  // After a run with RunOptions::keep_state.
+  static void erase_state(const std::string& state_dir);
 
  private:
   friend struct detail::Access;

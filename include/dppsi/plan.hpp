@@ -53,10 +53,17 @@ struct LedgerEntry {
   double epsilon = 0;
   double budget = 0;
   std::uint64_t peer_list_size = 0;
+  std::string role = {};  // sender, receiver or index
+  double delta = 0;
 };
 
 // The charges in a ledger, oldest first.
 DPPSI_API std::vector<LedgerEntry> read_ledger(const std::string& path);
 DPPSI_API std::string to_json(const std::vector<LedgerEntry>& entries);
+
+// Records a data set's budget in its ledger, after which it can be lowered but never raised. Returns
+// warnings.
+DPPSI_API std::vector<std::string> open_budget(const Budget& budget);
+DPPSI_API std::vector<Budget> read_budgets(const std::string& path);
 
 }  // namespace dppsi

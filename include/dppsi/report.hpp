@@ -75,6 +75,7 @@ struct ReceiverReport : Report {
   std::uint64_t result_rows = 0;
   std::uint64_t formulas_escaped = 0;
   Estimates estimates;
+  std::optional<double> budget_spent;  // on the data set, this run included
 };
 
 DPPSI_API std::string to_json(const SenderReport& report);

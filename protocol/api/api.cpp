@@ -161,6 +161,14 @@ Result Receiver::run(Channel& channel) {
   return result;
 }
 
+void Sender::erase_state(const std::string& state_dir) {
+  State::erase(state_dir, Role::sender);
+}
+
+void Receiver::erase_state(const std::string& state_dir) {
+  State::erase(state_dir, Role::receiver);
+}
+
 LocalResult run_local(Sender& sender, Receiver& receiver) {
   const auto channels = channel_pair();
   // A party that fails before it has a link must still release the other.

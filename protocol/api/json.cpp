@@ -88,7 +88,8 @@ Json fields(const ReceiverReport& report) {
   json["privacy"]["sample_rate"] = report.sample_rate;
   json.update({{"result_ids", report.result_ids},
                {"result_rows", report.result_rows},
-               {"formulas_escaped", report.formulas_escaped}});
+               {"formulas_escaped", report.formulas_escaped},
+               {"budget_spent", or_null(report.budget_spent)}});
   json["estimates"] = {{"overlap", fields(report.estimates.overlap)},
                        {"precision", or_null(report.estimates.precision)},
                        {"recall", report.estimates.recall},
@@ -112,7 +113,8 @@ std::string to_json(const SenderReport& sender, const ReceiverReport& receiver) 
 
 std::string to_json(const Plan& plan) {
   Json json = fields(plan);
-  json.update({{"p_x", plan.response.p_x},
+  json.update({{"replacement_epsilon", plan.epsilon ? Json(2 * *plan.epsilon) : Json()},
+               {"p_x", plan.response.p_x},
                {"q", plan.response.q},
                {"decoys", plan.decoys},
                {"sample_cap", plan.sample_cap},
@@ -155,7 +157,9 @@ std::string to_json(const std::vector<LedgerEntry>& entries) {
                     {"dataset", entry.dataset},
                     {"epsilon", entry.epsilon},
                     {"budget", entry.budget},
-                    {"peer_list_size", entry.peer_list_size}});
+                    {"peer_list_size", entry.peer_list_size},
+                    {"role", entry.role},
+                    {"delta", entry.delta}});
   }
   return dump(json);
 }

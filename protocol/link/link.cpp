@@ -96,10 +96,11 @@ void Link::watch_peer(Clock::time_point waiting_since) {
   if (!greeted_) {
     const double patience = resumable ? timeout_ : std::min(timeout_, kGraceSeconds);
     if (seconds_since(lost_at_) < patience) return;
-    throw PeerError(fmt::format("the connection to the peer was lost, and did not come back in {:g} s; {}",
-                                patience,
-                                own_.resumable != 0 ? "run the same command again to continue"
-                                                    : "with --state, a broken run can be continued"));
+    throw PeerError(
+        fmt::format("the connection to the peer was lost, and did not come back in {:g} s; {}", patience,
+                    own_.resumable != 0
+                        ? "run the same command again to continue"
+                        : "with --state, a broken run can be continued, and need not spend epsilon again"));
   }
   // One silent connection is enough: it may hold the message that the party waits for.
   if (std::ranges::none_of(lines_, [this](const Line& line) {

@@ -48,7 +48,7 @@ class Link {
   void send_as(std::uint64_t number, Kind kind, ByteSpan payload);
   void wait_for_room();
 
-  // Sends nothing more. For a receiver whose journal holds the whole answer.
+  // Sends nothing more. For a party that finishes alone.
   void assume_all_delivered();
 
   // Each received message is kept, in order, once it has been used; `outcome` is what to replay for it.

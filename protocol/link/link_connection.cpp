@@ -220,7 +220,9 @@ void Link::accept_hello(const Hello& peer) {
     throw PrivacyError("the settings of one party have changed since the run began");
   }
   if (peer_ && peer.kept < outbox_.acknowledged() && !ended_) {
-    throw PeerError("one party has lost part of its state; run the same commands again to continue");
+    throw PeerError(
+        "one party has lost part of its state; run the same commands again, with the same --state, to "
+        "continue");
   }
   accept_ack(peer.kept);
   peer_ = peer;

@@ -67,10 +67,10 @@ void check_hello(const Hello& own, const Hello& peer) {
     return one.peer_run != RunId{} && one.peer_run != other.run;
   };
   if (expects_another(own, peer) || expects_another(peer, own)) {
-    throw PeerError(
-        fmt::format("the {} is continuing a run that its peer no longer has. Start both again, with any "
-                    "--state folder emptied",
-                    name_of(expects_another(own, peer) ? a.role : b.role)));
+    throw PeerError(fmt::format(
+        "the {} is continuing a run that its peer no longer has. If the peer has its result, or can "
+        "restore its --state, nothing more need be spent. {}",
+        name_of(expects_another(own, peer) ? a.role : b.role), kStartingAgain));
   }
 }
 

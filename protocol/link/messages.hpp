@@ -103,6 +103,12 @@ static_assert(sizeof(Preamble) == 8 && sizeof(Terms) == 48 && sizeof(Hello) == 1
 
 constexpr std::uint64_t kPointsFrameBytes = sizeof(FrameHeader) + kPointsPerMessage * sizeof(curve::Point);
 
+// The way out of a run that cannot continue, and its price.
+constexpr const char* kStartingAgain =
+    "A new run needs both parties' --state folders emptied. That costs privacy: if this run got as far as "
+    "its "
+    "answer, both parties spend their epsilon a second time";
+
 [[noreturn]] void throw_violation(const std::string& what);
 
 // Each of these throws the reason why the run cannot go on.

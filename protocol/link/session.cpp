@@ -9,6 +9,9 @@
 namespace dppsi {
 namespace {
 
+// The receiver's defaults take 494.
+constexpr std::uint64_t kDecoyAllowance = 1000;
+
 // A party's own errors can name its files and people's rows, so the peer gets only their kind.
 std::string reason_for_peer(const Error& error) {
   switch (error.status()) {
@@ -54,7 +57,7 @@ Session::Session(const RunOptions& options, Team& team, Monitor& monitor, const 
 
 Hello Session::make_hello() const {
   return {.terms = terms_,
-          .run = load<RunId>(seed.derive("run id").bytes().data()),
+          .run = state.record().run,
           .peer_run = state.record().peer_run,
           .kept = state.journal_count(),
           .window = static_cast<std::uint32_t>(limits_.window),
@@ -66,7 +69,8 @@ void Session::run(Channel& channel, std::uint16_t id_parts, const std::function<
   terms_.id_parts = id_parts;
   if (team_.leads()) link_.emplace(channel, make_hello(), 0, limits_.run_ahead, state, monitor_);
   // With answers in the journal, the peer may be gone for good, and that matters only if more are needed.
-  if (link_ && state.journal_answers() == 0) monitor_.watch([this] { link_->check(); });
+  if (link_ && state.journal_answers() == 0 && state.record().peer_finished == 0)
+    monitor_.watch([this] { link_->check(); });
   const auto tell_peer = [this](Status status, const std::string& reason) {
     as_leader([&](Link& link) { link.abort(status, reason); });
   };
@@ -96,7 +100,7 @@ const Terms& Session::greet(std::uint64_t answer_bits) {
   as_leader([&](Link& link) {
     const bool has_whole_answer =
         answer_bits > 0 && state.journal_answers() == divide_up(answer_bits, kBitsPerMessage);
-    if (has_whole_answer) {
+    if (has_whole_answer || state.record().peer_finished != 0) {
       link.assume_all_delivered();
       peer_.terms = state.record().peer_terms;
     } else {
@@ -117,6 +121,15 @@ void Session::check_peer_sizes() const {
   if (peer_sizes.declared > options_.max_peer_size.value_or(kMostIds)) {
     throw PrivacyError(fmt::format("a set of {} ids is over the --max-peer-size of {}", peer_sizes.declared,
                                    *options_.max_peer_size));
+  }
+  // A receiver chooses the number of decoys, and a sender cannot tell them from ids.
+  const std::uint64_t entries = std::max(peer_sizes.list, peer_.terms.decoys);
+  if (terms_.role == Role::sender &&
+      entries > std::min(options_.max_peer_size.value_or(2 * kMostIds), 2 * kMostIds) + kDecoyAllowance) {
+    throw PrivacyError(
+        fmt::format("a list of {} entries with its decoys is over the --max-peer-size of {}, which allows {} "
+                    "decoys; a higher --receiver-epsilon needs fewer",
+                    entries, options_.max_peer_size.value_or(0), kDecoyAllowance));
   }
 }
 
@@ -148,8 +161,12 @@ void Session::see_sender_off() {
 }
 
 void Session::finish() {
-  state.erase();
-  if (terms_.role == Role::sender) as_leader([](Link& link) { link.say_goodbye(); });
+  if (!options_.keep_state) state.erase();
+  if (terms_.role != Role::sender) return;
+  as_leader([this](Link& link) {
+    if (state.durable()) state.mark_peer_finished();
+    link.say_goodbye();
+  });
 }
 
 void Session::fill_report(Report& report) {

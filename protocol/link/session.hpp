@@ -28,7 +28,8 @@ class Session {
   // Takes the settings and input that a resumed run must keep, and refuses one that has not.
   void identify(Bytes settings, ByteSpan input);
 
-  // Waits for the peer's hello. A receiver whose journal has all `answer_bits` goes on without the peer.
+  // Waits for the peer's hello. A receiver whose journal has all `answer_bits`, or a sender that has
+  // delivered them, goes on without the peer.
   const Terms& greet(std::uint64_t answer_bits = 0);
 
   // Swaps sizes. Once this returns, the parties agree, and the state is bound to this run.
@@ -47,7 +48,7 @@ class Session {
   void fill_report(Report& report);
 
   // The end. A receiver gives the sender a moment to leave, and notes that it has. Each then erases its
-  // state.
+  // state, unless that is left to the caller.
   void see_sender_off();
   void finish();
 

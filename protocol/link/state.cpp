@@ -8,22 +8,26 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <cstddef>
 #include <filesystem>
 
 namespace dppsi {
 namespace {
 
-constexpr Preamble kStatePreamble{{'D', 'P', 'S', 'T', 'A', 'T'}, 1};
+constexpr Preamble kStatePreamble{{'D', 'P', 'S', 'T', 'A', 'T'}, 2};
 constexpr std::size_t kBodySize = sizeof(Preamble) + sizeof(Record);
 
 // It fits one disk sector, so it is rewritten in place, and no copy of the seed is left behind.
 using RecordBytes = std::array<std::uint8_t, kBodySize + sizeof(Digest)>;
-static_assert(sizeof(RecordBytes) == 216);
+static_assert(sizeof(RecordBytes) == 240);
+constexpr std::size_t kBodySizeOfVersion1 = sizeof(Preamble) + offsetof(Record, run);
 
 FileError damaged(const std::string& path) {
-  return FileError(path +
-                   " is damaged, so the run cannot continue. Both parties must empty their --state folders "
-                   "and start again");
+  return FileError(fmt::format("{} is damaged, so the run cannot continue. {}", path, kStartingAgain));
+}
+
+RunId run_id_of(const Key& seed) {
+  return load<RunId>(seed.derive("run id").bytes().data());
 }
 
 Record decode_record(ByteSpan bytes, const std::string& path) {
@@ -31,12 +35,22 @@ Record decode_record(ByteSpan bytes, const std::string& path) {
   const ByteSpan body = bytes.first(bytes.size() - sizeof(Digest));
   const auto preamble = load<Preamble>(body.data());
   if (preamble.magic != kStatePreamble.magic) throw damaged(path);
-  if (preamble.version != kStatePreamble.version) {
-    throw FileError(fmt::format("{} has format version {}, and this dppsi reads version {}", path,
-                                preamble.version, kStatePreamble.version));
+  if (preamble.version < 1 || preamble.version > kStatePreamble.version) {
+    throw FileError(fmt::format("{} has format version {}, and this dppsi reads versions 1 and 2", path,
+                                preamble.version));
   }
-  if (body.size() != kBodySize || digest_of(body) != load<Digest>(&bytes[kBodySize])) throw damaged(path);
-  return load<Record>(&body[sizeof preamble]);
+  if (body.size() != (preamble.version == 1 ? kBodySizeOfVersion1 : kBodySize) ||
+      digest_of(body) != load<Digest>(&bytes[body.size()]))
+    throw damaged(path);
+  std::array<std::uint8_t, sizeof(Record)> fields{};
+  std::ranges::copy(body.subspan(sizeof preamble), fields.begin());
+  auto record = load<Record>(fields.data());
+  wipe(fields);
+  if (preamble.version == 1) {
+    record.run = run_id_of(Key(record.seed));
+    record.began_in_1_0 = record.fingerprint != Digest{} ? 1 : 0;
+  }
+  return record;
 }
 
 }  // namespace
@@ -54,16 +68,21 @@ Digest digest_of(const Tape& tape) {
   return digest;
 }
 
-State::State(const std::string& folder, Role role, const Key& fresh_seed) {
-  std::ranges::copy(fresh_seed.bytes(), record_.seed.begin());
-  if (folder.empty()) return;
-  std::error_code ignored;
-  if (std::filesystem::create_directories(folder, ignored)) chmod(folder.c_str(), 0700);
+void State::open(const std::string& folder, Role role) {
   stem_ = folder + (role == Role::sender ? "/sender" : "/receiver");
   record_file_ = File(stem_ + ".state", O_RDWR | O_CREAT);
   if (flock(record_file_.descriptor(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
     throw FileError("another dppsi is using the state in " + folder);
   }
+}
+
+State::State(const std::string& folder, Role role, const Key& fresh_seed) {
+  std::ranges::copy(fresh_seed.bytes(), record_.seed.begin());
+  record_.run = run_id_of(fresh_seed);
+  if (folder.empty()) return;
+  std::error_code ignored;
+  if (std::filesystem::create_directories(folder, ignored)) chmod(folder.c_str(), 0700);
+  open(folder, role);
 
   Bytes stored(4 * kKiB);
   stored.resize(record_file_.read_at(0, stored));
@@ -72,6 +91,7 @@ State::State(const std::string& folder, Role role, const Key& fresh_seed) {
     record_ = decode_record(stored, record_file_.name());
   wipe(stored);
   resumed_ = record_.fingerprint != Digest{};
+  if (!resumed_) std::ranges::copy(fresh_seed.bytes(), record_.seed.begin());
   save();
 
   journal_ = File(stem_ + ".journal", O_RDWR | O_CREAT);
@@ -96,6 +116,7 @@ void State::save() const {
   RecordBytes bytes;
   store(bytes.data(), kStatePreamble);
   store(&bytes[sizeof(Preamble)], record_);
+  if (record_.fingerprint == Digest{}) wipe(std::span(bytes).subspan(sizeof(Preamble), record_.seed.size()));
   store(&bytes[kBodySize], digest_of(ByteSpan(bytes).first(kBodySize)));
   record_file_.write_at(0, bytes);
   wipe(bytes);
@@ -104,9 +125,9 @@ void State::save() const {
 
 void State::require_same(const Digest& fingerprint) const {
   if (resumed_ && fingerprint != record_.fingerprint) {
-    throw PrivacyError(
-        "the input or the settings have changed since the run in --state began. Restore them, or have both "
-        "parties empty their --state folders to start a new run");
+    throw PrivacyError(fmt::format(
+        "the input or the settings have changed since the run in --state began. Restore them to continue. {}",
+        kStartingAgain));
   }
 }
 
@@ -192,6 +213,13 @@ bool State::load_answer(Tape& answer) const {
 void State::mark_peer_finished() {
   record_.peer_finished = 1;
   save();
+}
+
+void State::erase(const std::string& folder, Role role) {
+  if (folder.empty()) return;
+  State state;
+  state.open(folder, role);
+  state.erase();
 }
 
 void State::erase() {

@@ -28,13 +28,17 @@ struct Record {
   RunId peer_run{};
   Terms peer_terms;
   std::uint64_t round_size = 0;
-  std::uint64_t peer_finished = 0;
+  std::uint64_t peer_finished = 0;  // the party can finish alone
+  // From version 2 on.
+  RunId run{};
+  std::uint64_t began_in_1_0 = 0;  // and so keeps that release's rules for ids
 };
 
 // With an empty folder name it stores nothing, and behaves as a state that is always new.
 class State {
  public:
-  // `fresh_seed` is used unless the folder already has one.
+  // `fresh_seed` is used unless the folder's run has met its peer. Until then the seed is not even stored: a
+  // copy of the folder could otherwise give one seed to many runs.
   State(const std::string& folder, Role role, const Key& fresh_seed);
   State(const State&) = delete;
   State& operator=(const State&) = delete;
@@ -67,8 +71,11 @@ class State {
 
   // Overwrites the seed, and removes the files.
   void erase();
+  static void erase(const std::string& folder, Role role);
 
  private:
+  State() = default;
+  void open(const std::string& folder, Role role);
   void save() const;
   std::optional<Message> read_entry(std::uint64_t& offset, std::uint64_t number) const;
   std::array<std::uint8_t, 16> checksum(const FrameHeader& header, ByteSpan payload) const;

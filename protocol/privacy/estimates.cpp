@@ -18,6 +18,30 @@ long double unflipped(long double with_zero, long double with_one, const Respons
   return (with_one - response.q * (with_zero + with_one)) / (response.p_x - response.q);
 }
 
+// What one answer bit is worth, for an id whose value is 1. Zero when nothing is random.
+double step_of(const Design& design) {
+  const double scale = (design.response.p_x - design.response.q) * design.sample_rate;
+  return scale == 1 ? 0 : 1 / scale;
+}
+
+// What one more true match adds to the square of a count's margin.
+double growth_of(const Design& design) {
+  return std::pow(design.margin(1, 0), 2) - std::pow(design.margin(0, design.sample_rate), 2);
+}
+
+double plain_margin(const Tally& tally, const Design& design) {
+  const double all = tally.squares[0] + tally.squares[1];
+  const double inside = std::clamp(
+      static_cast<double>(unflipped(tally.squares[0], tally.squares[1], design.response)), 0.0, all);
+  return design.margin(inside / design.sample_rate, all - inside);
+}
+
+long double point_estimate(const Tally& tally, const Design& design) {
+  return unflipped(static_cast<long double>(tally.values[0]), static_cast<long double>(tally.values[1]),
+                   design.response) /
+         design.sample_rate;
+}
+
 }  // namespace
 
 double Design::margin(double squares_inside, double sampled_squares_outside) const {
@@ -34,19 +58,41 @@ Tally& Tally::operator+=(const Tally& other) {
     squares[bit] += other.squares[bit];
     clamped[bit] += other.clamped[bit];
   }
+  largest = std::max(largest, other.largest);
   return *this;
 }
 
-Estimate estimate(const Tally& tally, long double unit, const Design& design) {
-  const auto value =
-      static_cast<double>(unflipped(static_cast<long double>(tally.values[0]),
-                                    static_cast<long double>(tally.values[1]), design.response) *
-                          unit / design.sample_rate);
-  const double all = tally.squares[0] + tally.squares[1];
-  const double inside = std::clamp(
-      static_cast<double>(unflipped(tally.squares[0], tally.squares[1], design.response)), 0.0, all);
-  const double margin = design.margin(inside / design.sample_rate, all - inside);
+// A score interval with a continuity correction: every overlap under whose own variance the estimate is
+// plausible.
+Estimate estimate_count(const Tally& tally, const Design& design) {
+  const auto value = static_cast<double>(point_estimate(tally, design));
+  const double sampled = tally.squares[0] + tally.squares[1];
+  const double at_zero = design.margin(0, sampled);
+  const double growth = growth_of(design);
+  const auto end = [&](double side) {
+    const double start = value + side * step_of(design) / 2;
+    if (start + side * at_zero <= 0) return start + side * at_zero;
+    const double overlap = growth < 0 ? std::min(start, sampled / design.sample_rate) : start;
+    return start + growth / 2 +
+           side * std::sqrt(std::max(at_zero * at_zero + growth * overlap + growth * growth / 4, 0.0));
+  };
+  return {value, std::min(end(-1), value), std::max(end(1), value)};
+}
+
+// The same allowance on both sides, as if every match that went unseen had the largest amount.
+Estimate estimate_sum(const Tally& tally, double largest, const Design& design) {
+  const auto value = static_cast<double>(point_estimate(tally, design) * kAmountUnit);
+  largest = std::max(largest, tally.largest);
+  const double half_step = largest * step_of(design) / 2;
+  const double growth = largest * std::abs(growth_of(design));
+  const double margin =
+      half_step + growth / 2 +
+      std::sqrt(std::pow(plain_margin(tally, design), 2) + growth * half_step + growth * growth / 4);
   return {value, value - margin, value + margin};
+}
+
+bool rests_on_few_amounts(const Tally& tally, double largest, const Design& design) {
+  return std::max(largest, tally.largest) * step_of(design) > plain_margin(tally, design) / kNormal975;
 }
 
 std::optional<double> estimated_precision(const Tally& counts, const Design& design) {

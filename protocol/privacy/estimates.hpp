@@ -1,6 +1,9 @@
 // From the answer bits of the sampled ids to unbiased figures for the true overlap.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
+
 #include "dppsi/report.hpp"
 #include "host/random/random.hpp"
 #include "host/table/amount.hpp"
@@ -22,17 +25,25 @@ struct Tally {
   Amount values[2] = {};
   double squares[2] = {};
   __int128 clamped[2] = {};  // in the publisher's steps
+  double largest = 0;        // of the values' sizes
 
   void add(bool bit, Amount value, double as_real) {
     values[bit ? 1 : 0] += value;
     squares[bit ? 1 : 0] += as_real * as_real;
+    largest = std::max(largest, std::abs(as_real));
   }
 
   Tally& operator+=(const Tally& other);
 };
 
-// `unit` is what one count of Tally::values is worth.
-Estimate estimate(const Tally& tally, long double unit, const Design& design);
+// From a tally of ones.
+Estimate estimate_count(const Tally& tally, const Design& design);
+
+// From a tally of amounts. `largest` is the largest among all rows, sampled or not.
+Estimate estimate_sum(const Tally& tally, double largest, const Design& design);
+
+// Whether one id's answer could move the sum by more than its standard deviation.
+bool rests_on_few_amounts(const Tally& tally, double largest, const Design& design);
 
 // The share of true matches among the ids whose bit is 1, from a tally of ones.
 std::optional<double> estimated_precision(const Tally& counts, const Design& design);

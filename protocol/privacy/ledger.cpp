@@ -1,20 +1,18 @@
 #include "protocol/privacy/ledger.hpp"
 
-#include <fcntl.h>
-#include <fmt/core.h>
-#include <sqlite3.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "dppsi/plan.hpp"
-#include "host/system/file.hpp"
+#include "host/system/database.hpp"
+#include "host/table/unicode.hpp"
 
 namespace dppsi {
 namespace {
 
-constexpr std::int64_t kApplicationId = 0x44505349;  // "DPSI"
-constexpr std::int64_t kFormatVersion = 1;
+constexpr DatabaseFormat kLedgerFormat{"ledger", 0x44505349, 2};  // "DPSI"
 
 // Epsilon is stored in whole billionths, so that three runs at 0.1 fit a budget of 0.3 exactly.
 constexpr double kUnits = 1e9;
@@ -31,93 +29,21 @@ double as_epsilon(std::int64_t units) {
   return static_cast<double>(units) / kUnits;
 }
 
-class Statement {
- public:
-  template <class... Values>
-  Statement(sqlite3* database, const std::string& sql, const Values&... values) : database_(database) {
-    sqlite3_stmt* prepared = nullptr;
-    check(sqlite3_prepare_v2(database, sql.c_str(), -1, &prepared, nullptr));
-    statement_.reset(prepared);
-    [[maybe_unused]] int place = 0;
-    (check(bind(++place, values)), ...);
+void migrate(sqlite3* database, std::int64_t version) {
+  if (version < 1) {
+    Statement(database,
+              "CREATE TABLE charges (id INTEGER PRIMARY KEY, time TEXT NOT NULL, dataset TEXT NOT NULL, "
+              "nano_epsilon INTEGER NOT NULL, nano_budget INTEGER NOT NULL, peer_list_size INTEGER NOT NULL, "
+              "answer BLOB NOT NULL UNIQUE)")
+        .step();
   }
-
-  // False when there are no more rows.
-  bool step() { return check(sqlite3_step(statement_.get())) == SQLITE_ROW; }
-
-  std::int64_t integer(int column) { return sqlite3_column_int64(statement_.get(), column); }
-  std::int64_t only_integer() { return step() ? integer(0) : 0; }
-
-  std::string text(int column) {
-    const unsigned char* value = sqlite3_column_text(statement_.get(), column);
-    return value != nullptr ? reinterpret_cast<const char*>(value) : "";
+  if (version < 2) {
+    Statement(database, "ALTER TABLE charges ADD role TEXT NOT NULL DEFAULT 'sender'").step();
+    Statement(database, "ALTER TABLE charges ADD delta REAL NOT NULL DEFAULT 0").step();
+    Statement(database, "CREATE TABLE budgets (dataset TEXT PRIMARY KEY, nano_budget INTEGER NOT NULL)")
+        .step();
   }
-
- private:
-  int bind(int place, std::int64_t value) { return sqlite3_bind_int64(statement_.get(), place, value); }
-  int bind(int place, const std::string& value) {
-    return sqlite3_bind_text(statement_.get(), place, value.c_str(), -1, SQLITE_STATIC);
-  }
-  int bind(int place, const Digest& value) {
-    return sqlite3_bind_blob(statement_.get(), place, value.data(), sizeof value, SQLITE_STATIC);
-  }
-
-  int check(int status) const {
-    if (status == SQLITE_OK || status == SQLITE_ROW || status == SQLITE_DONE) return status;
-    const std::string message = fmt::format(
-        "cannot use the ledger {}: {}", sqlite3_db_filename(database_, "main"), sqlite3_errmsg(database_));
-    if (status == SQLITE_FULL || status == SQLITE_NOMEM) throw ResourceError(message);
-    throw FileError(message);
-  }
-
-  sqlite3* database_;
-  std::unique_ptr<sqlite3_stmt, decltype(&sqlite3_finalize)> statement_{nullptr, sqlite3_finalize};
-};
-
-// Holds the write lock, so that concurrent runs check and charge one after another.
-class Transaction {
- public:
-  explicit Transaction(sqlite3* database) : database_(database) {
-    Statement(database, "BEGIN IMMEDIATE").step();
-  }
-  Transaction(const Transaction&) = delete;
-  Transaction& operator=(const Transaction&) = delete;
-  ~Transaction() {
-    if (sqlite3_get_autocommit(database_) == 0)
-      sqlite3_exec(database_, "ROLLBACK", nullptr, nullptr, nullptr);
-  }
-
-  void commit() { Statement(database_, "COMMIT").step(); }
-
- private:
-  sqlite3* database_;
-};
-
-// Names such as ":memory:" mean something else to SQLite, and would give a ledger that forgets.
-std::shared_ptr<sqlite3> open_database(const std::string& path) {
-  if (access(path.c_str(), R_OK) != 0) throw_errno("open the ledger", path);
-  sqlite3* handle = nullptr;
-  const int status = sqlite3_open_v2((path.starts_with('/') ? path : "./" + path).c_str(), &handle,
-                                     SQLITE_OPEN_READWRITE, nullptr);
-  std::shared_ptr<sqlite3> database(handle, sqlite3_close);
-  if (status != SQLITE_OK)
-    throw FileError(fmt::format("cannot open the ledger {}: {}", path, sqlite3_errstr(status)));
-  sqlite3_busy_timeout(handle, 60000);
-  Statement(handle, "PRAGMA synchronous = EXTRA").step();
-  return database;
-}
-
-// False for a database that is still empty.
-bool has_schema(sqlite3* database, const std::string& path) {
-  if (Statement(database, "SELECT count(*) FROM sqlite_master").only_integer() == 0) return false;
-  if (Statement(database, "PRAGMA application_id").only_integer() != kApplicationId)
-    throw FileError(path + " is not a dppsi ledger");
-  if (const std::int64_t version = Statement(database, "PRAGMA user_version").only_integer();
-      version != kFormatVersion) {
-    throw FileError(fmt::format("{} has format version {}, and this dppsi reads version {}", path, version,
-                                kFormatVersion));
-  }
-  return true;
+  kLedgerFormat.stamp(database);
 }
 
 }  // namespace
@@ -125,22 +51,23 @@ bool has_schema(sqlite3* database, const std::string& path) {
 Ledger::Ledger(Budget budget) : budget_(std::move(budget)) {
   if (budget_.ledger.empty() || budget_.dataset.empty())
     throw UsageError("a budget needs a --ledger file and a --dataset name");
-  if (!(budget_.epsilon >= 0 && budget_.epsilon <= 1e9)) throw UsageError("--budget must be from 0 to 1e9");
-  // Closing a descriptor would drop the locks of other runs in this process, so an existing file is left
-  // alone.
-  if (access(budget_.ledger.c_str(), F_OK) != 0) File created(budget_.ledger, O_WRONLY | O_CREAT);
-  database_ = open_database(budget_.ledger);
-
-  sqlite3* database = database_.get();
-  Transaction transaction(database);
-  if (has_schema(database, budget_.ledger)) return;
-  Statement(database, fmt::format("PRAGMA application_id = {}", kApplicationId)).step();
-  Statement(database, fmt::format("PRAGMA user_version = {}", kFormatVersion)).step();
-  Statement(database,
-            "CREATE TABLE charges (id INTEGER PRIMARY KEY, time TEXT NOT NULL, dataset TEXT NOT NULL, "
-            "nano_epsilon INTEGER NOT NULL, nano_budget INTEGER NOT NULL, peer_list_size INTEGER NOT NULL, "
-            "answer BLOB NOT NULL UNIQUE)")
-      .step();
+  const bool from_ledger = budget_.epsilon == HUGE_VAL;
+  if (!from_ledger && !(budget_.epsilon >= 0 && budget_.epsilon <= 1e9))
+    throw UsageError("--budget must be from 0 to 1e9");
+  const auto no_budget = [this] {
+    return UsageError(
+        fmt::format("--ledger and --budget go together, unless `dppsi ledger {} --open` has recorded a "
+                    "budget for data set '{}'",
+                    budget_.ledger, budget_.dataset));
+  };
+  if (from_ledger && access(budget_.ledger.c_str(), F_OK) != 0) throw no_budget();
+  database_ = open_database(budget_.ledger, true);
+  Transaction transaction(database_.get());
+  migrate(database_.get(), kLedgerFormat.version_of(database_.get(), budget_.ledger));
+  if (from_ledger && !recorded_budget()) {
+    refuse_lookalike();
+    throw no_budget();
+  }
   transaction.commit();
 }
 
@@ -150,39 +77,135 @@ std::int64_t Ledger::spent() const {
       .only_integer();
 }
 
-void Ledger::require_room(double epsilon, const std::optional<Digest>& answer) const {
-  if (answer && Statement(database_.get(), "SELECT 1 FROM charges WHERE answer = ?", *answer).step()) return;
-  if (const std::int64_t used = spent(); used + cost_units(epsilon) > budget_units(budget_.epsilon)) {
+std::optional<std::int64_t> Ledger::recorded_budget() const {
+  Statement row(database_.get(), "SELECT nano_budget FROM budgets WHERE dataset = ?", budget_.dataset);
+  return row.step() ? std::optional(row.integer(0)) : std::nullopt;
+}
+
+std::int64_t Ledger::budget() const {
+  const std::int64_t asked = budget_units(std::min(budget_.epsilon, 1e9));
+  return std::min(asked, recorded_budget().value_or(asked));
+}
+
+std::vector<std::string> Ledger::datasets() const {
+  std::vector<std::string> names;
+  for (Statement rows(database_.get(), "SELECT dataset FROM charges UNION SELECT dataset FROM budgets");
+       rows.step();)
+    names.push_back(rows.text(0));
+  return names;
+}
+
+void Ledger::refuse_lookalike() const {
+  const std::vector<std::string> names = datasets();
+  if (std::ranges::count(names, budget_.dataset) > 0) return;
+  const auto twin = std::ranges::find(names, letters_and_digits(budget_.dataset), letters_and_digits);
+  if (twin == names.end()) return;
+  throw PrivacyError(fmt::format(
+      "data set '{}' differs from '{}' in {} only in case, spacing or punctuation, and would start a "
+      "fresh budget; use the recorded name, or a clearly different one",
+      budget_.dataset, *twin, budget_.ledger));
+}
+
+std::vector<std::string> Ledger::warnings() const {
+  const std::vector<std::string> names = datasets();
+  if (names.empty()) {
+    return {
+        fmt::format("{} is a new ledger, so data set '{}' starts a new budget. If earlier runs were charged, "
+                    "the path is wrong or the file was emptied",
+                    budget_.ledger, budget_.dataset)};
+  }
+  if (std::ranges::count(names, budget_.dataset) == 0) {
+    return {
+        fmt::format("'{}' is a new data set in {}, and starts a new budget. If its people are in another, "
+                    "their epsilons add up",
+                    budget_.dataset, budget_.ledger)};
+  }
+  std::vector<std::string> warnings;
+  if (std::isfinite(budget_.epsilon) && budget() < budget_units(budget_.epsilon)) {
+    warnings.push_back(
+        fmt::format("--budget {:g} cannot raise the budget of {:g} that is recorded for data set '{}'",
+                    budget_.epsilon, as_epsilon(budget()), budget_.dataset));
+  }
+  Statement last(database_.get(),
+                 "SELECT nano_budget FROM charges WHERE dataset = ? ORDER BY id DESC LIMIT 1",
+                 budget_.dataset);
+  if (last.step() && last.integer(0) < budget()) {
+    warnings.push_back(fmt::format("the budget of data set '{}' is raised from {:g} to {:g}", budget_.dataset,
+                                   as_epsilon(last.integer(0)), as_epsilon(budget())));
+  }
+  return warnings;
+}
+
+void Ledger::require_room(const Cost& cost, const std::optional<Digest>& release) const {
+  if (!cost.epsilon) throw PrivacyError("--exact has no finite epsilon, so it is refused under a budget");
+  if (release && Statement(database_.get(), "SELECT 1 FROM charges WHERE answer = ?", *release).step())
+    return;
+  refuse_lookalike();
+  if (const std::int64_t used = spent(); used + cost_units(*cost.epsilon) > budget()) {
     throw PrivacyError(
         fmt::format("this run would overspend the privacy budget: data set '{}' has spent {:g} of {:g}, and "
                     "the run costs {:g}",
-                    budget_.dataset, as_epsilon(used), budget_.epsilon, epsilon));
+                    budget_.dataset, as_epsilon(used), as_epsilon(budget()), *cost.epsilon));
   }
 }
 
-double Ledger::charge(double epsilon, const Digest& answer, std::uint64_t peer_list_size) {
+double Ledger::charge(const Cost& cost, const Digest& release, std::uint64_t peer_list_size) {
   Transaction transaction(database_.get());
-  require_room(epsilon, answer);
-  Statement(database_.get(),
-            "INSERT INTO charges (time, dataset, nano_epsilon, nano_budget, peer_list_size, answer) "
-            "VALUES (strftime('%Y-%m-%dT%H:%M:%SZ'), ?, ?, ?, ?, ?) ON CONFLICT (answer) DO NOTHING",
-            budget_.dataset, cost_units(epsilon), budget_units(budget_.epsilon),
-            static_cast<std::int64_t>(peer_list_size), answer)
+  require_room(cost, release);
+  Statement(
+      database_.get(),
+      "INSERT INTO charges (time, dataset, nano_epsilon, nano_budget, peer_list_size, answer, role, delta) "
+      "VALUES (strftime('%Y-%m-%dT%H:%M:%SZ'), ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (answer) DO NOTHING",
+      budget_.dataset, cost_units(cost.epsilon.value_or(0)), budget(),
+      static_cast<std::int64_t>(peer_list_size), release, cost.role, cost.delta)
       .step();
   const std::int64_t total = spent();
   transaction.commit();
   return as_epsilon(total);
 }
 
+void Ledger::open() {
+  Transaction transaction(database_.get());
+  refuse_lookalike();
+  if (std::isfinite(budget_.epsilon) && budget() < budget_units(budget_.epsilon)) {
+    throw PrivacyError(
+        fmt::format("data set '{}' was opened with a budget of {:g}, which can be lowered but not raised",
+                    budget_.dataset, as_epsilon(budget())));
+  }
+  Statement(database_.get(), "REPLACE INTO budgets VALUES (?, ?)", budget_.dataset, budget()).step();
+  transaction.commit();
+}
+
+std::vector<std::string> open_budget(const Budget& budget) {
+  Ledger ledger(budget);
+  std::vector<std::string> warnings = ledger.warnings();
+  ledger.open();
+  return warnings;
+}
+
+std::vector<Budget> read_budgets(const std::string& path) {
+  const std::shared_ptr<sqlite3> database = open_database(path, false);
+  std::vector<Budget> budgets;
+  if (kLedgerFormat.version_of(database.get(), path) < 2) return budgets;
+  for (Statement rows(database.get(), "SELECT nano_budget, dataset FROM budgets ORDER BY dataset");
+       rows.step();)
+    budgets.push_back({path, as_epsilon(rows.integer(0)), rows.text(1)});
+  return budgets;
+}
+
 std::vector<LedgerEntry> read_ledger(const std::string& path) {
-  const std::shared_ptr<sqlite3> database = open_database(path);
+  const std::shared_ptr<sqlite3> database = open_database(path, false);
   std::vector<LedgerEntry> entries;
-  if (!has_schema(database.get(), path)) return entries;
-  Statement rows(database.get(),
-                 "SELECT time, dataset, nano_epsilon, nano_budget, peer_list_size FROM charges ORDER BY id");
+  const std::int64_t version = kLedgerFormat.version_of(database.get(), path);
+  if (version == 0) return entries;
+  Statement rows(
+      database.get(),
+      fmt::format(
+          "SELECT time, dataset, nano_epsilon, nano_budget, peer_list_size, {} FROM charges ORDER BY id",
+          version == 1 ? "'sender', 0" : "role, delta"));
   while (rows.step()) {
     entries.push_back({rows.text(0), rows.text(1), as_epsilon(rows.integer(2)), as_epsilon(rows.integer(3)),
-                       static_cast<std::uint64_t>(rows.integer(4))});
+                       static_cast<std::uint64_t>(rows.integer(4)), rows.text(5), rows.real(6)});
   }
   return entries;
 }

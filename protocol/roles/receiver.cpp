@@ -20,11 +20,18 @@ std::vector<std::string> checked_sums(const ReceiverOptions& options) {
 }
 
 // The publication is among them, since its noise comes from the seed and must not serve two figures.
-Bytes private_settings(const ReceiverOptions& options) {
+Bytes private_settings(const ReceiverOptions& options, const Payment& payment) {
   Bytes settings = copy_of(value_bytes(options.privacy.sample_rate));
   append(settings, value_bytes(options.publication.value_or(Publication())));
   for (const std::string& name : options.sums) append(settings, range_bytes(name + '\n'));
+  append(settings, payment.setting());
   return settings;
+}
+
+Cost receiver_cost(const ReceiverOptions& options) {
+  const double published =
+      static_cast<double>(options.sums.size()) * options.publication.value_or(Publication()).epsilon;
+  return {"receiver", options.privacy.epsilon + published, options.privacy.delta};
 }
 
 }  // namespace
@@ -35,12 +42,13 @@ ReceiverRole::ReceiverRole(const ReceiverOptions& options, Seams seams)
       epsilon_(options.privacy.epsilon),
       decoy_range_(decoy_range(options.privacy)),
       publisher_(options.publication ? std::optional(Publisher(*options.publication)) : std::nullopt),
+      payment_(options.budget, options.run, *seams.team, receiver_cost(options)),
       party_(options.run, std::move(seams),
              {.role = Role::receiver,
               .epsilon = epsilon_,
               .delta = options.privacy.delta,
               .decoys = decoy_range_},
-             sums_.size(), private_settings(options)) {
+             sums_.size(), private_settings(options, payment_)) {
   party_.list.sample_at(sample_rate_);
 }
 
@@ -50,6 +58,9 @@ ReceiverReport ReceiverRole::run(Source& source, Channel& channel, const Deliver
   const SortContext& context = party_.resources.sorting;
   ReceiverReport report;
   session.run(channel, source.id_parts(), [&] {
+    // 0. Refuse at once a run that the budget cannot pay for.
+    payment_.require_room(session, monitor, {});
+
     // 2. Remove duplicates, sample, add decoys and fillers, and shuffle.
     const Dummies dummies = sample(source);
     const Terms& sender = session.greet(dummies.list_size);
@@ -59,6 +70,8 @@ ReceiverReport ReceiverRole::run(Source& source, Channel& channel, const Deliver
     Sorter tags(context, {sizeof(curve::Tag)});
     const Places places = party_.exchange(dummies.decoys, dummies.fillers, tags);
     source.verify();
+    // Without the tags, the sender can count nothing.
+    report.budget_spent = payment_.charge(session, monitor, {});
     send_sorted_tags(session, context, monitor, tags);
 
     // 4. The ids whose bit is 1 are the result.
@@ -67,7 +80,7 @@ ReceiverReport ReceiverRole::run(Source& source, Channel& channel, const Deliver
     const AnswerSummary summary =
         AnswerReader{context, monitor, party_.list, places, party_.reading, publisher_}.read(bits, rows);
     report.result_rows = summary.result_rows;
-    estimate_all(summary.tallies, {{sender.p_x, sender.q}, sample_rate_}, report);
+    estimate_all(summary.tallies, {{sender.p_x, sender.q}, sample_rate_}, digest_of(bits), report);
 
     session.see_sender_off();
     session.as_leader([&](Link&) { deliver(rows, report); });
@@ -90,12 +103,12 @@ ReceiverRole::Dummies ReceiverRole::sample(Source& source) {
   return {decoys, fillers, sampled + decoys + fillers};
 }
 
-void ReceiverRole::estimate_all(const std::vector<Tally>& tallies, const Design& design,
+void ReceiverRole::estimate_all(const std::vector<Tally>& tallies, const Design& design, const Digest& answer,
                                 ReceiverReport& report) {
   report.sample_rate = sample_rate_;
   report.result_ids = static_cast<std::uint64_t>(tallies[0].values[1]);
   Estimates& estimates = report.estimates;
-  estimates.overlap = estimate(tallies[0], 1, design);
+  estimates.overlap = estimate_count(tallies[0], design);
   estimates.precision = estimated_precision(tallies[0], design);
   estimates.recall = sample_rate_ * design.response.p_x;
   if (estimates.precision.value_or(1) < 0.5) {
@@ -108,10 +121,16 @@ void ReceiverRole::estimate_all(const std::vector<Tally>& tallies, const Design&
   for (std::size_t i = 0; i < sums_.size(); ++i) {
     const Tally& tally = tallies[1 + i];
     SumEstimate& sum = estimates.sums[sums_[i]];
-    static_cast<Estimate&>(sum) = estimate(tally, kAmountUnit, design);
+    static_cast<Estimate&>(sum) = estimate_sum(tally, party_.reading.largest[i], design);
+    if (rests_on_few_amounts(tally, party_.reading.largest[i], design)) {
+      party_.resources.monitor.warn(fmt::format(
+          "a few large amounts decide the sum of '{}', so its interval is wide and may be unreliable",
+          sums_[i]));
+    }
     sum.plain = format_amount(tally.values[1]);
     sum.empty_cells = party_.reading.empty_cells[i];
-    Random random(party_.session.seed.derive("publication", i));
+    // Restored states could bring a second answer, which must not get the same noise.
+    Random random(party_.session.seed.derive("publication", i).derive(as_text(answer)));
     if (publisher_) sum.published = publisher_->publish(tally, design, random);
   }
 }

@@ -3,8 +3,8 @@
 
 #include "host/sort/marks.hpp"
 #include "protocol/privacy/estimates.hpp"
-#include "protocol/privacy/ledger.hpp"
 #include "protocol/roles/party.hpp"
+#include "protocol/stages/payment.hpp"
 
 namespace dppsi {
 
@@ -17,7 +17,7 @@ class SenderRole {
 
  private:
   ResponseRule rule_;
-  std::optional<Ledger> ledger_;
+  Payment payment_;
   Party party_;
 };
 
@@ -39,13 +39,15 @@ class ReceiverRole {
   };
 
   Dummies sample(Source& source);
-  void estimate_all(const std::vector<Tally>& tallies, const Design& design, ReceiverReport& report);
+  void estimate_all(const std::vector<Tally>& tallies, const Design& design, const Digest& answer,
+                    ReceiverReport& report);
 
   std::vector<std::string> sums_;
   double sample_rate_;
   double epsilon_;
   std::uint64_t decoy_range_;
   std::optional<Publisher> publisher_;
+  Payment payment_;
   Party party_;
 };
 

@@ -6,13 +6,6 @@
 namespace dppsi {
 namespace {
 
-std::optional<Ledger> open_ledger(const SenderOptions& options, const Team& team) {
-  if (!options.budget || !team.leads()) return std::nullopt;
-  // A mistake in the options must not leave a new ledger behind.
-  check_run_options(options.run);
-  return Ledger(*options.budget);
-}
-
 Terms sender_terms(const ResponseRule& rule) {
   return {.role = Role::sender,
           .epsilon = rule.epsilon.value_or(0),
@@ -20,24 +13,18 @@ Terms sender_terms(const ResponseRule& rule) {
           .q = rule.response.q};
 }
 
-// A run that began under a budget cannot be finished outside it.
-Bytes budget_setting(const std::optional<Budget>& budget) {
-  return budget ? copy_of(range_bytes(budget->dataset)) : Bytes();
-}
-
 }  // namespace
 
 SenderRole::SenderRole(SenderOptions options, Seams seams)
     : rule_(response_rule(options.privacy, options.run.exact)),
-      ledger_(open_ledger(options, *seams.team)),
-      party_(std::move(options.run), std::move(seams), sender_terms(rule_), 0,
-             budget_setting(options.budget)) {}
+      payment_(options.budget, options.run, *seams.team, {"sender", rule_.epsilon}),
+      party_(std::move(options.run), std::move(seams), sender_terms(rule_), 0, payment_.setting()) {}
 
 SenderReport SenderRole::run(Source& source, Channel& channel) {
   Session& session = party_.session;
   Monitor& monitor = party_.resources.monitor;
   const SortContext& context = party_.resources.sorting;
-  const Answering answering{session, context, monitor, *party_.resources.seams.mechanism, rule_, ledger_};
+  const Answering answering{session, context, monitor, *party_.resources.seams.mechanism, rule_, payment_};
   SenderReport report;
   session.run(channel, source.id_parts(), [&] {
     // 0. Refuse at once a run that the budget cannot pay for.

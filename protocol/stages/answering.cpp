@@ -19,12 +19,7 @@ std::uint64_t count_marks(Marks& marks, std::uint64_t size) {
 }  // namespace
 
 void Answering::require_budget() const {
-  session.as_leader([&](Link& link) {
-    within_budget(link, [&](const Ledger& open) {
-      if (!rule.epsilon) throw PrivacyError("--exact has no finite epsilon, so it is refused under a budget");
-      open.require_room(*rule.epsilon, charge_id(session.state.record().answer));
-    });
-  });
+  payment.require_room(session, monitor, session.state.record().answer);
 }
 
 void Answering::answer(Marks& matches, SenderReport& report) const {
@@ -37,9 +32,7 @@ void Answering::answer(Marks& matches, SenderReport& report) const {
       draw(matches, bits);
       session.state.store_answer(bits);
     }
-    within_budget(link, [&](Ledger& open) {
-      report.budget_spent = open.charge(*rule.epsilon, charge_id(digest_of(bits)), size);
-    });
+    report.budget_spent = payment.charge(session, monitor, digest_of(bits));
 
     Bytes scratch;
     for (std::size_t chunk = 0; chunk < bits.chunks(); ++chunk) {
@@ -66,23 +59,6 @@ void Answering::draw(Marks& matches, Tape& bits) const {
     bits.append(part, 1);
     monitor.advance(count);
   }
-}
-
-// What has been spent is the sender's own business, so the peer gets the reason without the figures.
-void Answering::within_budget(Link& link, const std::function<void(Ledger&)>& action) const {
-  try {
-    if (ledger) action(*ledger);
-  } catch (const PrivacyError& error) {
-    monitor.warn(std::string(error.what()) + "; telling the peer");
-    link.abort(Status::privacy,
-               rule.epsilon ? "it would overspend the sender's privacy budget" : error.what(), true);
-    throw;
-  }
-}
-
-// One charge covers one answer in one run. A copied state that draws a second answer pays again.
-Digest Answering::charge_id(const Digest& answer) const {
-  return load<Digest>(session.seed.derive("charge").derive(as_text(answer)).bytes().data());
 }
 
 }  // namespace dppsi

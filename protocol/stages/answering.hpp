@@ -4,8 +4,8 @@
 
 #include "host/sort/marks.hpp"
 #include "protocol/link/session.hpp"
-#include "protocol/privacy/ledger.hpp"
 #include "protocol/privacy/mechanism.hpp"
+#include "protocol/stages/payment.hpp"
 
 namespace dppsi {
 
@@ -16,7 +16,7 @@ struct Answering {
   Monitor& monitor;
   Mechanism& mechanism;
   const ResponseRule& rule;
-  std::optional<Ledger>& ledger;
+  Payment& payment;
 
   // Refuses a run that the budget cannot pay for.
   void require_budget() const;
@@ -26,8 +26,6 @@ struct Answering {
 
  private:
   void draw(Marks& matches, Tape& bits) const;
-  void within_budget(Link& link, const std::function<void(Ledger&)>& action) const;
-  Digest charge_id(const Digest& answer) const;
 };
 
 }  // namespace dppsi

@@ -38,13 +38,17 @@ class _Run(_Sizes, total=False):
     timeout: float
 
 
-class _Sender(_SenderPrivacy, _Run, total=False):
+class _Budget(TypedDict, total=False):
     ledger: Path
     budget: float
     dataset: str
 
 
-class _Receiver(_ReceiverPrivacy, _Run, total=False):
+class _Sender(_SenderPrivacy, _Budget, _Run):
+    pass
+
+
+class _Receiver(_ReceiverPrivacy, _Budget, _Run, total=False):
     clamp: tuple[float, float]
     sum_epsilon: float
 
@@ -69,8 +73,10 @@ class ReceiveOptions(_Receiver, _Network):
     pass
 
 
-class LocalOptions(_Sender, _Receiver):
-    pass
+class LocalOptions(_Sender, _Receiver, total=False):
+    receiver_ledger: Path
+    receiver_budget: float
+    receiver_dataset: str
 
 
 class PlanOptions(_SenderPrivacy, _ReceiverPrivacy, _Sizes, total=False):

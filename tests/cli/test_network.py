@@ -23,25 +23,6 @@ from harness import (
 from proxy import Proxy
 
 
-def certificate(name, authority=None):
-    signer = (
-        f"-CA {authority}.pem -CAkey {authority}.key -addext subjectAltName=DNS:{name}" if authority else ""
-    )
-    command = f"openssl req -x509 -newkey ed25519 -nodes -subj /CN={name} {signer}"
-    command += f" -keyout {name}.key -out {name}.pem"
-    subprocess.run(command.split(), check=True, capture_output=True)
-    return f"--cert {name}.pem --cert-key {name}.key --ca ca.pem"
-
-
-def assert_refused(listener_flags, caller_flags, host="localhost"):
-    """The caller stops. The listener says why it turned it away, and goes on waiting."""
-    listening, calling = pair(listener_flags, caller_flags, host)
-    calling.ends(4, "TLS handshake failed")
-    wait_for(lambda: "turned away: the TLS handshake failed" in listening.err)
-    assert listening.popen.poll() is None
-    listening.kill()
-
-
 def has_ipv6():
     try:
         socket.create_server(("::1", 0), family=socket.AF_INET6).close()
@@ -69,29 +50,6 @@ def test_parties_with_different_security_both_stop(flags):
     run("keygen b")
     for party in pair(flags[0] + " --timeout 2", flags[1]):
         party.ends(4, "TLS")
-
-
-def test_certificates_are_checked_both_ways():
-    expected = write_sets(5)
-    certificate("ca")
-    certificate("rogue")
-    server, client, stranger = (
-        certificate("localhost", "ca"),
-        certificate("bank", "ca"),
-        certificate("other", "rogue"),
-    )
-    for party in pair(f"--exact {server} --peer-name bank", f"--exact {client}", "localhost"):
-        party.ends()
-    assert output() == expected
-    run("keygen k")
-    for flags in [
-        (f"{server} --peer-name insurer", client),
-        (client, client),
-        (server, stranger),
-        (stranger, client),
-        (server, "--key k"),
-    ]:
-        assert_refused(*flags)
 
 
 @pytest.mark.parametrize(

@@ -132,7 +132,7 @@ def test_damage_is_found():
     flip("b/receiver.state", 20)
     receiver(free_port(), "--state b").ends(3, "damaged")
     flip("b/receiver.state", 6)
-    receiver(free_port(), "--state b").ends(3, "format version 3")
+    receiver(free_port(), "--state b").ends(3, "format version 0")
 
 
 def test_a_torn_journal_only_costs_time():

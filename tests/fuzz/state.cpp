@@ -13,7 +13,7 @@ using namespace dppsi;
 
 namespace {
 
-constexpr std::size_t kStateFileSize = 216;
+constexpr std::size_t kStateFileSize = 240;
 
 struct Folder {
   Folder() { std::filesystem::create_directories(path); }

@@ -1,0 +1,42 @@
+#include "host/system/database.hpp"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "host/system/file.hpp"
+
+namespace dppsi {
+
+// Names such as ":memory:" mean something else to SQLite, and would give a file that forgets.
+std::shared_ptr<sqlite3> open_database(const std::string& path, bool create) {
+  // Closing a descriptor would drop the locks of other runs in this process, so an existing file is left
+  // alone.
+  if (create && access(path.c_str(), F_OK) != 0) File created(path, O_WRONLY | O_CREAT);
+  if (access(path.c_str(), R_OK) != 0) throw_errno("open", path);
+  sqlite3* handle = nullptr;
+  const int status = sqlite3_open_v2((path.starts_with('/') ? path : "./" + path).c_str(), &handle,
+                                     SQLITE_OPEN_READWRITE, nullptr);
+  std::shared_ptr<sqlite3> database(handle, sqlite3_close);
+  if (status != SQLITE_OK) throw FileError(fmt::format("cannot open {}: {}", path, sqlite3_errstr(status)));
+  sqlite3_busy_timeout(handle, 60000);
+  Statement(handle, "PRAGMA synchronous = EXTRA").step();
+  return database;
+}
+
+std::int64_t DatabaseFormat::version_of(sqlite3* database, const std::string& path) const {
+  if (Statement(database, "SELECT count(*) FROM sqlite_master").only_integer() == 0) return 0;
+  if (Statement(database, "PRAGMA application_id").only_integer() != application_id)
+    throw FileError(fmt::format("{} is not a dppsi {}", path, kind));
+  const std::int64_t found = Statement(database, "PRAGMA user_version").only_integer();
+  if (found < 1 || found > version)
+    throw FileError(
+        fmt::format("{} has format version {}, and this dppsi reads up to version {}", path, found, version));
+  return found;
+}
+
+void DatabaseFormat::stamp(sqlite3* database) const {
+  Statement(database, fmt::format("PRAGMA application_id = {}", application_id)).step();
+  Statement(database, fmt::format("PRAGMA user_version = {}", version)).step();
+}
+
+}  // namespace dppsi
