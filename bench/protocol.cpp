@@ -99,8 +99,8 @@ Row measure(const Settings& settings, const Workspace& workspace, const RunSpec&
 double parse_seconds(const std::string& path, std::uint64_t rows) {
   Resources resources({.engine = {"portable", {}, 1}}, {});
   const Clock::time_point start = Clock::now();
-  TableSource source({{path}, {"email"}}, {}, {}, resources.sorting, resources.monitor, false);
-  require(source.read([](std::span<std::uint8_t>) {}).counts.rows == rows, "rows were lost");
+  TableSource source({{path}, {"email"}}, Normaliser({}), {}, resources.sorting, resources.monitor, false);
+  require(source.read([](std::span<std::uint8_t>) {}).rows.all == rows, "rows were lost");
   return seconds_since(start);
 }
 

@@ -106,7 +106,7 @@ class Parser {
     Command send(app_, "send", "Be the sender, which learns only a noisy count",
                  send_example(program) + " \\\n      --ledger spent.db --budget 9");
     send.group("Input").value("--input", "FILE", parsed_.table.paths,
-                              "A table, or its part files; - for standard input");
+                              "A table, its part files or their folder; - for standard input");
     add_table(send);
     add_network(send);
     add_sender_privacy(send);
@@ -116,7 +116,7 @@ class Parser {
     Command receive(app_, "receive", "Be the receiver, which gets its rows that probably match",
                     receive_example(program));
     receive.group("Input").value("--input", "FILE", parsed_.table.paths,
-                                 "A table, or its part files; - for standard input");
+                                 "A table, its part files or their folder; - for standard input");
     add_table(receive);
     add_output(receive);
     add_network(receive);
@@ -160,7 +160,7 @@ class Parser {
     Command check(app_, "check", "Show how a file would be read; needs no peer",
                   "  dppsi check crm.csv --id phone --id-type phone --region GB");
     check.value("FILE,--input", "FILE", parsed_.table.paths,
-                "A table, or its part files; - for standard input");
+                "A table, its part files or their folder; - for standard input");
     check.repeated("--sum", "COLUMN", parsed_.receiver.sums, "Check this column's numbers too");
     add_json(check);
     add_table(check);
@@ -194,12 +194,19 @@ class Parser {
     command.group("Input").repeated("--id", "COLUMN", table.id_columns,
                                     "The id column; repeat it for a compound key");
     command.value("--id-type", "TYPE", parsed_.run.ids.type,
-                  "auto (the default), email, phone, sha256 or raw");
+                  "auto (the default), email, phone, integer, sha256 or raw");
     command.value("--region", "CODE", parsed_.run.ids.region,
-                  "The country of phone numbers without a +, such as GB");
+                  "The country of phone numbers without a +, such as GB; or intl");
     command.flag("--hash-ids", parsed_.run.ids.hash, "Apply SHA-256, to match a peer with --id-type sha256");
+    command.value("--platform", "NAME", parsed_.run.ids.platform,
+                  "Normalise and hash as google, uid2 or meta does");
+    command.repeated("--null", "TEXT", parsed_.run.ids.nulls,
+                     "Another text that stands for no value; repeatable");
+    command.flag("--keep-placeholders", parsed_.run.ids.keep_placeholders,
+                 "Take NULL, #N/A and their like as ids");
+    command.value("--quotes", "STYLE", table.quotes, "How a quote is escaped: double, backslash or none");
     command.value("--delimiter", "CHAR", table.delimiter,
-                  "A character, or comma, semicolon, tab, pipe or none");
+                  "A character, or comma, semicolon, tab, pipe, 0x01 or none");
     command.value("--encoding", "NAME", table.encoding, "Such as utf-8, utf-16le or windows-1252");
     command.flag("--no-header", table.no_header, "The first row is data; columns are numbered from 1");
     command.value("--decimal", "MARK", table.decimal, "point or comma, for --sum columns");

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cmath>
 #include <map>
 
@@ -39,12 +40,21 @@ std::string budget_line(const std::optional<double>& spent) {
   return spent ? line("budget spent", fmt::format("{:g} so far", *spent)) : "";
 }
 
+std::string placeholder_line(const RowCounts& counts) {
+  std::string text;
+  for (const auto& [cause, count] : counts.placeholders)
+    text += (text.empty() ? "" : ", ") + whole(count) + " " + cause;
+  std::ranges::replace(text, '_', ' ');
+  return text.empty() ? "" : line("placeholders", text + "; skipped");
+}
+
 std::string common_lines(const Report& report) {
   const Guarantees& privacy = report.privacy;
   const RowCounts& counts = report.counts;
   return line("ids", fmt::format("{} distinct in {} rows; {} repeated, {} empty, {} invalid",
                                  whole(report.ids), whole(counts.rows), whole(counts.repeated),
                                  whole(counts.empty), whole(counts.invalid))) +
+         placeholder_line(counts) +
          line("sender's privacy",
               privacy.sender_epsilon
                   ? fmt::format("epsilon = {:.4g} for each id; replacing one id costs 2 epsilon = {:.4g}",
@@ -193,7 +203,8 @@ std::string describe(const TableSummary& summary) {
       line("columns", joined(summary.columns)) + line("id", joined(summary.id_columns)) + "Counts\n" +
       line("rows", whole(counts.rows)) + line("distinct ids", whole(summary.ids)) +
       line("repeated ids", whole(counts.repeated)) + line("empty ids", whole(counts.empty)) +
-      line("invalid ids", whole(counts.invalid)) + "Some ids, before and after normalising\n";
+      line("invalid ids", whole(counts.invalid)) + placeholder_line(counts) +
+      "Some ids, before and after normalising\n";
   for (const auto& [before, after] : summary.examples)
     text += fmt::format("  \"{:.100}\" -> \"{:.100}\"\n", visible(before), visible(after));
   return text;

@@ -43,6 +43,9 @@ class Keywords {
     read("id_type", run.ids.type);
     read("region", run.ids.region);
     read("hash_ids", run.ids.hash);
+    read("platform", run.ids.platform);
+    read("null", run.ids.nulls);
+    read("keep_placeholders", run.ids.keep_placeholders);
     read("engine", run.engine.name);
     read("devices", run.engine.devices);
     read("threads", run.engine.threads);

@@ -197,11 +197,22 @@ Sorter::Partitions Sorter::split(const Partition& partition) const {
 
 // An open hash table, at most half full, of places in the result. A large one misses the cache, so its slots
 // are fetched ahead.
-Unfilled<curve::Tag> Sorter::distinct_keys(const Part& part) const {
+Unfilled<curve::Tag> Sorter::distinct_keys(const Part& part, std::uint64_t word_bound,
+                                           Commonest& commonest) const {
   const Partition& partition = *part.partition;
+  Bytes scratch;
+  const auto note = [&](const curve::Tag& key, std::uint64_t records) {
+    if (records <= commonest.records || layout_.fixed_size < sizeof key + sizeof commonest.word) return;
+    commonest = {0, UINT64_MAX};
+    partition.for_each({}, layout_, scratch, [&](ByteSpan record) {
+      const auto word = load<std::uint64_t>(&record[sizeof key]);
+      if (load<curve::Tag>(record.data()) == key && word < word_bound)
+        commonest = {commonest.records + 1, std::min(commonest.word, word)};
+    });
+  };
+  if (part.chunk == 0U) note(as_tag(partition.all_bits), partition.count);
   if (part.chunk) return Unfilled<curve::Tag>(*part.chunk == 0 ? 1 : 0, as_tag(partition.all_bits));
   Unfilled<curve::Tag> keys(partition.count);
-  Bytes scratch;
   partition.for_each({}, layout_, scratch, [next = keys.data()](ByteSpan record) mutable {
     *next++ = load<curve::Tag>(record.data());
   });
@@ -213,23 +224,37 @@ Unfilled<curve::Tag> Sorter::distinct_keys(const Part& part) const {
     return ((key.high ^ key.low) * 0x9e3779b97f4a7c15) >> (64 - slot_bits);
   };
   std::uint32_t count = 0;
+  std::vector<std::uint32_t> repeats;
   for (std::size_t i = 0; i < keys.size(); ++i) {
     if (i + kAhead < keys.size()) __builtin_prefetch(&slots[slot_of(keys[i + kAhead])]);
     const curve::Tag key = keys[i];
     std::size_t slot = slot_of(key);
     while (slots[slot] != 0 && keys[slots[slot] - 1] != key) slot = (slot + 1) & (slots.size() - 1);
-    if (slots[slot] != 0) continue;
+    if (slots[slot] != 0) {
+      repeats.resize(keys.size());
+      ++repeats[slots[slot] - 1];
+      continue;
+    }
     keys[count] = key;
     slots[slot] = ++count;
   }
+  if (const auto most = std::ranges::max_element(repeats); most != repeats.end())
+    note(keys[most - repeats.begin()], *most + 1);
   keys.resize(count);
   return keys;
 }
 
-void Sorter::for_distinct_keys(const std::function<void(std::span<const curve::Tag>)>& visit) const {
+Sorter::Commonest Sorter::for_distinct_keys(const std::function<void(std::span<const curve::Tag>)>& visit,
+                                            std::uint64_t word_bound) const {
+  Commonest commonest;
   Scan scan(*this, partitions_);
-  for (std::vector<Part> parts; !(parts = scan.next_parts()).empty(); parts.clear())
-    context_.workers.for_each(parts.size(), [&](std::size_t i) { visit(distinct_keys(parts[i])); });
+  for (std::vector<Part> parts; !(parts = scan.next_parts()).empty(); parts.clear()) {
+    std::vector<Commonest> each(parts.size(), commonest);
+    context_.workers.for_each(parts.size(),
+                              [&](std::size_t i) { visit(distinct_keys(parts[i], word_bound, each[i])); });
+    commonest = std::ranges::max(each, {}, &Commonest::records);
+  }
+  return commonest;
 }
 
 // Radix-sorts on as many whole bytes of the key as make ties rare, and settles those by comparing keys.

@@ -144,7 +144,14 @@ class Sorter {
   };
 
   // Gives each of this rank's keys once, in no order, from several threads. The records stay.
-  void for_distinct_keys(const std::function<void(std::span<const curve::Tag>)>& visit) const;
+  // Returns the key with the most records: how many of them have a word below the bound after their key, and
+  // the least such word.
+  struct Commonest {
+    std::uint64_t records = 0;
+    std::uint64_t word = 0;
+  };
+  Commonest for_distinct_keys(const std::function<void(std::span<const curve::Tag>)>& visit,
+                              std::uint64_t word_bound = 0) const;
 
   // Thread-safe. The run lasts as long as the part.
   SortedRun sort(const Part& part) const;
@@ -157,7 +164,7 @@ class Sorter {
   bool add_to_first(ByteSpan records);
   void distribute(ByteSpan records, int shift, const Partitions& targets) const;
   Partitions split(const Partition& partition) const;
-  Unfilled<curve::Tag> distinct_keys(const Part& part) const;
+  Unfilled<curve::Tag> distinct_keys(const Part& part, std::uint64_t word_bound, Commonest& commonest) const;
 
   SortContext context_;
   RecordLayout layout_;

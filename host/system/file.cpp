@@ -99,6 +99,10 @@ void throw_errno(const std::string& action, const std::string& name) {
 
 void refuse_overwrite(const std::string& output, const std::string& other) {
   if (output.empty() || other.empty()) return;
+  if (std::error_code ignored; output != "-" && other != "-" && fs::is_directory(other, ignored) &&
+                               resolved(output).starts_with((fs::path(resolved(other)) / "").string()))
+    throw UsageError(fmt::format(
+        "{} is inside the folder {}, where it would be taken for a part of the input", output, other));
   struct stat first {};
   struct stat second {};
   const bool exist = (output == "-" ? fstat(STDOUT_FILENO, &first) : stat(output.c_str(), &first)) == 0 &&

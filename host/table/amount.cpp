@@ -38,10 +38,17 @@ bool is_currency_code(std::string_view text) {
   return ucurr_isAvailable(code.c_str(), U_DATE_MIN, U_DATE_MAX, &status) != 0;
 }
 
+// Longer signs come before those that they hold.
+constexpr std::pair<std::string_view, std::string_view> kSigns[] = {
+    {"US$", "USD"}, {"CA$", "CAD"}, {"AU$", "AUD"}, {"NZ$", "NZD"}, {"HK$", "HKD"}, {"R$", "BRL"},
+    {"A$", "AUD"},  {"C$", "CAD"},  {"S$", "SGD"},  {"kr.", "kr"},  {"kr", "kr"},   {"Fr.", "CHF"},
+    {"zł", "PLN"},  {"Kč", "CZK"},  {"$", "USD"},   {"€", "EUR"},   {"£", "GBP"},   {"¥", "JPY"},
+    {"￥", "JPY"},  {"₹", "INR"},   {"₩", "KRW"},   {"₽", "RUB"}, {"₺", "TRY"},   {"₪", "ILS"},
+    {"₴", "UAH"},   {"₫", "VND"},   {"฿", "THB"},   {"₦", "NGN"}};
+
 bool strip_currency(std::string_view& text) {
-  for (const std::string_view name :
-       {"US$", "CA$", "AU$", "NZ$", "HK$", "R$", "A$", "C$", "S$", "kr.", "kr", "Fr.", "zł", "Kč"}) {
-    if (strip_prefix(text, name) || strip_suffix(text, name)) return true;
+  for (const auto& [sign, code] : kSigns) {
+    if (strip_prefix(text, sign) || strip_suffix(text, sign)) return true;
   }
   if (strip_currency_sign(text)) return true;
   if (text.size() <= 3) return false;
@@ -52,9 +59,8 @@ bool strip_currency(std::string_view& text) {
 }
 
 // Takes off one sign and one currency, in either order. Returns whether the number is negative.
-bool strip_affixes(std::string_view& text) {
+bool strip_affixes(std::string_view& text, std::string_view& currency) {
   int sign = 0;
-  bool currency = false;
   for (text = trim(text); !text.empty() && !(is_digit(text.front()) && is_digit(text.back()));
        text = trim(text)) {
     if (sign == 0 && strip_prefix(text, "+")) {
@@ -62,8 +68,8 @@ bool strip_affixes(std::string_view& text) {
     } else if (sign == 0 && (strip_prefix(text, "-") || strip_prefix(text, "−") || strip_suffix(text, "-") ||
                              (text.ends_with(')') && strip_prefix(text, "(") && strip_suffix(text, ")")))) {
       sign = -1;
-    } else if (!currency && strip_currency(text)) {
-      currency = true;
+    } else if (const std::string_view before = text; currency.empty() && strip_currency(text)) {
+      currency = before.substr(before.data() == text.data() ? text.size() : 0, before.size() - text.size());
     } else {
       break;
     }
@@ -107,8 +113,25 @@ bool strip_separator(std::string_view& text, char mark) {
 
 }  // namespace
 
-std::optional<Amount> parse_amount(std::string_view text, char mark) {
-  const bool negative = strip_affixes(text);
+Currency currency_named(std::string_view text) {
+  const auto* known = std::ranges::find(kSigns, text, [](const auto& entry) { return entry.first; });
+  Currency currency{};
+  (known != std::end(kSigns) ? known->second : text).copy(currency.data(), currency.size());
+  return currency;
+}
+
+std::string Currencies::names() const {
+  const auto name = [](const Currency& currency) {
+    return std::string(currency.begin(), std::ranges::find(currency, 0));
+  };
+  const auto [first, second] = std::minmax(seen[0], seen[1]);
+  return name(first) + " and " + name(second);
+}
+
+std::optional<Amount> parse_amount(std::string_view text, char mark, Currency* currency) {
+  std::string_view sign;
+  const bool negative = strip_affixes(text, sign);
+  if (currency != nullptr && !sign.empty()) *currency = currency_named(sign);
   Digits digits;
   const bool may_group = !text.starts_with('0');
   std::size_t count = digits.read(text, false);

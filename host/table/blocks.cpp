@@ -33,13 +33,17 @@ struct BlockReader::Crew {
 };
 
 BlockReader::BlockReader(Stream bytes, std::string name, const InputTable& table,
-                         const std::vector<std::string>& sums, bool raw, Ranges ranges)
-    : name_(std::move(name)), raw_(raw), text_(open_text(std::move(bytes), name_, table.encoding)) {
+                         const std::vector<std::string>& sums, bool raw, bool as_in_1_0, Ranges ranges)
+    : name_(std::move(name)),
+      raw_(raw),
+      as_in_1_0_(as_in_1_0),
+      quotes_are_declared_(!table.quotes.empty()),
+      text_(open_text(std::move(bytes), name_, table.encoding)) {
   const Dialect plain_lines{Dialect::kOneColumn, false};
   const std::size_t head_size = read_whole_records(kHeadBytes, plain_lines);
   Block head{buffer_.substr(0, head_size), 0, 1};
   decode(head);
-  layout_ = detect_layout(head.text, table, sums, name_);
+  layout_ = detect_layout(head.text, table, sums, name_, as_in_1_0);
 
   RecordCursor lines(buffer_, plain_lines, 1);
   for (TextRecord skipped; lines.line() < layout_.data_line && lines.next(skipped);) {
@@ -68,6 +72,13 @@ std::size_t BlockReader::read_whole_records(std::size_t size, Dialect dialect) {
                               in_quote ? "a quote opens and never closes, within" : "the row is longer than",
                               kMostRowBytes / kMiB));
   }
+}
+
+void BlockReader::throw_bad_quote(const RecordCursor& cursor) const {
+  const bool stray = cursor.problem() == RecordCursor::Problem::stray_quote;
+  throw_at_line(name_, cursor.line(),
+                fmt::format("a quote opens and never closes{}; {}",
+                            stray ? ": the next one is inside a cell on a later line" : "", kQuoteAdvice));
 }
 
 void BlockReader::number(Block& block) {

@@ -24,10 +24,11 @@ struct Block {
 class BlockReader {
  public:
   BlockReader(Stream bytes, std::string name, const InputTable& table, const std::vector<std::string>& sums,
-              bool raw, Ranges ranges = {});
+              bool raw, bool as_in_1_0 = false, Ranges ranges = {});
 
   const std::string& name() const { return name_; }
   const Layout& layout() const { return layout_; }
+  bool quotes_are_declared() const { return quotes_are_declared_; }
   const TextStream& text() const { return text_; }
 
   // One past the last line read so far.
@@ -39,24 +40,20 @@ class BlockReader {
 
   // These two are thread-safe. `decode` makes a block UTF-8, and comes before `for_each_record`.
   BlockEncoding decode(Block& block) const {
-    return decode_block(block.text, text_.charset, raw_, name_, block.first_line);
+    return decode_block(block.text, text_.charset, raw_, as_in_1_0_, name_, block.first_line);
   }
 
   template <class Visit>
   void for_each_record(const Block& block, Visit visit) const {
     RecordCursor cursor(block.text, layout_.dialect, block.first_line);
     for (TextRecord record; cursor.next(record);) visit(record);
-    if (cursor.problem() == RecordCursor::Problem::open_quote)
-      throw_at_line(name_, cursor.line(), "a quote opens and never closes");
-    if (cursor.problem() == RecordCursor::Problem::stray_quote) {
-      throw_at_line(name_, cursor.line(),
-                    "a quote opens and never closes: the next one is inside a cell on a later line");
-    }
+    if (cursor.problem() != RecordCursor::Problem::none) throw_bad_quote(cursor);
   }
 
  private:
   struct Crew;
 
+  [[noreturn]] void throw_bad_quote(const RecordCursor& cursor) const;
   bool next(Block& block);
   void number(Block& block);
   bool next_by_range(Block& block, Crew& crew, std::unique_lock<std::mutex>& lock, std::uint64_t& index);
@@ -65,6 +62,8 @@ class BlockReader {
 
   std::string name_;
   bool raw_;
+  bool as_in_1_0_;
+  bool quotes_are_declared_;
   TextStream text_;
   Layout layout_;
   Ranges ranges_;

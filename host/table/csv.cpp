@@ -25,10 +25,11 @@ bool opens_cell(std::string_view text, std::size_t record_start, std::size_t quo
   return quote == record_start || text[quote - 1] == delimiter;
 }
 
-std::size_t closing_quote(std::string_view text, std::size_t opening) {
+std::size_t closing_quote(std::string_view text, std::size_t opening, Dialect dialect) {
   for (std::size_t at = opening + 1;; at += 2) {
-    at = find_any(text, at, '"');
+    at = dialect.backslashes ? find_any(text, at, '"', '\\') : find_any(text, at, '"');
     if (at == text.size()) return kNone;
+    if (text[at] == '\\') continue;
     if (at + 1 == text.size() || text[at + 1] != '"') return at;
   }
 }
@@ -59,7 +60,7 @@ bool RecordCursor::next_from(std::size_t at, TextRecord& record) {
     if (at == text_.size() || text_[at] != '"') break;
     if (!dialect_.quotes || !opens_cell(text_, offset_, at, dialect_.delimiter)) continue;
     record.has_quote = true;
-    const std::size_t close = closing_quote(text_, at);
+    const std::size_t close = closing_quote(text_, at, dialect_);
     if (close == kNone) problem_ = Problem::open_quote;
     if (close == kNone) return false;
     if (find_any(text_.substr(0, close), at, '\n', '\r') < close) {
@@ -103,7 +104,8 @@ std::size_t split_cells(const TextRecord& record, Dialect dialect, std::size_t w
   for (std::size_t start = 0; start <= text.size(); ++count) {
     std::size_t from = start;
     while (from < text.size() && text[from] == ' ' && delimiter != ' ') ++from;
-    if (from < text.size() && text[from] == '"') from = std::min(closing_quote(text, from), text.size());
+    if (from < text.size() && text[from] == '"')
+      from = std::min(closing_quote(text, from, dialect), text.size());
     const std::size_t end = find_any(text, from, delimiter);
     if (count < wanted) cells.push_back(text.substr(start, end - start));
     start = end + 1;
@@ -114,13 +116,29 @@ std::size_t split_cells(const TextRecord& record, Dialect dialect, std::size_t w
 std::string_view unquote(std::string_view cell, Dialect dialect, std::string& scratch) {
   const std::size_t open = cell.find_first_not_of(' ');
   if (!dialect.quotes || open == kNone || cell[open] != '"') return cell;
-  const std::size_t close = closing_quote(cell, open);
+  const std::size_t close = closing_quote(cell, open, dialect);
   if (close != cell.find_last_not_of(' ')) return cell;
   const std::string_view content = cell.substr(open + 1, close - open - 1);
-  if (content.find('"') == kNone) return content;
+  const char escape = dialect.backslashes ? '\\' : '"';
+  if (find_any(content, 0, '"', escape) == content.size()) return content;
   scratch.clear();
-  for (std::size_t i = 0; i < content.size(); i += content[i] == '"' ? 2 : 1) scratch += content[i];
+  for (std::size_t i = 0; i < content.size(); ++i) {
+    const char next = i + 1 < content.size() ? content[i + 1] : '\0';
+    if ((content[i] == '"' || content[i] == escape) && (next == '"' || next == escape)) ++i;
+    scratch += content[i];
+  }
   return scratch;
+}
+
+bool has_broken_cell(const TextRecord& record, Dialect dialect) {
+  if (!record.has_quote) return false;
+  std::vector<std::string_view> cells;
+  split_cells(record, dialect, kNone, cells);
+  return std::ranges::any_of(cells, [&](std::string_view cell) {
+    const std::size_t open = cell.find_first_not_of(' ');
+    return open != kNone && cell[open] == '"' &&
+           closing_quote(cell, open, dialect) != cell.find_last_not_of(' ');
+  });
 }
 
 std::vector<std::string> cell_values(const TextRecord& record, Dialect dialect) {

@@ -18,6 +18,7 @@ struct Dialect {
 
   char delimiter = kOneColumn;
   bool quotes = true;
+  bool backslashes = false;  // in a quoted cell, one escapes the next character
 
   bool operator==(const Dialect&) const = default;
 };
@@ -89,6 +90,9 @@ std::size_t split_cells(const TextRecord& record, Dialect dialect, std::size_t w
 
 // A cell's content. It lies inside `cell`, or in `scratch` when quotes had to be undoubled.
 std::string_view unquote(std::string_view cell, Dialect dialect, std::string& scratch);
+
+// Whether a quoted cell has text after its closing quote, or has none.
+bool has_broken_cell(const TextRecord& record, Dialect dialect);
 
 // The contents of all of a record's cells.
 std::vector<std::string> cell_values(const TextRecord& record, Dialect dialect);

@@ -23,7 +23,6 @@ std::optional<InputFile::Identity> InputFile::identify() const {
   if (path_ == "-") return std::nullopt;
   struct stat status {};
   if (stat(path_.c_str(), &status) != 0) throw_errno("open", path_);
-  if (S_ISDIR(status.st_mode)) throw FileError(path_ + " is a folder; name the files in it");
   if (!S_ISREG(status.st_mode)) return std::nullopt;
   return Identity{status.st_dev, status.st_ino, status.st_size, status.st_mtim.tv_sec,
                   status.st_mtim.tv_nsec};

@@ -16,18 +16,29 @@ namespace {
 constexpr std::size_t kSampleRows = 200;
 constexpr std::pair<std::string_view, char> kDelimiters[] = {
     {"comma", ','}, {"semicolon", ';'}, {"tab", '\t'}, {"pipe", '|'}};
+constexpr std::pair<std::string_view, char> kControlDelimiters[] = {
+    {"0x01", 1}, {"\\x01", 1}, {"\\001", 1}, {"\\u0001", 1}, {"^A", 1}, {"0x1f", 0x1f}, {"\\x1f", 0x1f}};
 
 Dialect parse_delimiter(const std::string& text) {
   for (const auto& [name, delimiter] : kDelimiters) {
     if (text == name) return {delimiter};
   }
+  for (const auto& [name, delimiter] : kControlDelimiters) {
+    if (text == name) return {delimiter};
+  }
   if (text == "\\t") return {'\t'};
   if (text == "none") return {Dialect::kOneColumn, false};
   if (text.size() != 1 || !is_ascii(text) || text == "\"" || text == "\n" || text == "\r") {
-    throw UsageError(
-        fmt::format("--delimiter '{}' must be one character, or comma, semicolon, tab, pipe or none", text));
+    throw UsageError(fmt::format(
+        "--delimiter '{}' must be one character, or comma, semicolon, tab, pipe, 0x01 or none", text));
   }
   return {text[0]};
+}
+
+Dialect with_quotes(Dialect dialect, const std::string& text) {
+  if (!text.empty() && text != "double" && text != "backslash" && text != "none")
+    throw UsageError(fmt::format("--quotes '{}' must be double, backslash or none", text));
+  return {dialect.delimiter, dialect.quotes && text != "none", text == "backslash"};
 }
 
 char parse_decimal(const std::string& text) {
@@ -95,6 +106,11 @@ struct Sample {
                               [](const Row& other) { return other.cells.size(); });
   }
 
+  bool is_broken() const {
+    return broken_line > 0 ||
+           std::ranges::any_of(rows, [this](const Row& row) { return has_broken_cell(row.record, dialect); });
+  }
+
   Dialect dialect;
   std::vector<Row> rows;
   std::uint64_t broken_line = 0;
@@ -110,11 +126,10 @@ struct Choice {
 class Detector {
  public:
   Detector(std::string_view head, const InputTable& table, const std::vector<std::string>& sums,
-           const std::string& name)
-      : table_(table), name_(name), wanted_(table.id_columns) {
+           const std::string& name, bool as_in_1_0, std::uint64_t first_line = 1)
+      : table_(table), name_(name), as_in_1_0_(as_in_1_0), wanted_(table.id_columns) {
     wanted_.insert(wanted_.end(), sums.begin(), sums.end());
     std::optional<Dialect> given;
-    std::uint64_t first_line = 1;
     // Excel's hint, which it may have put in quotes.
     const std::string_view first = head.substr(0, find_any(head, 0, '\r', '\n'));
     const std::string_view hint =
@@ -124,21 +139,25 @@ class Detector {
       given = Dialect{hint[4]};
       head.remove_prefix(
           std::min(head.size(), first.size() + (head.substr(first.size()).starts_with("\r\n") ? 2 : 1)));
-      first_line = 2;
+      ++first_line;
     }
     if (!table.delimiter.empty()) given = parse_delimiter(table.delimiter);
     if (!given) {
-      for (const auto& [ignored, delimiter] : kDelimiters)
-        samples_.emplace_back(head, Dialect{delimiter}, first_line, name);
+      for (const auto& [ignored, delimiter] : kDelimiters) add_sample(head, {delimiter}, first_line);
+      for (const char delimiter : {'\x01', '\x1f'}) {
+        if (!as_in_1_0 && head.find(delimiter) != std::string_view::npos)
+          add_sample(head, {delimiter}, first_line);
+      }
     }
-    samples_.emplace_back(head, given.value_or(Dialect()), first_line, name);
+    add_sample(head, given.value_or(Dialect()), first_line);
     empty_.data_line = first_line;
   }
 
   Layout detect() const {
     if (std::ranges::all_of(samples_, [](const Sample& sample) { return sample.rows.empty(); })) {
       if (samples_[0].broken_line > 0)
-        throw_at_line(name_, samples_[0].broken_line, "a quote opens and never closes");
+        throw_at_line(name_, samples_[0].broken_line,
+                      std::string("a quote opens and never closes; ") + kQuoteAdvice);
       return empty_;
     }
     if (table_.no_header) return with_columns(by_width(), false);
@@ -148,6 +167,31 @@ class Detector {
   }
 
  private:
+  // Backslashes are taken as escapes where that mends broken cells.
+  void add_sample(std::string_view head, Dialect dialect, std::uint64_t first_line) {
+    Sample& sample = samples_.emplace_back(head, with_quotes(dialect, table_.quotes), first_line, name_);
+    if (as_in_1_0_ || !table_.quotes.empty() || head.find("\\\"") == std::string_view::npos ||
+        !sample.is_broken())
+      return;
+    if (Sample other(head, with_quotes(dialect, "backslash"), first_line, name_); !other.is_broken())
+      sample = std::move(other);
+  }
+
+  static void note_shapes(Layout& layout, std::span<const Sample::Row> rows) {
+    const std::size_t columns = layout.columns.size();
+    layout.usual_width = kMostColumns;
+    for (const Sample::Row& row : rows) {
+      if (row.cells.size() >= columns) layout.usual_width = std::min(layout.usual_width, row.cells.size());
+    }
+    if (layout.usual_width == kMostColumns) layout.usual_width = columns;
+    layout.shapes.assign(columns, shape_of(""));
+    for (const Sample::Row& row : rows) {
+      for (std::size_t i = 0;
+           i < std::min(columns, row.cells.size()) && row.cells.size() <= layout.usual_width; ++i)
+        layout.shapes[i] |= shape_of(row.cells[i]);
+    }
+  }
+
   // The columns with this name: those that match exactly if any do, and otherwise in any case.
   static std::vector<std::size_t> find_columns(const std::vector<std::string>& cells,
                                                const std::string& name) {
@@ -250,7 +294,11 @@ class Detector {
       // Only a line with spaces can be a title.
       if (!has_spaces && !cell.starts_with('#')) break;
     }
-    if (looks_like_id(sample.rows[0].cells[0])) return with_columns({&sample, 0}, false);
+    const auto first = std::ranges::find_if(sample.rows, [this](const Sample::Row& row) {
+      return as_in_1_0_ || !row.cells[0].starts_with("# ");
+    });
+    if (first != sample.rows.end() && looks_like_id(first->cells[0]))
+      return with_columns({&sample, 0}, false);
     throw_at_line(name_, sample.rows[0].record.line,
                   "this could be a header or an id; pass --id with the column's name, or --no-header");
   }
@@ -281,6 +329,12 @@ class Detector {
       (i < table_.id_columns.size() ? layout.id_columns : layout.sum_columns)
           .push_back(column_index(layout, wanted_[i]));
     }
+    note_shapes(layout, std::span(choice.sample->rows).subspan(choice.row + (has_header ? 1 : 0)));
+    for (std::size_t i = 0; i < layout.columns.size() && !layout.sum_columns.empty(); ++i) {
+      const std::string key = letters_and_digits(layout.columns[i]);
+      if (key.ends_with("currency") || key.ends_with("currencycode") || key == "ccy")
+        layout.currency_column = i;
+    }
     if (!layout.id_columns.empty()) return layout;
 
     const auto is_free = [&](std::size_t i) {
@@ -305,6 +359,7 @@ class Detector {
 
   const InputTable& table_;
   const std::string& name_;
+  bool as_in_1_0_;
   std::vector<std::string> wanted_;
   std::vector<Sample> samples_;
   Layout empty_;
@@ -331,18 +386,65 @@ char detect_decimal_mark(std::string_view head, const Layout& layout, std::size_
   return saw_point && !saw_comma && layout.dialect.delimiter != ';' ? '.' : 0;
 }
 
+void refuse_json(std::string_view head, const std::string& name) {
+  std::string start;
+  for (std::size_t i = 0; i < head.size() && start.size() < 3; ++i) {
+    if (static_cast<unsigned char>(head[i]) > ' ') start += head[i];
+  }
+  if (start.starts_with("{\"") || start == "[{\"" || start.starts_with("[\"")) {
+    throw FileError(name +
+                    " holds JSON or JSON lines; export it as CSV, such as with `jq -r '[.email] | @csv'`. " +
+                    "If each whole line is an id, pass --delimiter none");
+  }
+}
+
+// The layout under the leading comments, if a header is there. Otherwise the header itself may start with #.
+std::optional<Layout> below_comments(std::string_view head, const InputTable& table,
+                                     const std::vector<std::string>& sums, const std::string& name) {
+  RecordCursor lines(head, {Dialect::kOneColumn, false}, 1);
+  std::optional<RecordCursor> below;
+  for (TextRecord line; lines.next(line);) {
+    const std::string_view text = trim(line.text);
+    if (text.starts_with('#') || text.starts_with("\"#") || text.starts_with("//") ||
+        text.starts_with("-- ")) {
+      below = lines;
+    } else if (!text.empty()) {
+      break;
+    }
+  }
+  if (!below || table.no_header) return std::nullopt;
+  try {
+    Layout layout = Detector(head.substr(below->offset()), table, sums, name, false, below->line()).detect();
+    // A header much further down is a repeat of one that starts with #.
+    if (layout.header_line > 0 && !layout.header.starts_with('#') && !layout.header.starts_with("\"#"))
+      return layout;
+  } catch (const Error&) {  // NOLINT(bugprone-empty-catch): the whole head is tried next
+  }
+  return std::nullopt;
+}
+
 }  // namespace
+
+std::uint32_t shape_of(std::string_view cell) {
+  unsigned kinds = cell.starts_with(' ') ? 8 : 0;
+  for (const char c : cell)
+    kinds |= c == '@' ? 1 : is_digit(c) ? 2 : static_cast<unsigned char>(c) >= 'A' ? 4 : 0;
+  return 1U << ((kinds & 1) != 0 ? kinds & 9 : kinds);
+}
 
 void check_table_options(const InputTable& table) {
   if (!table.delimiter.empty()) parse_delimiter(table.delimiter);
+  with_quotes({}, table.quotes);
   parse_decimal(table.decimal);
   check_encoding_name(table.encoding);
   if (table.id_columns.size() > 64) throw UsageError("an id can have at most 64 columns");
 }
 
 Layout detect_layout(std::string_view head, const InputTable& table, const std::vector<std::string>& sums,
-                     const std::string& name) {
-  Layout layout = Detector(head, table, sums, name).detect();
+                     const std::string& name, bool as_in_1_0) {
+  if (!as_in_1_0 && table.delimiter.empty()) refuse_json(head, name);
+  std::optional<Layout> below = as_in_1_0 ? std::nullopt : below_comments(head, table, sums, name);
+  Layout layout = below ? std::move(*below) : Detector(head, table, sums, name, as_in_1_0).detect();
   for (const std::size_t column : layout.sum_columns) {
     layout.decimal_marks.push_back(table.decimal.empty() ? detect_decimal_mark(head, layout, column)
                                                          : parse_decimal(table.decimal));
@@ -354,7 +456,9 @@ std::string delimiter_name(Dialect dialect) {
   for (const auto& [name, delimiter] : kDelimiters) {
     if (dialect.delimiter == delimiter) return std::string(name);
   }
-  return dialect.delimiter == Dialect::kOneColumn ? "none" : std::string(1, dialect.delimiter);
+  if (dialect.delimiter == Dialect::kOneColumn) return "none";
+  return dialect.delimiter < ' ' ? fmt::format("0x{:02x}", dialect.delimiter)
+                                 : std::string(1, dialect.delimiter);
 }
 
 }  // namespace dppsi

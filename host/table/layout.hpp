@@ -13,6 +13,9 @@ namespace dppsi {
 
 constexpr std::size_t kMostColumns = 65536;
 
+constexpr const char* kQuoteAdvice =
+    "pass --quotes none if quotes are ordinary characters, or --quotes backslash if a backslash escapes them";
+
 struct Layout {
   Dialect dialect;
   std::string header;             // as written; empty without one
@@ -22,6 +25,11 @@ struct Layout {
   std::vector<std::size_t> id_columns;
   std::vector<std::size_t> sum_columns;
   std::vector<char> decimal_marks;  // for each sum; 0 when the first lines do not show it
+  std::optional<std::size_t> currency_column;
+  // Of the first rows: their least number of cells, from the columns' number up, and for each column the
+  // shapes of its cells in such rows.
+  std::size_t usual_width = 0;
+  std::vector<std::uint32_t> shapes;
 };
 
 // Throws a UsageError for settings that make no sense for any file.
@@ -29,7 +37,10 @@ void check_table_options(const InputTable& table);
 
 // `head` is whole lines of UTF-8. Throws an error that names the flag that would settle a doubt.
 Layout detect_layout(std::string_view head, const InputTable& table, const std::vector<std::string>& sums,
-                     const std::string& name);
+                     const std::string& name, bool as_in_1_0);
+
+// One bit, which cells with the same kinds of character share.
+std::uint32_t shape_of(std::string_view cell);
 
 std::string delimiter_name(Dialect dialect);
 

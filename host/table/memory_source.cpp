@@ -11,15 +11,17 @@ constexpr std::size_t kRowsPerSlice = 8192;
 
 }  // namespace
 
-std::optional<Amount> MemorySource::amount(std::span<const std::string_view> amounts, std::size_t row,
-                                           std::size_t column) const {
+AmountCell MemorySource::amount(std::span<const std::string_view> amounts, std::size_t row,
+                                std::size_t column) const {
   const std::string_view text = trim(amounts[row * sums_.size() + column]);
-  if (text.empty()) return std::nullopt;
-  const std::optional<Amount> value = parse_amount(text, '.');
-  if (!value)
+  AmountCell cell;
+  if (text.empty()) return cell;
+  cell.value = parse_amount(text, '.', &cell.currency);
+  if (normaliser_.is_null_amount(text, cell.value.has_value())) return {.is_placeholder = true};
+  if (!cell.value)
     throw FileError(
         fmt::format("row {}: the value of '{}' is not a number below 10^20", rows() + row, sums_[column]));
-  return value;
+  return cell;
 }
 
 void MemorySource::add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts,
@@ -44,12 +46,10 @@ void MemorySource::add(std::span<const std::string_view> ids, std::span<const st
   Reading added(sums_.size());
   context_.workers.for_slices(ids.size(), kRowsPerSlice, [&](std::size_t first, std::size_t count) {
     context_.monitor.check();
-    RowBuilder builder(rules_, sums_.size(), sink);
-    for (std::size_t row = first; row < first + count; ++row) {
-      for (std::size_t column = 0; column < sums_.size(); ++column)
-        builder.set_amount(column, amount(amounts, row, column));
-      builder.add(rows() + row, ids.subspan(row, 1));
-    }
+    RowBuilder builder(normaliser_, sums_.size(), sink);
+    for (std::size_t row = first; row < first + count; ++row)
+      builder.add(rows() + row, ids.subspan(row, 1),
+                  [&](std::size_t column) { return amount(amounts, row, column); });
     builder.flush();
     const std::lock_guard lock(mutex);
     added += builder.reading;
@@ -60,7 +60,7 @@ void MemorySource::add(std::span<const std::string_view> ids, std::span<const st
 
 Reading MemorySource::read(const RowSink& /*sink*/) {
   if (incomplete_) throw UsageError("a batch failed part of the way through, so this party cannot go on");
-  reading_.check_magnitudes(sums_);
+  reading_.check_amounts(sums_);
   reading_.number_bound = rows();
   return reading_;
 }

@@ -1,7 +1,5 @@
 #include "host/table/rows.hpp"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <cmath>
 
@@ -9,87 +7,58 @@
 
 namespace dppsi {
 
-Reading& Reading::operator+=(const Reading& other) {
-  counts.rows += other.counts.rows;
-  counts.empty += other.counts.empty;
-  counts.invalid += other.counts.invalid;
-  counts.ruined += other.counts.ruined;
-  checksum += other.checksum;
-  for (std::size_t i = 0; i < empty_cells.size(); ++i) {
-    empty_cells[i] += other.empty_cells[i];
-    magnitudes[i] += other.magnitudes[i];
-    largest[i] = std::max(largest[i], other.largest[i]);
-  }
-  return *this;
-}
-
-void Reading::check_magnitudes(const std::vector<std::string>& names) const {
-  for (std::size_t i = 0; i < names.size(); ++i) {
-    if (magnitudes[i] > kMostMagnitude)
-      throw FileError(
-          fmt::format("the values of '{}' add up to over 10^20, too much to sum exactly", names[i]));
-  }
-}
-
-std::vector<std::string> warnings_about(const Reading& reading, const IdRules& rules) {
-  const RowCounts& counts = reading.counts;
-  std::vector<std::string> warnings;
-  if (counts.empty > 0)
-    warnings.push_back(
-        fmt::format("{} of {} rows have an empty id, and cannot match", counts.empty, counts.rows));
-  if (counts.invalid > 0) {
-    warnings.push_back(fmt::format(
-        "{} of {} rows have an id that is invalid for --id-type {}, and cannot match{}", counts.invalid,
-        counts.rows, rules.type,
-        rules.type == "phone" && rules.region.empty() ? "; numbers without a + need --region" : ""));
-  }
-  if (counts.ruined > 0) {
-    warnings.push_back(fmt::format(
-        "{} of {} rows have an id in scientific notation, like 4.47912E+11: a spreadsheet has probably lost "
-        "its digits. Export the column again as text",
-        counts.ruined, counts.rows));
-  }
-  std::uint64_t empty_cells = 0;
-  for (const std::uint64_t count : reading.empty_cells) empty_cells += count;
-  if (empty_cells > 0)
-    warnings.push_back(fmt::format("empty cells in --sum columns count as zero: there are {}", empty_cells));
-  return warnings;
-}
-
-void RowBuilder::set_amount(std::size_t column, std::optional<Amount> amount) {
-  amounts_[column] = amount.value_or(0);
-  reading.empty_cells[column] += amount ? 0 : 1;
+void RowBuilder::set_amount(std::size_t column, const AmountCell& cell) {
+  ColumnFacts& facts = reading.columns[column];
+  amounts_[column] = cell.value.value_or(0);
+  if (!cell.value) ++(cell.is_placeholder ? reading.rows.placeholder_amounts : facts.empty_cells);
   const double size = std::abs(static_cast<double>(amounts_[column])) * static_cast<double>(kAmountUnit);
-  reading.magnitudes[column] += size;
-  reading.largest[column] = std::max(reading.largest[column], size);
+  facts.magnitude += size;
+  facts.largest = std::max(facts.largest, size);
+  if (!normaliser_.as_in_1_0()) facts.currencies.add(cell.currency);
+}
+
+void RowBuilder::look_at(std::string_view value) {
+  RowFacts& rows = reading.rows;
+  value = unwrapped(trim(value));
+  if (value.empty()) return;
+  const IdType type = normaliser_.type();
+  if (type == IdType::phone && normaliser_.may_have_lost_plus(value)) ++rows.lost_plus;
+  if (type == IdType::automatic && without_zero_fraction(value) != value) ++rows.whole_floats;
+  if (type != IdType::raw && normaliser_.kind() != static_cast<std::uint8_t>(IdType::sha256) &&
+      looks_like_digest(value))
+    ++rows.digests;
 }
 
 // Each part of a compound id has its length in front, so that ("ab", "c") differs from ("a", "bc").
-std::optional<std::string_view> RowBuilder::make_id(std::span<const std::string_view> values) {
-  if (values.size() == 1) return normaliser_(values[0]);
+std::string_view RowBuilder::make_id(std::span<const std::string_view> values) {
+  RowFacts& rows = reading.rows;
+  if (rows.all < kRowsLookedAt) {
+    ++rows.looked_at;
+    for (const std::string_view value : values) look_at(value);
+  }
+  Normaliser::Outcome whole;
   compound_.clear();
   for (const std::string_view value : values) {
-    const std::optional<std::string_view> part = normaliser_(value);
-    if (!part || part->empty()) return part;
-    compound_ += as_text(value_bytes(static_cast<std::uint16_t>(part->size())));
-    compound_ += *part;
+    const Normaliser::Outcome part = is_normal(value) ? Normaliser::Outcome{value} : normaliser_(value);
+    if (part.skip != Skip::none) {
+      if (part.skip == Skip::invalid && is_ruined_number(trim(value))) ++rows.other_ruined;
+      skip(part.skip);
+      return {};
+    }
+    whole = {part.id, Skip::none, whole.changed || part.changed, whole.rehashed || part.rehashed};
+    if (values.size() == 1) break;
+    compound_ += as_text(value_bytes(static_cast<std::uint16_t>(part.id.size())));
+    whole.id = compound_ += part.id;
   }
-  return compound_;
-}
-
-void RowBuilder::add(std::uint64_t number, std::span<const std::string_view> values) {
-  if (values.size() == 1 && add_if_normal(number, values[0])) return;
-  ++reading.counts.rows;
-  if (std::ranges::any_of(values, [](std::string_view value) { return is_ruined_number(trim(value)); }))
-    ++reading.counts.ruined;
-  const std::optional<std::string_view> id = make_id(values);
-  if (!id || id->size() > kMostIdBytes) {
-    ++reading.counts.invalid;
-  } else if (id->empty()) {
-    ++reading.counts.empty;
-  } else {
-    keep(number, *id);
+  if (whole.id.size() > kMostIdBytes) {
+    skip(Skip::invalid);
+    return {};
   }
+  ++rows.all;
+  rows.changed += whole.changed ? 1 : 0;
+  rows.rehashed += whole.rehashed ? 1 : 0;
+  if (!normaliser_.skips_placeholders() && is_ruined_number(trim(values[0]))) ++rows.other_ruined;
+  return whole.id;
 }
 
 // A batch stays in a core's own cache.

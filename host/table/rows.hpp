@@ -11,6 +11,7 @@
 #include "host/sort/sorter.hpp"
 #include "host/table/amount.hpp"
 #include "host/table/normaliser.hpp"
+#include "host/table/reading.hpp"
 
 namespace dppsi {
 
@@ -19,7 +20,6 @@ constexpr std::size_t kMostSums = 64;
 
 // A row's number has 48 bits. In a table, they are the part's index and then the line.
 constexpr std::uint64_t kNoRow = (std::uint64_t{1} << 48) - 1;
-constexpr int kLineBits = 36;
 constexpr std::size_t kMostParts = 4095;
 
 // The first byte of what is hashed to the curve, so that no user's id can equal a decoy or a filler. A
@@ -50,34 +50,6 @@ struct RowFormat {
   }
 };
 
-// What a source has read.
-struct Reading {
-  explicit Reading(std::size_t sums = 0) : empty_cells(sums), magnitudes(sums), largest(sums) {}
-
-  // Adds the counts of another part of the same input.
-  Reading& operator+=(const Reading& other);
-
-  // Throws a FileError for a column whose sums could overflow.
-  void check_magnitudes(const std::vector<std::string>& names) const;
-
-  // A row's number with the gaps between parts closed.
-  std::uint64_t dense_number(std::uint64_t row) const {
-    return part_starts.empty()
-               ? row
-               : part_starts[row >> kLineBits] + (row & ((std::uint64_t{1} << kLineBits) - 1));
-  }
-
-  RowCounts counts;
-  std::vector<std::uint64_t> empty_cells;
-  std::vector<double> magnitudes;
-  std::vector<double> largest;
-  std::uint64_t checksum = 0;
-  std::vector<std::uint64_t> part_starts;
-  std::uint64_t number_bound = 0;  // above every dense number
-};
-
-std::vector<std::string> warnings_about(const Reading& reading, const IdRules& rules);
-
 // Takes a batch of rows. It is called from several threads at once.
 using RowSink = std::function<void(std::span<std::uint8_t> rows)>;
 
@@ -93,29 +65,46 @@ class Source {
   // Gives this rank's rows to the sink, and returns the whole team's counts.
   virtual Reading read(const RowSink& sink) = 0;
 
+  // Where a user finds the row.
+  virtual std::string place_of(std::uint64_t row) const { return "row " + std::to_string(row); }
+
   // Throws if the input has changed since it was read.
   virtual void verify() const {}
+};
+
+struct AmountCell {
+  std::optional<Amount> value = {};  // none counts as zero
+  bool is_placeholder = false;
+  Currency currency = {};
 };
 
 // Normalises and counts rows on one thread, and passes them on in batches.
 class RowBuilder {
  public:
-  RowBuilder(const IdRules& rules, std::size_t sums, const RowSink& sink)
-      : reading(sums), normaliser_(rules), amounts_(sums), sink_(sink) {}
+  RowBuilder(Normaliser normaliser, std::size_t sums, const RowSink& sink)
+      : reading(sums), normaliser_(std::move(normaliser)), amounts_(sums), sink_(sink) {}
 
-  // Sets an amount for the next row. None stands for an empty cell.
-  void set_amount(std::size_t column, std::optional<Amount> amount);
-
-  // `values` are the parts of one id.
-  void add(std::uint64_t number, std::span<const std::string_view> values);
+  // `values` are the parts of one id. If they give one, cell(i) is asked for each amount.
+  template <class Cell>
+  void add(std::uint64_t number, std::span<const std::string_view> values, Cell cell) {
+    if (values.size() == 1 && amounts_.empty() && add_if_normal(number, values[0])) return;
+    const std::string_view id = make_id(values);
+    if (id.empty()) return;
+    for (std::size_t i = 0; i < amounts_.size(); ++i) set_amount(i, cell(i));
+    keep(number, id);
+  }
 
   // Does what add() would, quickly, for a value that is plainly its own id. Otherwise does nothing.
   bool add_if_normal(std::uint64_t number, std::string_view value) {
-    if (value.size() > kMostIdBytes || !normaliser_.leaves_alone(value) || is_ruined_number(value))
-      return false;
-    ++reading.counts.rows;
+    if (!is_normal(value)) return false;
+    ++reading.rows.all;
     keep(number, value);
     return true;
+  }
+
+  void skip(Skip cause) {
+    ++reading.rows.all;
+    ++reading.rows.skipped[static_cast<std::size_t>(cause)];
   }
 
   void flush();
@@ -123,7 +112,17 @@ class RowBuilder {
   Reading reading;
 
  private:
+  // The first rows of each builder are also looked at for signs of the wrong --id-type.
+  static constexpr std::uint64_t kRowsLookedAt = 64;
+
+  bool is_normal(std::string_view value) const {
+    return reading.rows.all >= kRowsLookedAt && value.size() <= kMostIdBytes &&
+           normaliser_.leaves_alone(value);
+  }
+
   void make_room();
+  void look_at(std::string_view value);
+  void set_amount(std::size_t column, const AmountCell& cell);
 
   void keep(std::uint64_t number, std::string_view id) {
     const RowFormat format{amounts_.size()};
@@ -132,7 +131,8 @@ class RowBuilder {
     format.write_row(&rows_[std::exchange(filled_, filled_ + size)], number, Domain::id, id, amounts_);
   }
 
-  std::optional<std::string_view> make_id(std::span<const std::string_view> values);
+  // Counts the row. Empty if it has no id.
+  std::string_view make_id(std::span<const std::string_view> values);
 
   Normaliser normaliser_;
   std::vector<Amount> amounts_;

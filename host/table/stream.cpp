@@ -116,6 +116,20 @@ std::size_t find_unlike_windows1252(std::string_view text) {
   return std::string_view::npos;
 }
 
+// A whole word of byte pairs that are common characters in Shift JIS or GBK.
+std::size_t find_east_asian_word(std::string_view text) {
+  const auto at = [&](std::size_t i) { return i < text.size() ? static_cast<unsigned char>(text[i]) : 0; };
+  const auto ends_word = [&](std::size_t i) { return at(i) < '0' || at(i) == ';' || at(i) == '|'; };
+  for (std::size_t start = 0; start < text.size(); ++start) {
+    if (at(start) < 0x80 || (start > 0 && !ends_word(start - 1))) continue;
+    std::size_t end = start;
+    while (at(end) > 0x80 && at(end) < 0xa0 && at(end + 1) >= 0x40) end += 2;
+    if (end >= start + 4 && ends_word(end)) return start;
+    if (at(start) >= 0xb0 && at(start) < 0xd8 && at(start + 1) > 0xa0 && ends_word(start + 2)) return start;
+  }
+  return std::string_view::npos;
+}
+
 }  // namespace
 
 void throw_at_line(const std::string& name, std::uint64_t line, const std::string& problem) {
@@ -162,20 +176,23 @@ TextStream open_text(Stream bytes, const std::string& name, const std::string& d
   text.encoding = declared_encoding.empty() || order_open ? marked : declared_encoding;
   if (text.encoding.empty()) return text;
   text.charset = Charset::utf8;
+  // ICU drops the mark when it takes the byte order from it.
+  text.has_mark = marked == "UTF-32";
   if (ucnv_compareNames(text.encoding.c_str(), "utf-8") != 0) {
     text.read = transcode(std::move(text.read), text.encoding, name);
     text.start.reset();
   }
   if (std::string mark; peek(text.read).starts_with("\xef\xbb\xbf")) {
     fill(text.read, mark, 3);
+    text.has_mark = true;
     if (text.start) text.start = 3;
   }
   return text;
 }
 
-BlockEncoding decode_block(std::string& text, Charset charset, bool raw, const std::string& name,
-                           std::uint64_t first_line) {
-  const auto refuse_at = [&](std::size_t offset, const char* problem) {
+BlockEncoding decode_block(std::string& text, Charset charset, bool raw, bool as_in_1_0,
+                           const std::string& name, std::uint64_t first_line) {
+  const auto refuse_at = [&](std::size_t offset, const std::string& problem) {
     if (offset != std::string::npos)
       throw_at_line(name, first_line + count_line_ends(std::string_view(text).substr(0, offset)), problem);
   };
@@ -188,9 +205,11 @@ BlockEncoding decode_block(std::string& text, Charset charset, bool raw, const s
     refuse_at(invalid, "the text is not valid UTF-8; name the right encoding with --encoding");
   if (has_multibyte_utf8(text))
     refuse_at(invalid,
-              "the text is only partly UTF-8; repair the file, or name its encoding with --encoding");
-  refuse_at(find_unlike_windows1252(text),
-            "the text is neither UTF-8 nor Windows-1252; name its encoding with --encoding");
+              std::string("the text is only partly UTF-8; repair the file, or name its encoding with ") +
+                  kEncodingAdvice);
+  refuse_at(
+      std::min(find_unlike_windows1252(text), as_in_1_0 ? std::string::npos : find_east_asian_word(text)),
+      std::string("the text is neither UTF-8 nor Windows-1252; name its encoding with ") + kEncodingAdvice);
 
   std::string converted(3 * text.size(), 0);
   UErrorCode status = U_ZERO_ERROR;

@@ -54,6 +54,7 @@ struct TextStream {
   std::string encoding;  // empty when unmarked
   Charset charset;
   std::optional<std::uint64_t> start = 0;  // where the text lies in the file, if it is there byte for byte
+  bool has_mark = false;                   // a byte order mark
   // Set at the end of a file of several compressed frames that stops inside a line.
   std::shared_ptr<bool> may_be_cut = std::make_shared<bool>();
 };
@@ -64,11 +65,14 @@ TextStream open_text(Stream bytes, const std::string& name, const std::string& d
 // Throws a UsageError for a name that ICU does not know.
 void check_encoding_name(const std::string& encoding);
 
+constexpr const char* kEncodingAdvice =
+    "--encoding, such as gbk for Chinese Windows, shift_jis for Japanese, or windows-1251 for Cyrillic";
+
 enum class BlockEncoding { ascii, utf8, windows1252 };
 
 // Makes whole lines UTF-8, or throws a FileError with the line. `raw` leaves unmarked bytes as they are.
-BlockEncoding decode_block(std::string& text, Charset charset, bool raw, const std::string& name,
-                           std::uint64_t first_line);
+BlockEncoding decode_block(std::string& text, Charset charset, bool raw, bool as_in_1_0,
+                           const std::string& name, std::uint64_t first_line);
 
 [[noreturn]] void throw_at_line(const std::string& name, std::uint64_t line, const std::string& problem);
 

@@ -5,108 +5,13 @@
 
 #include <algorithm>
 
-#include "host/table/unicode.hpp"
+#include "host/table/folder.hpp"
+#include "host/table/row_parser.hpp"
 
 namespace dppsi {
 namespace {
 
 constexpr std::size_t kExamples = 5;
-
-// Picks the id and the amounts out of records, on one thread.
-class RowParser {
- public:
-  explicit RowParser(const BlockReader& reader)
-      : reader_(reader),
-        layout_(reader.layout()),
-        one_column_wanted_(layout_.id_columns.size() == 1 && layout_.sum_columns.empty()),
-        values_(layout_.id_columns.size()),
-        scratch_(values_.size() + 1) {
-    for (const auto* columns : {&layout_.id_columns, &layout_.sum_columns}) {
-      for (const std::size_t column : *columns) wanted_ = std::max(wanted_, column + 1);
-    }
-  }
-
-  // A short cut for the common row, with one id column, no amounts and no quotes. Empty for any other.
-  std::string_view plain_id(const TextRecord& record) const {
-    if (!one_column_wanted_ || record.has_quote) return {};
-    std::string_view id;
-    const std::size_t count =
-        for_each_plain_cell(record.text, layout_.dialect.delimiter,
-                            [&, column = wanted_ - 1](std::size_t index, std::string_view text) {
-                              if (index == column) id = text;
-                            });
-    return count <= layout_.columns.size() ? id : std::string_view();
-  }
-
-  // The id's values, or nothing for a blank row.
-  std::span<const std::string_view> split(const TextRecord& record) {
-    line_ = record.line;
-    const std::size_t count = split_cells(record, layout_.dialect, wanted_, cells_);
-    if (count > layout_.columns.size()) check_extra_cells(record, count);
-    std::size_t size = 0;
-    for (std::size_t i = 0; i < values_.size(); ++i) {
-      values_[i] = cell(layout_.id_columns[i], scratch_[i]);
-      size += values_[i].size() + (values_.size() > 1 ? 2 : 0);
-    }
-    if (size > kMostIdBytes) fail(fmt::format("the id is longer than the limit of {} bytes", kMostIdBytes));
-    if ((values_.empty() || trim(values_[0]).empty()) && blank_from(record, 0)) return {};
-    if (values_.empty()) fail("the file starts with over 1 MiB of blank lines, so its columns are unknown");
-    return values_;
-  }
-
-  std::optional<Amount> amount(std::size_t index) {
-    const std::string_view text = trim(cell(layout_.sum_columns[index], scratch_.back()));
-    if (text.empty()) return std::nullopt;
-    const char mark = layout_.decimal_marks[index];
-    const std::optional<Amount> value = parse_amount(text, mark != 0 ? mark : '.');
-    if (value && (mark != 0 || find_any(text, 0, '.', ',') == text.size())) return value;
-
-    const std::optional<Amount> other = parse_amount(text, mark == ',' ? '.' : ',');
-    const std::string& column = layout_.columns[layout_.sum_columns[index]];
-    if (!value && !other) fail(fmt::format("the cell in column '{}' is not a number below 10^20", column));
-    if (mark != 0) {
-      fail(fmt::format("'{}' in column '{}' does not fit its decimal {}; see --decimal", text, column,
-                       mark == '.' ? "point" : "comma"));
-    }
-    if (value && other && value != other)
-      fail(fmt::format("'{}' in column '{}' can be read two ways; pass --decimal point or --decimal comma",
-                       text, column));
-    return value ? value : other;
-  }
-
- private:
-  [[noreturn]] void fail(const std::string& problem) const { throw_at_line(reader_.name(), line_, problem); }
-
-  std::string_view cell(std::size_t column, std::string& scratch) const {
-    return column < cells_.size() ? unquote(cells_[column], layout_.dialect, scratch) : std::string_view();
-  }
-
-  bool blank_from(const TextRecord& record, std::size_t first) const {
-    if (record.text.empty()) return true;
-    const std::vector<std::string> values = cell_values(record, layout_.dialect);
-    return std::ranges::all_of(std::span(values).subspan(first),
-                               [](const std::string& value) { return trim(value).empty(); });
-  }
-
-  // An unquoted separator inside a cell shifts every column after it.
-  void check_extra_cells(const TextRecord& record, std::size_t count) const {
-    if (count > kMostColumns) fail(fmt::format("more than the limit of {} columns", kMostColumns));
-    if (layout_.columns.empty() || blank_from(record, layout_.columns.size())) return;
-    fail(
-        fmt::format("the row has {} cells, and the table has {} columns; quote cells that hold the "
-                    "separator, or see --delimiter",
-                    count, layout_.columns.size()));
-  }
-
-  const BlockReader& reader_;
-  const Layout& layout_;
-  bool one_column_wanted_;
-  std::size_t wanted_ = 0;
-  std::uint64_t line_ = 0;
-  std::vector<std::string_view> cells_;
-  std::vector<std::string_view> values_;
-  std::vector<std::string> scratch_;
-};
 
 std::uint64_t hash_of_header(const Layout& layout) {
   if (layout.columns.empty()) return 0;
@@ -126,15 +31,16 @@ TableSource::PartFacts& TableSource::PartFacts::operator+=(const PartFacts& othe
   return *this;
 }
 
-TableSource::TableSource(InputTable table, IdRules rules, std::vector<std::string> sums,
+TableSource::TableSource(InputTable table, Normaliser normaliser, std::vector<std::string> sums,
                          const SortContext& context, Monitor& monitor, bool read_twice)
     : table_(std::move(table)),
-      rules_(std::move(rules)),
+      normaliser_(std::move(normaliser)),
       sums_(std::move(sums)),
       context_(context),
-      monitor_(monitor),
-      facts_(table_.paths.size()) {
+      monitor_(monitor) {
   check_table_options(table_);
+  table_.paths = with_folders_opened(table_.paths);
+  facts_.resize(table_.paths.size());
   if (table_.paths.empty() || table_.paths.size() > kMostParts)
     throw UsageError(fmt::format("an input is from 1 to {} files", kMostParts));
   if (std::ranges::count(table_.paths, "-") > 1) throw UsageError("standard input can be read only once");
@@ -158,8 +64,9 @@ void TableSource::verify() const {
 
 BlockReader TableSource::open(std::size_t part) {
   Stream bytes = files_[part].open();
-  return {std::move(bytes),     files_[part].name(),       table_, sums_,
-          rules_.type == "raw", files_[part].take_ranges()};
+  return {
+      std::move(bytes),        files_[part].name(),       table_, sums_, normaliser_.type() == IdType::raw,
+      normaliser_.as_in_1_0(), files_[part].take_ranges()};
 }
 
 std::uint64_t TableSource::checksum_of(const Block& block) {
@@ -177,7 +84,7 @@ Reading TableSource::read(const RowSink& sink) {
   for (std::size_t part = 0; part < parts(); ++part) read_part(part, sink, total);
   verify();
   combine(total);
-  total.check_magnitudes(sums_);
+  total.check_amounts(sums_);
   return total;
 }
 
@@ -189,6 +96,11 @@ void TableSource::read_part(std::size_t part, const RowSink& sink, Reading& tota
 
   BlockReader reader = open(part);
   PartFacts& facts = facts_[part];
+  const Layout& layout = reader.layout();
+  Normaliser normaliser = normaliser_;
+  std::vector<std::string> id_names;
+  for (const std::size_t column : layout.id_columns) id_names.push_back(layout.columns[column]);
+  if (layout.header_line > 0) normaliser.know_header(id_names);
   std::mutex mutex;
   reader.for_each_block(context_.workers, [&](Block& block) {
     if (!whole && block.index % team.size() != team.rank()) return;
@@ -196,17 +108,20 @@ void TableSource::read_part(std::size_t part, const RowSink& sink, Reading& tota
     const BlockEncoding encoding = reader.decode(block);
     if (encoding != BlockEncoding::ascii)
       (encoding == BlockEncoding::utf8 ? seen.utf8_line : seen.legacy_line) = block.first_line;
-    if (part == 0 && block.index == 0) keep_examples(reader, block);
+    if (part == 0 && block.index == 0) keep_examples(reader, block, normaliser);
 
-    RowParser parser(reader);
-    RowBuilder builder(rules_, sums_.size(), sink);
+    RowParser parser(reader, normaliser);
+    RowBuilder builder(normaliser, sums_.size(), sink);
     reader.for_each_record(block, [&](const TextRecord& record) {
       const std::uint64_t number = (std::uint64_t{part} << kLineBits) | record.line;
       if (builder.add_if_normal(number, parser.plain_id(record))) return;
       const std::span<const std::string_view> values = parser.split(record);
+      if (parser.was_footer()) builder.skip(Skip::total_or_footer);
       if (values.empty()) return;
-      for (std::size_t i = 0; i < sums_.size(); ++i) builder.set_amount(i, parser.amount(i));
-      builder.add(number, values);
+      builder.add(number, values, [&](std::size_t i) {
+        if (i == 0) builder.reading.rows.currency_column.add(parser.currency());
+        return parser.amount(i);
+      });
     });
     builder.flush();
     const std::lock_guard lock(mutex);
@@ -221,19 +136,17 @@ void TableSource::read_part(std::size_t part, const RowSink& sink, Reading& tota
   facts.header = hash_of_header(reader.layout());
 
   if (part > 0) return;
-  const Layout& layout = reader.layout();
   summary_.compression = reader.text().compression;
   summary_.encoding = reader.text().encoding;
   summary_.delimiter = delimiter_name(layout.dialect);
   summary_.header_line = layout.header_line;
   summary_.columns = layout.columns;
-  for (const std::size_t column : layout.id_columns) summary_.id_columns.push_back(layout.columns[column]);
+  summary_.id_columns = id_names;
 }
 
 // The first few values, and the first few that normalising changes or rejects.
-void TableSource::keep_examples(const BlockReader& reader, const Block& block) {
-  RowParser parser(reader);
-  Normaliser normaliser(rules_);
+void TableSource::keep_examples(const BlockReader& reader, const Block& block, Normaliser normaliser) {
+  RowParser parser(reader, normaliser);
   RecordCursor cursor(block.text, reader.layout().dialect, block.first_line);
   TextRecord record;
   for (int rows = 0; rows < 200 && summary_.examples.size() < 2 * kExamples && cursor.next(record); ++rows) {
@@ -241,9 +154,11 @@ void TableSource::keep_examples(const BlockReader& reader, const Block& block) {
     std::string after;
     const char* joint = "";
     for (const std::string_view value : parser.split(record)) {
-      const std::optional<std::string_view> id = normaliser(value);
+      const Normaliser::Outcome outcome = normaliser(value);
       before += joint + std::string(value);
-      after += joint + (id ? normaliser.display(*id) : "(invalid)");
+      after += joint + (outcome.skip <= Skip::empty     ? normaliser.display(outcome.id)
+                        : outcome.skip == Skip::invalid ? "(invalid)"
+                                                        : "(placeholder)");
       joint = " + ";
     }
     if (!before.empty() && (summary_.examples.size() < kExamples || before != after))
@@ -266,7 +181,8 @@ void TableSource::combine(Reading& total) {
                       name, facts.utf8_line, facts.legacy_line));
     }
     if (facts.legacy_line > 0)
-      monitor_.warn(name + " is not UTF-8, and was read as Windows-1252; if that is wrong, pass --encoding");
+      monitor_.warn(name + " is not UTF-8, and was read as Windows-1252; if that is wrong, pass " +
+                    kEncodingAdvice);
     if (facts.header == 0) continue;
     if (!first) first = part;
     if (facts.header != facts_[*first].header)
@@ -280,12 +196,12 @@ void TableSource::combine(Reading& total) {
 
   total.part_starts = part_starts_;
   total.number_bound = part_starts_.back() + facts_.back().lines;
-  RowCounts& counts = total.counts;
-  for (std::uint64_t* count : {&counts.rows, &counts.empty, &counts.invalid, &counts.ruined})
-    *count = team.sum(*count);
-  for (std::uint64_t& count : total.empty_cells) count = team.sum(count);
-  for (double& magnitude : total.magnitudes) magnitude = team.sum(magnitude);
-  for (double& largest : total.largest) largest = std::ranges::max(team.from_each(largest));
+  total.add_up(team);
+}
+
+std::string TableSource::place_of(std::uint64_t row) const {
+  return fmt::format("{}, line {}", files_[row >> kLineBits].name(),
+                     row & ((std::uint64_t{1} << kLineBits) - 1));
 }
 
 TableSummary TableSource::summary() const {

@@ -11,12 +11,13 @@ namespace dppsi {
 
 class TableSource final : public Source {
  public:
-  TableSource(InputTable table, IdRules rules, std::vector<std::string> sums, const SortContext& context,
-              Monitor& monitor, bool read_twice);
+  TableSource(InputTable table, Normaliser normaliser, std::vector<std::string> sums,
+              const SortContext& context, Monitor& monitor, bool read_twice);
 
   std::uint16_t id_parts() const override { return std::max<std::size_t>(1, table_.id_columns.size()); }
   std::uint64_t size_hint() const override;
   Reading read(const RowSink& sink) override;
+  std::string place_of(std::uint64_t row) const override;
   void verify() const override;
 
   // The format and some ids of the first part, after read().
@@ -45,11 +46,11 @@ class TableSource final : public Source {
   };
 
   void read_part(std::size_t part, const RowSink& sink, Reading& total);
-  void keep_examples(const BlockReader& reader, const Block& block);
+  void keep_examples(const BlockReader& reader, const Block& block, Normaliser normaliser);
   void combine(Reading& total);
 
   InputTable table_;
-  IdRules rules_;
+  Normaliser normaliser_;
   std::vector<std::string> sums_;
   SortContext context_;
   Monitor& monitor_;

@@ -30,6 +30,12 @@ std::string letters_and_digits(const std::string& text);
 std::string to_nfc(std::string_view text);
 std::string to_lower(std::string_view text);
 
+inline std::string ascii_lower(std::string_view text) {
+  std::string lowered(text);
+  for (char& c : lowered) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c | 32) : c;
+  return lowered;
+}
+
 inline bool is_digit(char c) {
   return c >= '0' && c <= '9';
 }

@@ -1,6 +1,7 @@
 #include "host/table/writer.hpp"
 
 #include <algorithm>
+#include <cctype>
 #include <condition_variable>
 
 namespace dppsi {
@@ -32,23 +33,62 @@ class Turnstile {
   bool broken_ = false;
 };
 
+bool is_phone_number(std::string_view content) {
+  const std::string lowered = ascii_lower(content);
+  std::string_view number = lowered;
+  if (const std::size_t mark = number.find_first_of("ex");
+      mark != std::string_view::npos &&
+      number.find_first_not_of("extnsio.:=0123456789 ", mark) == std::string_view::npos)
+    number = number.substr(0, mark);
+  return number[0] == '+' &&
+         number.find_first_not_of("0123456789 ().-/,;\u00a0", 1) == std::string_view::npos &&
+         std::ranges::count_if(number, is_digit) >= 6;
+}
+
+// Base64 may start with a sign.
+bool is_encoded(std::string_view content) {
+  const std::string_view body = content.substr(0, content.find_last_not_of('=') + 1);
+  return (body.size() < content.size() &&
+          std::ranges::all_of(body,
+                              [](char c) {
+                                return c == '+' || c == '/' ||
+                                       std::isalnum(static_cast<unsigned char>(c)) != 0;
+                              })) ||
+         read_sha256(content);
+}
+
+// Whether a cell of the text might start as a formula does.
+bool has_formula_start(std::string_view text, char delimiter) {
+  unsigned carry = 1;
+  for (std::size_t at = 0; at < text.size(); at += kSearchBytes) {
+    const unsigned before = (places_from(text, at, delimiter, '\n', '\r', '"', ' ', '\t') << 1) | carry;
+    if ((places_from(text, at, '=', '+', '-', '@') & before) != 0) return true;
+    carry = before >> kSearchBytes;
+  }
+  return false;
+}
+
 }  // namespace
 
 bool is_formula(std::string_view content) {
+  content.remove_prefix(std::min(content.size(), content.find_first_not_of(" \t\r\n")));
   if (content.empty() || content[0] == '=') return !content.empty();
   if (content[0] != '+' && content[0] != '-' && content[0] != '@') return false;
-  return content.find_first_of("(|!") != std::string_view::npos &&
-         std::ranges::any_of(content, [](char c) { return (c | 32) >= 'a' && (c | 32) <= 'z'; });
+  if (content.find_first_not_of("+- ", 1) == std::string_view::npos) return false;
+  const std::string_view number = content.substr(0, content.size() - (content.ends_with('%') ? 1 : 0));
+  const bool only_digits = number.find_first_not_of("0123456789.,", 1) == std::string_view::npos;
+  return content[0] == '@' || !(only_digits || parse_amount(number, '.') || parse_amount(number, ',') ||
+                                is_phone_number(content) || is_encoded(content));
 }
 
-bool TableWriter::may_escape(std::string_view text) const {
-  return !verbatim_ && find_any(text, 0, '=', '(', '|', '!') < text.size();
+bool TableWriter::may_escape(std::string_view text, Dialect dialect) const {
+  return !verbatim_ && has_formula_start(text, dialect.delimiter);
 }
 
 std::uint64_t TableWriter::append_record(std::string& out, const TextRecord& record, Dialect dialect) const {
   std::uint64_t escaped = 0;
   const char* copied = record.text.data();
-  if (may_escape(record.text)) {
+  if (may_escape(record.text, dialect)) {
     std::vector<std::string_view> cells;
     std::string scratch;
     split_cells(record, dialect, kMostColumns, cells);
@@ -68,7 +108,7 @@ std::uint64_t TableWriter::append_record(std::string& out, const TextRecord& rec
 std::uint64_t TableWriter::copy_rows(const BlockReader& reader, const Block& block, ByteSpan bits,
                                      std::string& out) const {
   const auto marked = [&](const TextRecord& record) { return bit_at(bits, record.line - block.first_line); };
-  if (may_escape(block.text)) {
+  if (may_escape(block.text, reader.layout().dialect)) {
     std::uint64_t escaped = 0;
     out.reserve(block.text.size() + 1);
     reader.for_each_record(block, [&](const TextRecord& record) {
@@ -92,6 +132,7 @@ std::uint64_t TableWriter::write_part(std::size_t part, Marks& rows) {
   BlockReader reader = source_.open(part);
   const Layout& layout = reader.layout();
   std::uint64_t escaped = 0;
+  if (part == 0 && reader.text().has_mark) file_.write("\xef\xbb\xbf");
   if (!has_header_ && layout.header_line > 0) {
     std::string header;
     escaped = append_record(header, {layout.header, 0, layout.dialect.quotes}, layout.dialect);

@@ -22,7 +22,7 @@ class TableWriter {
   std::uint64_t write_part(std::size_t part, Marks& rows);
   std::uint64_t copy_rows(const BlockReader& reader, const Block& block, ByteSpan bits,
                           std::string& out) const;
-  bool may_escape(std::string_view text) const;
+  bool may_escape(std::string_view text, Dialect dialect) const;
   std::uint64_t append_record(std::string& out, const TextRecord& record, Dialect dialect) const;
 
   TableSource& source_;

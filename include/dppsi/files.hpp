@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <string>
 #include <utility>
 #include <vector>
@@ -13,12 +14,13 @@ namespace dppsi {
 
 // An empty setting is detected from the file.
 struct InputTable {
-  std::vector<std::string> paths;            // one file, or parts with the same header; "-" is standard input
+  std::vector<std::string> paths;            // a file, its parts, or their folder; "-" is standard input
   std::vector<std::string> id_columns = {};  // names, or numbers from 1 without a header
   std::string delimiter = {};                // one character, or comma, semicolon, tab, pipe or none
   std::string encoding = {};                 // any name that ICU knows
   std::string decimal = {};                  // point or comma
   bool no_header = false;
+  std::string quotes = {};  // a quote in a quoted cell is double, or has a backslash; or there are none
 };
 
 struct OutputTable {
@@ -32,6 +34,8 @@ struct RowCounts {
   std::uint64_t invalid = 0;
   std::uint64_t repeated = 0;  // rows whose id an earlier row has
   std::uint64_t ruined = 0;    // ids that a spreadsheet has turned into numbers such as 4.47912E+11
+  std::map<std::string, std::uint64_t> placeholders = {};  // rows skipped, by cause
+  std::uint64_t placeholder_amounts = 0;
 };
 
 // What check_table() found. The format is that of the first part.

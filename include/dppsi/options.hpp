@@ -30,9 +30,12 @@ struct ReceiverPrivacy {
 
 // How a value becomes an id. Both parties must arrive at the same kind.
 struct IdRules {
-  std::string type = "auto";  // auto, email, phone, sha256 or raw
-  std::string region = {};    // for phone numbers without a country code, such as "GB"
-  bool hash = false;          // apply SHA-256 after normalising
+  std::string type = "auto";            // auto, email, phone, integer, sha256 or raw
+  std::string region = {};              // for phone numbers without a country code, such as "GB"
+  bool hash = false;                    // apply SHA-256 after normalising
+  std::string platform = {};            // google, uid2 or meta: normalise and hash as it does
+  std::vector<std::string> nulls = {};  // more texts that stand for no value
+  bool keep_placeholders = false;       // take NULL, #N/A and their like as ids
 };
 
 struct EngineOptions {

@@ -17,7 +17,7 @@ class Input {
   Input(Party& party, std::vector<std::string> sums)
       : party_(party),
         sums_(std::move(sums)),
-        batches_(party.resources.options.ids, sums_, party.resources.sorting) {}
+        batches_(party.session.normaliser, sums_, party.resources.sorting) {}
 
   void add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts) {
     if (table_) throw UsageError("a party takes either batches of ids or one table");
@@ -26,7 +26,7 @@ class Input {
 
   TableSource& use_table(InputTable table, bool read_twice) {
     if (table_ || batches_.rows() > 0) throw UsageError("a party takes either batches of ids or one table");
-    return table_.emplace(std::move(table), party_.resources.options.ids, sums_, party_.resources.sorting,
+    return table_.emplace(std::move(table), party_.session.normaliser, sums_, party_.resources.sorting,
                           party_.resources.monitor, read_twice);
   }
 

@@ -22,7 +22,9 @@ Json fields(const RowCounts& counts) {
           {"repeated_ids", counts.repeated},
           {"empty_ids", counts.empty},
           {"invalid_ids", counts.invalid},
-          {"ruined_ids", counts.ruined}};
+          {"ruined_ids", counts.ruined},
+          {"placeholders", counts.placeholders},
+          {"placeholder_amounts", counts.placeholder_amounts}};
 }
 
 Json fields(const Estimate& estimate) {

@@ -21,7 +21,7 @@ constexpr double kGraceSeconds = 10;
 
 }  // namespace
 
-Link::Link(Channel& channel, const Hello& own, std::uint32_t modes, std::uint64_t run_ahead, State& state,
+Link::Link(Channel& channel, const Hello& own, const Modes& modes, std::uint64_t run_ahead, State& state,
            Monitor& monitor)
     : channel_(channel),
       network_(NetworkChannel::of(channel)),
@@ -118,9 +118,15 @@ Hello Link::wait_for_hello() {
   return *peer_;
 }
 
-std::optional<Extras> Link::peer_extras() const {
+void Link::listen_for_disagreement() {
+  Lock lock(mutex_);
+  progress_.wait_for(lock, Seconds(std::min(timeout_, 2.0)), [this] { return peer_ || ended_ || failure_; });
+  if (!peer_ && failure_) std::rethrow_exception(failure_);
+}
+
+std::optional<Modes> Link::peer_modes() const {
   const Lock lock(mutex_);
-  return peer_extras_;
+  return peer_modes_;
 }
 
 Outbox::Frame Link::make_frame(Kind kind, std::uint64_t number, ByteSpan payload) {

@@ -27,7 +27,7 @@ class NetworkChannel;
 class Link {
  public:
   // Starts connecting at once. There is room to send while under `run_ahead` bytes are unacknowledged.
-  Link(Channel& channel, const Hello& own, std::uint32_t modes, std::uint64_t run_ahead, State& state,
+  Link(Channel& channel, const Hello& own, const Modes& modes, std::uint64_t run_ahead, State& state,
        Monitor& monitor);
   Link(const Link&) = delete;
   Link& operator=(const Link&) = delete;
@@ -38,8 +38,11 @@ class Link {
 
   Hello wait_for_hello();
 
-  // None from a peer that has not upgraded. Known once a message has come from it.
-  std::optional<Extras> peer_extras() const;
+  // Gives the peer a moment to say hello, and throws if the parties disagree.
+  void listen_for_disagreement();
+
+  // Known once a message has come from the peer. All zeros from one that has not upgraded.
+  std::optional<Modes> peer_modes() const;
 
   // These never block. A message that the peer already has is only counted. Any thread may send under numbers
   // that were set aside; set_aside() returns the first.
@@ -148,7 +151,8 @@ class Link {
   Hello own_;
   Extras own_extras_;
   std::optional<Hello> peer_;
-  std::optional<Extras> peer_extras_;
+  std::optional<Extras> peer_extras_;  // of this connection
+  std::optional<Modes> peer_modes_;
   std::atomic<std::uint64_t> window_;
   Outbox outbox_{spares};
   Inbox inbox_;

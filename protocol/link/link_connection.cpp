@@ -240,6 +240,7 @@ void Link::accept_extras(ByteSpan payload) {
   if (payload.size() < sizeof(Extras)) return;
   const Lock lock(mutex_);
   const Extras& peer = peer_extras_.emplace(load<Extras>(payload.data()));
+  check_modes(own_.terms.role, own_extras_.modes, peer);
   const auto [fewer, more] = std::minmax(own_extras_.connections_wanted, peer.connections_wanted);
   const unsigned count =
       std::min({fewer != 0 ? fewer : more, own_extras_.most_connections, peer.most_connections});
@@ -264,6 +265,8 @@ void Link::accept_frame(const FrameHeader& header, Bytes payload) {
     accept_ack(header.number);
     if (outbox_.has_next(window_)) writable_.notify_one();
   } else {
+    check_modes(own_.terms.role, own_extras_.modes, peer_extras_);
+    peer_modes_ = peer_extras_.value_or(Extras()).modes;
     traffic_.received += sizeof header + payload.size();
     inbox_.put({header.kind, header.number, std::move(payload)}, window_, lines_.size() > 1);
   }

@@ -74,6 +74,19 @@ void check_hello(const Hello& own, const Hello& peer) {
   }
 }
 
+void check_modes(Role role, const Modes& own, const std::optional<Extras>& peer) {
+  const char* other = name_of(role == Role::sender ? Role::receiver : Role::sender);
+  if (!peer && own.count_only != 0) {
+    throw PrivacyError(
+        fmt::format("the {} asked for --count-only, which needs the {} to upgrade to dppsi 1.1 or later",
+                    name_of(role), other));
+  }
+  if (peer && peer->modes.count_only != own.count_only) {
+    throw PrivacyError(fmt::format("only the {} asked for --count-only; both parties must pass it",
+                                   own.count_only != 0 ? name_of(role) : other));
+  }
+}
+
 void check_header(const FrameHeader& header) {
   const bool numbered = header.kind >= Kind::size && header.kind <= Kind::answer;
   if (!numbered && (header.kind < Kind::ack || header.kind > Kind::bye))

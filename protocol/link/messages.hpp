@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -72,13 +73,20 @@ struct Hello {
   std::uint64_t resumable = 0;
 };
 
+struct Modes {
+  std::uint8_t unwraps_ids = 0;  // follows the id rules of release 1.1
+  std::uint8_t id_custom = 0;    // a Custom
+  std::uint8_t count_only = 0;
+  std::uint8_t spare = 0;
+};
+
 // What a party can do beyond version 1.0, which sends none of this and ignores it. It is the payload of an
 // ack that follows the hello, and may grow at its end.
 struct Extras {
   std::array<std::uint8_t, 16> token{};  // names this connection, for others to join
   std::uint16_t connections_wanted = 0;  // 0 for no wish
   std::uint16_t most_connections = 1;
-  std::uint32_t modes = 0;
+  Modes modes;
 };
 
 // Opens each further connection, in both directions. The token is that of the party that reads it.
@@ -114,6 +122,7 @@ constexpr const char* kStartingAgain =
 // Each of these throws the reason why the run cannot go on.
 void check_preamble(const Preamble& preamble);
 void check_hello(const Hello& own, const Hello& peer);
+void check_modes(Role role, const Modes& own, const std::optional<Extras>& peer);
 void check_header(const FrameHeader& header);
 void check_payload_size(ByteSpan payload, std::size_t expected);
 

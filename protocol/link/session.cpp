@@ -4,8 +4,6 @@
 
 #include <new>
 
-#include "host/table/normaliser.hpp"
-
 namespace dppsi {
 namespace {
 
@@ -36,13 +34,13 @@ Session::Session(const RunOptions& options, Team& team, Monitor& monitor, const 
                  const LinkLimits& limits, const Key& fresh_seed)
     : state(team.leads() ? options.state_dir : "", terms.role, fresh_seed),
       seed(team.from_leader(state.record().seed)),
+      normaliser(options.ids, team.from_leader(state.record().began_in_1_0) != 0),
       options_(options),
       team_(team),
       monitor_(monitor),
       resumed_(team.from_leader(state.resumed())),
       terms_(terms),
       limits_(limits) {
-  const Normaliser normaliser(options.ids);
   terms_.exact = options.exact ? 1 : 0;
   terms_.id_kind = normaliser.kind();
   terms_.id_origin = normaliser.origin();
@@ -67,7 +65,9 @@ Hello Session::make_hello() const {
 
 void Session::run(Channel& channel, std::uint16_t id_parts, const std::function<void()>& steps) {
   terms_.id_parts = id_parts;
-  if (team_.leads()) link_.emplace(channel, make_hello(), 0, limits_.run_ahead, state, monitor_);
+  const Modes modes{.unwraps_ids = static_cast<std::uint8_t>(!normaliser.as_in_1_0()),
+                    .id_custom = static_cast<std::uint8_t>(normaliser.custom())};
+  if (team_.leads()) link_.emplace(channel, make_hello(), modes, limits_.run_ahead, state, monitor_);
   // With answers in the journal, the peer may be gone for good, and that matters only if more are needed.
   if (link_ && state.journal_answers() == 0 && state.record().peer_finished == 0)
     monitor_.watch([this] { link_->check(); });
@@ -145,6 +145,23 @@ void Session::agree(Sizes own) {
     link.keep(message, message.payload);
   });
   peer_sizes = team_.from_leader(peer_sizes);
+}
+
+void Session::compare_id_rules(std::uint64_t changed) {
+  const std::optional<Modes> peer = link_ ? link_->peer_modes() : std::nullopt;
+  if (!peer) return;
+  if (changed > 0 && peer->unwraps_ids == 0) {
+    monitor_.warn(fmt::format(
+        "the peer has not upgraded, so it does not unwrap ids or take digests as they are. That changed the "
+        "id of "
+        "{} rows here, which miss the peer's if it writes them the same way; ask it to upgrade to dppsi 1.1",
+        changed));
+  }
+  if (terms_.id_origin != 0 && peer_.terms.id_origin != 0 &&
+      peer->id_custom != static_cast<std::uint8_t>(normaliser.custom()))
+    monitor_.warn(
+        "the parties hash their ids as different platforms do, so matches will be missed; pass the same "
+        "--platform");
 }
 
 // Stored runs rely on this formula.

@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "dppsi/report.hpp"
+#include "host/table/normaliser.hpp"
 #include "protocol/link/link.hpp"
 
 namespace dppsi {
@@ -35,6 +36,9 @@ class Session {
   // Swaps sizes. Once this returns, the parties agree, and the state is bound to this run.
   void agree(Sizes own);
 
+  // After that, warns if the peer makes its ids by other rules. `changed` rows differ from release 1.0's.
+  void compare_id_rules(std::uint64_t changed);
+
   // Runs the action on the leader alone.
   template <class Action>
   void as_leader(Action action) {
@@ -54,6 +58,7 @@ class Session {
 
   State state;
   const Key seed;
+  const Normaliser normaliser;
   Sizes own_sizes{};
   Sizes peer_sizes{};
 

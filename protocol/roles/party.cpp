@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "protocol/stages/counting.hpp"
 #include "protocol/stages/exchange.hpp"
 
 namespace dppsi {
@@ -41,16 +42,17 @@ List::Census Party::read(Source& source) {
   for (const std::string& warning : resources.engine->warnings) monitor.warn(warning);
   monitor.begin("read", source.size_hint());
   reading = source.read([this](std::span<std::uint8_t> rows) { add(rows); });
-  const std::uint64_t facts[] = {resources.team.sum(list.fingerprint()), reading.checksum,
-                                 reading.counts.rows, resources.team.size(),
-                                 options.pad_to.value_or(kMostIds + 1)};
+  const std::uint64_t facts[] = {resources.team.sum(list.fingerprint()), reading.checksum, reading.rows.all,
+                                 resources.team.size(), options.pad_to.value_or(kMostIds + 1)};
   session.identify(settings_, value_bytes(facts));
 
-  monitor.begin("shuffle");
-  const List::Census census = list.count();
+  // The peer's other --id-type may be the better explanation.
+  if (reading.rows.kept() == 0 && reading.rows.count(Skip::invalid) > 0)
+    session.as_leader([](Link& link) { link.listen_for_disagreement(); });
+  if (!session.normaliser.as_in_1_0()) reading.require_some_id(options.ids);
+
+  const List::Census census = count_ids(list, source, reading, options.ids, monitor);
   ids_ = census.ids;
-  reading.counts.repeated = reading.counts.rows - reading.counts.empty - reading.counts.invalid - ids_;
-  for (const std::string& warning : warnings_about(reading, options.ids)) monitor.warn(warning);
   if (ids_ > declared_size())
     throw UsageError(fmt::format("the set has {} ids, more than --pad-to {}", ids_, declared_size()));
   return census;
@@ -58,6 +60,7 @@ List::Census Party::read(Source& source) {
 
 Places Party::exchange(std::uint64_t decoys, std::uint64_t fillers, Sorter& peer_tags) {
   resources.monitor.begin("mask", session.own_sizes.list + session.peer_sizes.list);
+  session.compare_id_rules(reading.rows.changed);
   if (head_start_) head_start_->finish();
   Places places{list.add_dummies(decoys, fillers), resources.team.rank(), session.turn()};
   Exchange{session, *resources.engine, resources.sorting, resources.monitor, list, places, peer_tags}.run();
@@ -71,7 +74,7 @@ void Party::fill_report(Report& report) {
   report.engine_note = resources.engine_note;
   report.threads = resources.workers.size();
   report.ids = ids_;
-  report.counts = reading.counts;
+  report.counts = reading.counts(ids_);
   report.bytes_spilled = resources.team.sum(resources.storage.bytes_spilled());
   report.seconds = resources.monitor.seconds();
   report.warnings = resources.monitor.warnings();

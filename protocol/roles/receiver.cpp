@@ -121,14 +121,14 @@ void ReceiverRole::estimate_all(const std::vector<Tally>& tallies, const Design&
   for (std::size_t i = 0; i < sums_.size(); ++i) {
     const Tally& tally = tallies[1 + i];
     SumEstimate& sum = estimates.sums[sums_[i]];
-    static_cast<Estimate&>(sum) = estimate_sum(tally, party_.reading.largest[i], design);
-    if (rests_on_few_amounts(tally, party_.reading.largest[i], design)) {
+    static_cast<Estimate&>(sum) = estimate_sum(tally, party_.reading.columns[i].largest, design);
+    if (rests_on_few_amounts(tally, party_.reading.columns[i].largest, design)) {
       party_.resources.monitor.warn(fmt::format(
           "a few large amounts decide the sum of '{}', so its interval is wide and may be unreliable",
           sums_[i]));
     }
     sum.plain = format_amount(tally.values[1]);
-    sum.empty_cells = party_.reading.empty_cells[i];
+    sum.empty_cells = party_.reading.columns[i].empty_cells;
     // Restored states could bring a second answer, which must not get the same noise.
     Random random(party_.session.seed.derive("publication", i).derive(as_text(answer)));
     if (publisher_) sum.published = publisher_->publish(tally, design, random);

@@ -86,13 +86,18 @@ List::Census List::count() {
   sorter_.share();
   std::atomic<std::uint64_t> ids = 0;
   std::atomic<std::uint64_t> sampled = 0;
-  sorter_.for_distinct_keys([&](std::span<const curve::Tag> keys) {
-    ids += keys.size();
-    sampled += std::ranges::count_if(keys, [this](const curve::Tag& key) { return is_sampled(key); });
-  });
+  const Sorter::Commonest own = sorter_.for_distinct_keys(
+      [&](std::span<const curve::Tag> keys) {
+        ids += keys.size();
+        sampled += std::ranges::count_if(keys, [this](const curve::Tag& key) { return is_sampled(key); });
+      },
+      kNoRow << 16);
   entries_.assign(context_.team.size(), 0);
   entries_[context_.team.rank()] = sampled;
-  return {context_.team.sum(ids.load()), context_.team.sum(sampled.load())};
+  const Sorter::Commonest commonest =
+      std::ranges::max(context_.team.from_each(own), {}, &Sorter::Commonest::records);
+  return {context_.team.sum(ids.load()), context_.team.sum(sampled.load()), commonest.records,
+          commonest.word >> 16};
 }
 
 List::Census List::sample_again() {

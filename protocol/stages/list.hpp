@@ -35,6 +35,8 @@ class List {
   struct Census {
     std::uint64_t ids = 0;
     std::uint64_t sampled = 0;
+    std::uint64_t most_rows = 0;  // of one id
+    std::uint64_t such_row = 0;
   };
 
   Census count();

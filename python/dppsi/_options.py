@@ -28,6 +28,9 @@ class _Run(_Sizes, total=False):
     id_type: str
     region: str
     hash_ids: bool
+    platform: str
+    null: str | Sequence[str]
+    keep_placeholders: bool
     engine: str
     devices: Sequence[int]
     threads: int
@@ -87,6 +90,8 @@ def checked(options: Mapping[str, object], allowed: type) -> dict[str, Any]:
     """A misspelt privacy option must not pass for its default. None does mean the default."""
     for name in options.keys() - allowed.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument '{name}'")
+    if isinstance(null := options.get("null"), str):
+        options = {**options, "null": [null]}
     return {
         name: os.fspath(value) if isinstance(value, os.PathLike) else value
         for name, value in options.items()

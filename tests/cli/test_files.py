@@ -103,7 +103,7 @@ def test_each_way_of_saving_gives_the_clean_result(variant):
         ("id;x\na;1.234\n", "--id id --sum x", "--decimal", "--decimal point"),
         ('id,x\na,1.5\nb,"2,5"\n', "--id id --sum x", "line 3", None),
         (
-            'id,x\n"a\nb",1\nc,NaN\n',
+            'id,x\n"a\nb",1\nc,ten\n',
             "--id id --sum x",
             "line 4: the cell in column 'x' is not a number",
             None,

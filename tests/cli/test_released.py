@@ -75,3 +75,30 @@ def test_the_state_of_its_ranks_resumes():
     proxy.assert_consistent()
     assert output() == expected
     assert report("s")["resumed"] and report("r")["resumed"]
+
+
+def test_a_peer_without_the_newer_id_rules_is_warned_of():
+    for name in "s.csv", "r.csv":
+        Path(name).write_text("id\n'00417\nx\n")
+    port = free_port()
+    old, new = sender(port, "--exact", **OLD), receiver(port, "--exact")
+    new.ends(0, "has not upgraded")
+    old.ends()
+    for party in sender(port, "--exact"), receiver(port, "--exact"):
+        assert "upgraded" not in party.ends().err
+
+
+def test_its_state_finishes_under_its_own_id_rules():
+    write_sets(3000)
+    for name, extra in ("s.csv", ""), ("r.csv", ",1"):
+        with open(name, "a") as file:
+            file.write(f"NULL{extra}\n'00417{extra}\n")
+    port = free_port()
+    with Proxy(port, (wire.TAGS, 1)) as proxy:
+        parties = sender(port, "--exact --state a", **OLD), receiver(proxy.port, "--exact --state b", **OLD)
+        assert proxy.trapped.wait(60)
+        for party in parties:
+            party.kill()
+    for party in sender(port, "--exact --state a"), receiver(port, "--exact --state b"):
+        party.ends()
+    assert output().endswith("NULL,1\n'00417,1\n")

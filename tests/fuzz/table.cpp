@@ -12,12 +12,11 @@ using namespace dppsi;
 namespace {
 
 void examine(const std::string& cell, Normaliser& normaliser) {
-  if (const auto id = normaliser(cell);
-      id && normaliser.kind() != static_cast<std::uint8_t>(IdType::sha256)) {
-    const std::string once(*id);
+  if (const auto outcome = normaliser(cell); normaliser.kind() != static_cast<std::uint8_t>(IdType::sha256)) {
+    const std::string once(outcome.id);
     const auto twice = normaliser(once);
-    if (twice && *twice != once && normaliser.kind() != static_cast<std::uint8_t>(IdType::phone))
-      std::abort();
+    if (twice.skip == Skip::none && twice.id != once && normaliser.type() != IdType::phone) std::abort();
+    if (normaliser.leaves_alone(cell) && once != cell) std::abort();
   }
   for (const char mark : {'.', ','}) {
     if (const auto amount = parse_amount(cell, mark);
@@ -39,11 +38,11 @@ int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   };
   const InputTable table{.id_columns = std::vector<std::string>(options & 1, "id"),
                          .no_header = (options & 2) != 0};
-  Normaliser normaliser({std::string(id_type_name(1 + (options >> 3) % 5))});
+  Normaliser normaliser({std::string(id_type_name(1 + (options >> 3) % 6))});
   static const Workers workers(1);
   try {
     BlockReader reader(bytes, "fuzz", table, std::vector<std::string>((options >> 2) & 1, "sum"),
-                       (options >> 3) % 5 == 4);
+                       (options >> 3) % 6 == 4);
     reader.for_each_block(workers, [&](Block& block) {
       reader.decode(block);
       reader.for_each_record(block, [&](const TextRecord& record) {
@@ -65,6 +64,7 @@ std::vector<Bytes> fuzz_seeds() {
   for (const std::string_view text :
        {"\5id,sum\r\n\"A\"\"b\r\nc\",\"$1,234.50\"\r\nÉ@X.org,(2e-3)\r\n"sv,
         "\5sep=;\nTitle\n\n ID ;sum\ncaf\xe9;1.234,5 EUR\n"sv, "\1\xff\xfei\0d\0\t\0x\0\n\0a\0\t\0b\0"sv,
+        "\5# note\nid\1sum\n\"a\\\"b\"\1\\N\n'=\"Bo <mailto:b@c.de>\"\1€5\n(3 rows)\n"sv,
         "\x10phone\n+44 20 7946 0958\n4.47912E+11\n"sv,
         "\x1a"
         "47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU=\n"sv,

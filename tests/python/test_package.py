@@ -143,3 +143,12 @@ def test_ctrl_c_stops_a_run():
     # The whole run would take an hour, so it has a process of its own that can be ended.
     ended = subprocess.run([sys.executable, "-c", INTERRUPTED_RUN], capture_output=True, timeout=120)
     assert ended.stdout == b"stopped\n", ended.stderr
+
+
+def test_placeholders_and_platforms_follow_the_commands_rules():
+    cells = ["\\N", "NULL", "NA", "gone", "x"]
+    result = dppsi.local(cells, cells, null="gone", **EXACT)
+    assert (result.rows, result.report["placeholders"]) == ([2, 4], {"null_word": 2, "given_null": 1})
+    assert dppsi.local(cells, cells, keep_placeholders=True, **EXACT).rows == [0, 1, 2, 3, 4]
+    google = {"id_type": "email", "platform": "google"}
+    assert dppsi.local(["a.b+c@gmail.com"], ["z@gmail.com", "AB@gmail.com"], **google, **EXACT).rows == [1]

@@ -1,0 +1,22 @@
+#include "protocol/stages/counting.hpp"
+
+#include <fmt/core.h>
+
+namespace dppsi {
+
+List::Census count_ids(List& list, const Source& source, const Reading& reading, const IdRules& rules,
+                       Monitor& monitor) {
+  monitor.begin("shuffle");
+  const List::Census census = list.count();
+  for (const std::string& warning : reading.warnings(rules)) monitor.warn(warning);
+  if (reading.is_crowded(census.most_rows, census.ids)) {
+    monitor.warn(
+        fmt::format("one id fills {} of {} rows, first at {}. If it stands for no value, skip it with "
+                    "--null; otherwise its one "
+                    "answer decides all those rows",
+                    census.most_rows, reading.rows.all, source.place_of(census.such_row)));
+  }
+  return census;
+}
+
+}  // namespace dppsi
