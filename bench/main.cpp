@@ -51,6 +51,16 @@ class Program {
         ->check(CLI::Range(1, 64));
     add_sizes(add_runs("scaling", "One party's time on one thread and on several, against a replayed peer",
                        run_scaling));
+    CLI::App* index = add_runs("index", "An index's size and build, and a later match against it", run_index);
+    add_sizes(index);
+    index->remove_option(index->get_option("--connections"));
+    index->add_option("--epsilon", settings_.epsilons, "The index's epsilon (default: 3)")->expected(1);
+    index->add_option("--list-log2", settings_.list_log2, "The receiver's size (default: 14)")
+        ->check(CLI::Range(0, 34));
+    index->add_option("--pad-log2", settings_.pad_log2, "Pad the index to this size")
+        ->check(CLI::Range(1, 34));
+    CLI::App* delta = add_timed("index-delta", "Fit an index's delta from narrower bands", run_index_delta);
+    delta->remove_option(delta->get_option("--engine"));
 
     CLI::App* generate =
         add("generate", "Write two customer files with a known overlap", [this] { return write_files(); });

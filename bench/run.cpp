@@ -1,17 +1,11 @@
 #include "bench/run.hpp"
 
-#include <netinet/in.h>
-#include <sys/prctl.h>
-#include <sys/resource.h>
-#include <sys/wait.h>
-#include <unistd.h>
-
 #include <cmath>
-#include <csignal>
 #include <filesystem>
 #include <fstream>
 #include <nlohmann/json.hpp>
 
+#include "bench/child.hpp"
 #include "bench/null_engine.hpp"
 #include "bench/null_kernels.hpp"
 #include "bench/thread_times.hpp"
@@ -36,16 +30,6 @@ class TimedWorkers final : public Workers {
 
   mutable double parallel_seconds = 0;
 };
-
-std::string free_address() {
-  const File probe(socket(AF_INET, SOCK_STREAM, 0), "a socket");
-  sockaddr_in address{.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
-  socklen_t size = sizeof address;
-  auto* generic = reinterpret_cast<sockaddr*>(&address);
-  if (bind(probe.descriptor(), generic, size) != 0 || getsockname(probe.descriptor(), generic, &size) != 0)
-    throw_errno("bind", "a port");
-  return "127.0.0.1:" + std::to_string(ntohs(address.sin_port));
-}
 
 Seams with_engine(Seams seams, const RunSpec& spec) {
   if (spec.options.engine.name == "none") seams.make_engine = make_null_engine;
@@ -99,29 +83,11 @@ std::string run_party(bool sends, const Workspace& workspace, const RunSpec& spe
   return report.dump();
 }
 
-pid_t start_party(bool sends, const Workspace& workspace, const RunSpec& spec, const std::string& address) {
-  const pid_t child = fork();
-  if (child < 0) throw_errno("start", "a party");
-  if (child > 0) return child;
-  prctl(PR_SET_PDEATHSIG, SIGKILL);
-  std::ofstream out(workspace.path(sends ? "sender.json" : "receiver.json"));
-  try {
-    out << run_party(sends, workspace, spec, address) << std::flush;
-  } catch (const std::exception& error) {
-    out << json{{"error", error.what()}} << std::flush;
-  }
-  _exit(0);
-}
-
-json finish_party(pid_t child, const std::string& report_path, PartyCost& cost) {
-  int status = 0;
-  rusage usage{};
-  if (wait4(child, &status, 0, &usage) < 0 || status != 0) throw ResourceError("a party was killed");
-  json report = json::parse(std::ifstream(report_path));
-  if (report.contains("error")) throw ResourceError("a party failed: " + report["error"].get<std::string>());
-  for (const timeval& time : {usage.ru_utime, usage.ru_stime})
-    cost.cpu_seconds += static_cast<double>(time.tv_sec) + static_cast<double>(time.tv_usec) * 1e-6;
-  cost.peak_bytes = static_cast<double>(usage.ru_maxrss) * 1024;
+json finish_party(Child& child, PartyCost& cost) {
+  const Child::Outcome outcome = child.wait();
+  json report = json::parse(outcome.text);
+  cost.cpu_seconds = outcome.cpu_seconds;
+  cost.peak_bytes = outcome.peak_bytes;
   cost.serial_seconds = report["serial_seconds"];
   cost.network_seconds = report["network_seconds"];
   cost.gpu_seconds = report["gpu_seconds"];
@@ -131,15 +97,18 @@ json finish_party(pid_t child, const std::string& report_path, PartyCost& cost) 
 }
 
 // Both counts are binomial, and must be within six standard deviations.
-void score(const Customers& customers, double epsilon, double found, double false_rows, RunCost& cost) {
+void score(const Customers& customers, double epsilon, double found, double false_rows, RunCost& cost,
+           bool with_index = false) {
   const Plan expected = plan({customers.sender_size, customers.receiver_size, customers.overlap, {epsilon}});
+  const double recall = with_index ? expected.index->recall : expected.recall;
+  const double false_rate =
+      with_index ? expected.index->response.q : ReceiverPrivacy().sample_rate * expected.response.q;
   const auto plausible = [](double count, double trials, double chance) {
     return std::abs(count - trials * chance) <= 6 * std::sqrt(trials * chance * (1 - chance)) + 2;
   };
   const auto overlap = static_cast<double>(customers.overlap);
-  require(plausible(found, overlap, expected.recall), "the recall is not what the parameters give");
-  require(plausible(false_rows, static_cast<double>(customers.receiver_size) - overlap,
-                    ReceiverPrivacy().sample_rate * expected.response.q),
+  require(plausible(found, overlap, recall), "the recall is not what the parameters give");
+  require(plausible(false_rows, static_cast<double>(customers.receiver_size) - overlap, false_rate),
           "the false matches are not what the parameters give");
   cost.precision = found / std::max(found + false_rows, 1.0);
   cost.recall = found / std::max(overlap, 1.0);
@@ -148,9 +117,11 @@ void score(const Customers& customers, double epsilon, double found, double fals
 }  // namespace
 
 Workspace::Workspace(const std::string& parent, unsigned log2_size, double overlap)
-    : customers{std::uint64_t{1} << log2_size, std::uint64_t{1} << log2_size,
-                static_cast<std::uint64_t>(std::ldexp(overlap, static_cast<int>(log2_size)))},
-      folder_(spill_folder({.temp_dir = parent}) + "/dppsi-bench-XXXXXX") {
+    : Workspace(parent, {std::uint64_t{1} << log2_size, std::uint64_t{1} << log2_size,
+                         static_cast<std::uint64_t>(std::ldexp(overlap, static_cast<int>(log2_size)))}) {}
+
+Workspace::Workspace(const std::string& parent, const Customers& lists)
+    : customers(lists), folder_(spill_folder({.temp_dir = parent}) + "/dppsi-bench-XXXXXX") {
   if (mkdtemp(folder_.data()) == nullptr) throw_errno("create", folder_);
   try {
     true_sum = customers.write(path("sender.csv"), path("receiver.csv"));
@@ -170,10 +141,11 @@ RunCost run_processes(const Workspace& workspace, const RunSpec& spec) {
   const std::string address = free_address();
   RunCost cost;
   const Clock::time_point start = Clock::now();
-  const pid_t sending = start_party(true, workspace, spec, address);
-  const pid_t receiving = start_party(false, workspace, spec, address);
-  const json sender = finish_party(sending, workspace.path("sender.json"), cost.sender);
-  const json receiver = finish_party(receiving, workspace.path("receiver.json"), cost.receiver);
+  Child sending(workspace.path("sender.json"), [&] { return run_party(true, workspace, spec, address); });
+  Child receiving(workspace.path("receiver.json"),
+                  [&] { return run_party(false, workspace, spec, address); });
+  const json sender = finish_party(sending, cost.sender);
+  const json receiver = finish_party(receiving, cost.receiver);
   cost.seconds = seconds_since(start);
   cost.engine = receiver["engine"];
   cost.traffic_bytes = sender["bytes_sent"].get<double>() + sender["bytes_received"].get<double>();
@@ -187,13 +159,16 @@ RunCost run_processes(const Workspace& workspace, const RunSpec& spec) {
     cost.sum_error = error / workspace.true_sum;
     cost.plain_sum_error = sum["plain"].get<double>() / workspace.true_sum - 1;
   }
+  score_result(workspace, spec.epsilon, false, cost);
+  return cost;
+}
 
+void score_result(const Workspace& workspace, double epsilon, bool with_index, RunCost& cost) {
   double counts[2] = {};
   std::ifstream result(workspace.path("result.csv"));
   std::string line;
   for (std::getline(result, line); std::getline(result, line);) ++counts[line.ends_with('1') ? 1 : 0];
-  score(workspace.customers, spec.epsilon, counts[1], counts[0], cost);
-  return cost;
+  score(workspace.customers, epsilon, counts[1], counts[0], cost, with_index);
 }
 
 RunCost run_in_process(const Customers& customers, const RunSpec& spec, const Seams& sender_seams,

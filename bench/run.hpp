@@ -13,6 +13,7 @@ namespace dppsi::bench {
 class Workspace {
  public:
   Workspace(const std::string& parent, unsigned log2_size, double overlap);
+  Workspace(const std::string& parent, const Customers& lists);
   Workspace(const Workspace&) = delete;
   Workspace& operator=(const Workspace&) = delete;
   ~Workspace();
@@ -62,6 +63,9 @@ struct RunCost {
 // Two processes, TLS on loopback, from files in to file out. The caller must not have started threads or
 // CUDA.
 RunCost run_processes(const Workspace& workspace, const RunSpec& spec);
+
+// Checks result.csv against the truth, and fills in the precision and the recall.
+void score_result(const Workspace& workspace, double epsilon, bool with_index, RunCost& cost);
 
 // Both parties through the library, from memory to memory.
 RunCost run_in_process(const Customers& customers, const RunSpec& spec, const Seams& sender_seams = {},

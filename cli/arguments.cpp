@@ -2,13 +2,10 @@
 
 #include <fmt/core.h>
 
-#include <CLI/App.hpp>
-#include <CLI/Config.hpp>
-#include <CLI/Formatter.hpp>
 #include <cmath>
 
 #include "cli/config.hpp"
-#include "cli/values.hpp"
+#include "cli/option_groups.hpp"
 
 namespace dppsi::cli {
 namespace {
@@ -17,50 +14,23 @@ constexpr const char* kStatuses =
     "Exit status: 0 done, 2 usage, 3 input or output file, 4 peer or network,\n"
     "5 refused for privacy, 6 memory, disk or device, 130 interrupted.";
 
-// One subcommand's options. Requirements are checked only after the config file has had its say.
-class Command {
- public:
-  Command(CLI::App& app, const std::string& name, const std::string& summary, const std::string& examples)
-      : app_(app.add_subcommand(name, summary)) {
-    app_->footer("Examples:\n" + examples);
+// Those that can be run.
+std::vector<const CLI::App*> all_commands(const CLI::App& app) {  // NOLINT(misc-no-recursion)
+  std::vector<const CLI::App*> all;
+  for (const CLI::App* command : app.get_subcommands({})) {
+    const std::vector<const CLI::App*> inner = all_commands(*command);
+    all.insert(all.end(), inner.begin(), inner.end());
+    if (inner.empty()) all.push_back(command);
   }
+  return all;
+}
 
-  Command& group(std::string name) {
-    group_ = std::move(name);
-    return *this;
-  }
+std::string full_name(const CLI::App& command, char joint = ' ') {
+  const CLI::App& parent = *command.get_parent();
+  return (parent.get_parent() != nullptr ? parent.get_name() + joint : "") + command.get_name();
+}
 
-  template <class T>
-  CLI::Option* value(const std::string& flag, const char* type, T& target, const std::string& help) {
-    return app_->add_option(flag, target, help)->type_name(type)->group(group_);
-  }
-
-  CLI::Option* parsed(const std::string& flag, const char* type,
-                      const std::function<void(const std::string&)>& use, const std::string& help) {
-    return app_->add_option_function<std::string>(flag, use, help)->type_name(type)->group(group_);
-  }
-
-  template <class T>
-  void count(const std::string& flag, T& target, const std::string& help) {
-    parsed(
-        flag, "N", [&target, flag](const std::string& text) { target = parse_count(text, flag); }, help);
-  }
-
-  void repeated(const std::string& flag, const char* type, std::vector<std::string>& target,
-                const std::string& help) {
-    value(flag, type, target, help)->allow_extra_args(false);
-  }
-
-  void flag(const std::string& name, bool& target, const std::string& help) {
-    app_->add_flag(name, target, help)->group(group_);
-  }
-
- private:
-  CLI::App* app_;
-  std::string group_ = "Options";
-};
-
-class Parser {
+class Parser : OptionGroups {
  public:
   Parser(const std::string& program, bool parties_only)
       : app_("Private set intersection with differential privacy for both sides.", program) {
@@ -69,6 +39,7 @@ class Parser {
     app_.get_formatter()->column_width(32);
     add_parties(parties_only ? "mpirun -np 4 " + program : program);
     if (!parties_only) add_tools();
+    add_index(parties_only);
     app_.footer(
         fmt::format("Examples:\n  dppsi keygen shared.key\n{}\n{}\n\nRun `{} COMMAND --help` for a command's "
                     "options.\n{}",
@@ -78,8 +49,10 @@ class Parser {
   std::optional<Arguments> parse(int argc, const char* const* argv, bool prints) {
     try {
       app_.parse(argc, argv);
-      if (app_.get_subcommands().empty()) throw UsageError("name a command\n\n" + app_.help());
-      command_ = app_.get_subcommands().front();
+      for (command_ = &app_; !all_commands(*command_).empty();) {
+        if (command_->get_subcommands().empty()) throw UsageError("name a command\n\n" + app_.help());
+        command_ = command_->get_subcommands().front();
+      }
       if (!parsed_.config.empty()) apply_config();
     } catch (const CLI::Success& request) {
       if (prints) app_.exit(request);
@@ -105,9 +78,7 @@ class Parser {
   void add_parties(const std::string& program) {
     Command send(app_, "send", "Be the sender, which learns only a noisy count",
                  send_example(program) + " \\\n      --ledger spent.db --budget 9");
-    send.group("Input").value("--input", "FILE", parsed_.table.paths,
-                              "A table, its part files or their folder; - for standard input");
-    add_table(send);
+    add_input(send);
     add_network(send);
     add_sender_privacy(send);
     add_budget(send, budget_);
@@ -115,9 +86,7 @@ class Parser {
 
     Command receive(app_, "receive", "Be the receiver, which gets its rows that probably match",
                     receive_example(program));
-    receive.group("Input").value("--input", "FILE", parsed_.table.paths,
-                                 "A table, its part files or their folder; - for standard input");
-    add_table(receive);
+    add_input(receive);
     add_output(receive);
     add_network(receive);
     add_receiver_privacy(receive);
@@ -161,7 +130,7 @@ class Parser {
                   "  dppsi check crm.csv --id phone --id-type phone --region GB");
     check.value("FILE,--input", "FILE", parsed_.table.paths,
                 "A table, its part files or their folder; - for standard input");
-    check.repeated("--sum", "COLUMN", parsed_.receiver.sums, "Check this column's numbers too");
+    add_checked_columns(check);
     add_json(check);
     add_table(check);
     add_resources(check);
@@ -182,94 +151,85 @@ class Parser {
     add_json(engines);
   }
 
-  void add_json(Command& command) { command.flag("--json", parsed_.json, "Print JSON"); }
+  void add_index(bool build_only) {
+    IndexArguments& files = parsed_.index;
+    CLI::App& index =
+        Command(app_, "index", "Pay epsilon once for an index, and match any number of lists against it",
+                "  dppsi index build --input audience.csv --id email --index audience.index --secret "
+                "audience.secret\n"
+                "  dppsi index serve --index audience.index --secret audience.secret --listen 0.0.0.0:7700 "
+                "--key shared.key\n"
+                "  dppsi index match --input crm.csv --id email --output matches.csv \\\n"
+                "      --connect publisher.example:7700 --key shared.key --index audience.copy")
+            .app();
+    index.require_subcommand(0, 1);
 
-  void add_config(Command& command) {
-    command.value("--config", "FILE", parsed_.config,
-                  "Options as `name = value` lines; the command line wins");
-  }
+    Command build(index, "build", "Make an index and its secret",
+                  "  dppsi index build --input audience.csv --id email --index audience.index \\\n"
+                  "      --secret audience.secret --ledger spent.db --budget 9");
+    add_input(build);
+    build.group("Output").value("--index", "FILE", files.index, "The new index, which receivers get");
+    build.value("--secret", "FILE", files.secret, "Its secret, which answers their requests");
+    build.group("Privacy").value("--epsilon", "E", parsed_.sender_privacy.epsilon,
+                                 "From 0.01 to 20; lower is stronger (default: 3)");
+    build.flag("--exact", parsed_.run.exact, "No noise, and so no privacy for the index's people");
+    add_padding(build);
+    add_budget(build, budget_);
+    add_running(build);
+    if (build_only) return;
 
-  void add_table(Command& command) {
-    InputTable& table = parsed_.table;
-    command.group("Input").repeated("--id", "COLUMN", table.id_columns,
-                                    "The id column; repeat it for a compound key");
-    command.value("--id-type", "TYPE", parsed_.run.ids.type,
-                  "auto (the default), email, phone, integer, sha256 or raw");
-    command.value("--region", "CODE", parsed_.run.ids.region,
-                  "The country of phone numbers without a +, such as GB; or intl");
-    command.flag("--hash-ids", parsed_.run.ids.hash, "Apply SHA-256, to match a peer with --id-type sha256");
-    command.value("--platform", "NAME", parsed_.run.ids.platform,
-                  "Normalise and hash as google, uid2 or meta does");
-    command.repeated("--null", "TEXT", parsed_.run.ids.nulls,
-                     "Another text that stands for no value; repeatable");
-    command.flag("--keep-placeholders", parsed_.run.ids.keep_placeholders,
-                 "Take NULL, #N/A and their like as ids");
-    command.value("--quotes", "STYLE", table.quotes, "How a quote is escaped: double, backslash or none");
-    command.value("--delimiter", "CHAR", table.delimiter,
-                  "A character, or comma, semicolon, tab, pipe, 0x01 or none");
-    command.value("--encoding", "NAME", table.encoding, "Such as utf-8, utf-16le or windows-1252");
-    command.flag("--no-header", table.no_header, "The first row is data; columns are numbered from 1");
-    command.value("--decimal", "MARK", table.decimal, "point or comma, for --sum columns");
-  }
+    Command show(index, "show", "Check an index, and show its digest and settings",
+                 "  dppsi index show audience.index");
+    show.value("FILE,--index", "FILE", files.index, "The index");
+    add_json(show);
 
-  void add_output(Command& command) {
-    command.group("Output").value("--output", "FILE", parsed_.output.path,
-                                  "The matching rows; - for standard output");
-    command.flag("--verbatim", parsed_.output.verbatim,
-                 "Put no apostrophe before cells that look like formulas");
-    command.repeated("--sum", "COLUMN", parsed_.receiver.sums,
-                     "Estimate this column's sum over the overlap; repeatable");
-    command.parsed(
-        "--clamp", "LOW:HIGH",
-        [this](const std::string& text) {
-          std::tie(publication_.low, publication_.high) = parse_range(text, "--clamp");
-        },
-        "Each id's range, for a sum that is safe to publish");
-    command.value("--sum-epsilon", "E", publication_.epsilon, "The privacy cost of each published sum");
-  }
+    Command serve(index, "serve", "Hand out an index and answer its receivers, until stopped",
+                  "  dppsi index serve --index audience.index --secret audience.secret \\\n"
+                  "      --listen 0.0.0.0:7700 --key shared.key --max-queries 1e7");
+    serve.group("Input").value("--index", "FILE", files.index, "The index");
+    serve.group("Network").value("--listen", "HOST:PORT", parsed_.network.listen, "Wait for receivers here");
+    add_security(serve);
+    add_answering(serve);
 
-  void add_network(Command& command) {
-    NetworkOptions& network = parsed_.network;
-    command.group("Network").value("--listen", "HOST:PORT", network.listen, "Wait for the peer here");
-    command.value("--connect", "HOST:PORT", network.connect, "Call the peer, until it answers");
-    command.value("--key", "FILE", network.key_file, "TLS 1.3 with a key from `dppsi keygen`");
-    command.value("--cert", "FILE", network.cert_file, "TLS 1.3 with certificates: this party's, in PEM");
-    command.value("--cert-key", "FILE", network.cert_key_file, "The certificate's private key");
-    command.value("--ca", "FILE", network.ca_file, "The authority that signed the peer's certificate");
-    command.value("--peer-name", "NAME", network.peer_name,
-                  "The name in the peer's certificate (default: --connect's host)");
-    command.flag("--insecure", network.insecure, "Allow plain TCP beyond loopback");
-    command
-        .value("--connections", "N", network.connections,
-               "Spread the link over this many (default: what the peer asks, or 1)")
-        ->check(CLI::Range(1, 64));
-    command.value("--timeout", "SECONDS", parsed_.run.timeout_seconds,
-                  "The longest silence from the peer (default: 120)");
-  }
+    Command match(index, "match", "Get the rows that probably match a served index",
+                  "  dppsi index match --input crm.csv --id email --output matches.csv \\\n"
+                  "      --connect publisher.example:7700 --key shared.key --index audience.copy");
+    add_input(match);
+    match.value("--index", "COPY", files.index,
+                "Keep the index here; it is downloaded when missing or stale");
+    add_output(match);
+    match.group("Network").value("--connect", "HOST:PORT", parsed_.network.connect,
+                                 "Call the server, until it answers");
+    add_security(match);
+    add_matching(match);
 
-  void add_sender_privacy(Command& command) {
-    command.group("Privacy").value("--epsilon", "E", parsed_.sender_privacy.epsilon,
-                                   "The sender's privacy; lower is stronger (default: 3)");
-    command.value("--p-x", "P", response_.p_x, "In place of --epsilon: the chance of yes for a match");
-    command.value("--q", "Q", response_.q, "With --p-x: the chance of yes for a non-match");
-  }
+    Command ask(index, "ask", "Write a request, to send to the index's owner as a file",
+                "  dppsi index ask --input crm.csv --id email --index audience.index --state crm.state "
+                "--request crm.request");
+    add_input(ask);
+    ask.value("--index", "FILE", files.index, "The index");
+    add_checked_columns(ask);
+    ask.group("Output").value("--state", "FILE", files.state, "What finish needs; keep it secret");
+    ask.value("--request", "FILE", files.request, "The request");
+    add_matching(ask, false);
 
-  void add_receiver_privacy(Command& command) {
-    ReceiverPrivacy& privacy = parsed_.receiver.privacy;
-    command.group("Privacy").value("--sample-rate", "P", privacy.sample_rate,
-                                   "The share of the receiver's ids that take part (default: 0.9)");
-    command.value("--receiver-epsilon", "E", privacy.epsilon, "The receiver's privacy (default: 0.1)");
-    command.value("--delta", "D", privacy.delta,
-                  "The chance that the receiver's guarantee fails (default: 1e-12)");
-  }
+    Command answer(
+        index, "answer", "Turn a request into a response",
+        "  dppsi index answer --secret audience.secret --request crm.request --response crm.response");
+    answer.group("Input").value("--request", "FILE", files.request, "A receiver's request");
+    answer.group("Output").value("--response", "FILE", files.response, "The response, to send back");
+    add_answering(answer);
 
-  static void add_budget(Command& command, Budget& budget, const std::string& whose = "") {
-    command.value("--" + whose + "ledger", "FILE", budget.ledger,
-                  "Record the epsilon spent in this SQLite file");
-    command.value("--" + whose + "budget", "E", budget.epsilon,
-                  "Refuse a run that would take the total past this (default: as opened)");
-    command.value("--" + whose + "dataset", "NAME", budget.dataset,
-                  "The data set to charge (default: default)");
+    Command finish(
+        index, "finish", "Get the rows that probably match, from a response",
+        "  dppsi index finish --input crm.csv --id email --index audience.index --state crm.state \\\n"
+        "      --response crm.response --output matches.csv");
+    add_input(finish);
+    finish.value("--index", "FILE", files.index, "The index that was asked about");
+    finish.value("--state", "FILE", files.state, "The state that ask wrote");
+    finish.value("--response", "FILE", files.response, "The owner's response");
+    add_output(finish);
+    add_matching(finish);
   }
 
   std::optional<Budget> chosen(Budget budget, const std::string& whose = "") const {
@@ -282,53 +242,19 @@ class Parser {
     return budget;
   }
 
-  void add_exact_and_padding(Command& command) {
-    command.group("Privacy").flag("--exact", parsed_.run.exact,
-                                  "Classic PSI, with no noise; both parties must pass it");
-    command.count("--pad-to", parsed_.run.pad_to, "Declare this many ids, to hide the set's true size");
-  }
-
-  void add_run(Command& command) {
-    add_exact_and_padding(command);
-    command.count("--max-peer-size", parsed_.run.max_peer_size,
-                  "Refuse a peer that declares more ids, or adds over 1,000 decoys to them");
-    add_resources(command);
-    command.value("--engine", "NAME", parsed_.run.engine.name,
-                  "auto (the default), cuda, ifma, avx512, avx2 or portable");
-    command.value("--devices", "N,N", parsed_.run.engine.devices, "The GPUs to use (default: all)")
-        ->delimiter(',');
-    command.value("--state", "DIR", parsed_.run.state_dir, "Keep what is needed to continue a broken run");
-    command.value("--report", "FILE", parsed_.report, "Write a JSON report; - for standard output");
-  }
-
-  void add_resources(Command& command) {
-    command.group("Running").parsed(
-        "--threads", "N",
-        [this](const std::string& text) {
-          parsed_.run.engine.threads =
-              static_cast<unsigned>(std::min<std::uint64_t>(parse_count(text, "--threads"), 65536));
-        },
-        "Default: all permitted cores");
-    command.parsed(
-        "--memory-limit", "SIZE",
-        [this](const std::string& text) { parsed_.run.memory_limit = parse_memory(text, "--memory-limit"); },
-        "Spill to disk past this, such as 512M (default: 3/4 of memory)");
-    command.value("--temp-dir", "DIR", parsed_.run.temp_dir, "For spill files (default: $TMPDIR or /tmp)");
-    command.flag("--quiet", parsed_.quiet, "Show no progress");
-    add_config(command);
-  }
-
-  // A [section] is for the command of that name, and wins over the lines above it.
+  // A [section] is for the commands of that name, such as [index] or [index.serve]. The narrowest wins.
   void apply_config() {
     std::vector<Setting> settings = read_config(parsed_.config);
-    std::ranges::stable_partition(settings, [](const Setting& setting) { return !setting.section.empty(); });
+    std::ranges::stable_sort(settings, std::greater(),
+                             [](const Setting& setting) { return setting.section.size(); });
     for (const Setting& setting : settings) {
       const std::string flag = "--" + setting.name;
       const auto knows_it = [&](const CLI::App* command) {
-        return (setting.section.empty() || setting.section == command->get_name()) &&
+        return (setting.section.empty() ||
+                (full_name(*command, '.') + '.').starts_with(setting.section + '.')) &&
                command->get_option_no_throw(flag) != nullptr;
       };
-      if (std::as_const(app_).get_subcommands(knows_it).empty()) {
+      if (std::ranges::none_of(all_commands(app_), knows_it)) {
         throw UsageError(fmt::format("{}: unknown option '{}{}{}'", parsed_.config, setting.section,
                                      setting.section.empty() ? "" : ".", setting.name));
       }
@@ -350,24 +276,27 @@ class Parser {
   }
 
   void complete() {
-    parsed_.command = command_->get_name();
-    for (const char* flag :
-         {"--input", "--sender", "--receiver", "--output", "--sender-size", "--receiver-size", "--overlap"}) {
-      if (command_->get_option_no_throw(flag) != nullptr && !given(flag)) {
-        throw UsageError(fmt::format("{} needs {}; see --help", parsed_.command,
-                                     parsed_.command == "check" ? "a file" : flag));
-      }
+    const std::string& name = parsed_.command = full_name(*command_);
+    const bool by_files = name == "index ask" || name == "index finish";
+    for (const std::string flag :
+         {"--input", "--sender", "--receiver", "--output", "--sender-size", "--receiver-size", "--overlap",
+          "--index", "--secret", "--request", "--response", "--state"}) {
+      if ((flag == "--index" && name == "index match") || (flag == "--state" && !by_files)) continue;
+      if (command_->get_option_no_throw(flag) != nullptr && !given(flag))
+        throw UsageError(fmt::format("{} needs {}; see --help", name,
+                                     name == "check" || name == "index show" ? "a file" : flag));
     }
     if (given("--output") && parsed_.output.path.empty()) throw UsageError("--output needs a file's name");
     if (given_together("--p-x", "--q")) parsed_.sender_privacy.response = response_;
     if (parsed_.command != "ledger") {
-      (parsed_.command == "receive" ? parsed_.receiver.budget : parsed_.budget) = chosen(budget_);
+      (name == "receive" || name == "index match" || by_files ? parsed_.receiver.budget : parsed_.budget) =
+          chosen(budget_);
     } else if (given_together("--open", "--budget")) {
       parsed_.budget = {parsed_.file, budget_.epsilon, budget_.dataset};
     }
     if (parsed_.command == "local") parsed_.receiver.budget = chosen(receiver_budget_, "receiver-");
     // An unset shell variable must not switch a check off.
-    for (const char* flag : {"--peer-name", "--key", "--cert", "--cert-key", "--ca"}) {
+    for (const char* flag : {"--peer-name", "--key", "--cert", "--cert-key", "--ca", "--quota", "--index"}) {
       if (given(flag) && command_->get_option(flag)->as<std::string>().empty())
         throw UsageError(std::string(flag) + " cannot be empty");
     }
@@ -386,13 +315,6 @@ class Parser {
 
   CLI::App app_;
   CLI::App* command_ = nullptr;
-  Arguments parsed_;
-  Response response_;
-  Budget budget_;
-  Budget receiver_budget_;
-  Publication publication_;
-  double target_precision_ = 0;
-  std::vector<std::string> sender_ids_;
 };
 
 }  // namespace

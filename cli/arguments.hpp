@@ -8,6 +8,16 @@
 
 namespace dppsi::cli {
 
+struct IndexArguments {
+  std::string index;
+  std::string secret;
+  std::string state;
+  std::string request;
+  std::string response;
+  std::string quota;
+  std::optional<std::uint64_t> max_queries;
+};
+
 struct Arguments {
   std::string command;
 
@@ -21,6 +31,7 @@ struct Arguments {
   std::optional<Budget> budget;
   ReceiverOptions receiver;  // without its `run`
   PlanOptions plan;          // the sizes and the target
+  IndexArguments index;
 
   std::string file;  // of keygen and ledger
   std::string config;
@@ -31,7 +42,7 @@ struct Arguments {
 };
 
 // Returns nothing after --help or --version, which it prints if `prints`. Throws a UsageError.
-// With `parties_only`, the commands are just send and receive.
+// With `parties_only`, the commands are just send, receive and index build.
 std::optional<Arguments> parse_arguments(int argc, const char* const* argv, const std::string& program,
                                          bool parties_only, bool prints);
 

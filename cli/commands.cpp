@@ -8,10 +8,8 @@
 #include <cstdio>
 #include <thread>
 
-#include "cli/arguments.hpp"
-#include "cli/progress.hpp"
-#include "cli/text.hpp"
-#include "host/system/file.hpp"
+#include "cli/console.hpp"
+#include "cli/index_commands.hpp"
 #include "host/system/machine.hpp"
 
 namespace dppsi::cli {
@@ -26,47 +24,21 @@ std::string why_stopped(const Error& error, const Arguments& arguments) {
                                 : error.what();
   if (!arguments.run.state_dir.empty())
     return cause + ". To resume it, run the same command again, with the same --state";
-  if (arguments.command == "check") return cause;
+  if (arguments.command == "index build")
+    return cause +
+           ". Run the same command again: it finishes a table that was stored whole, or starts afresh, and "
+           "pays once";
+  if (arguments.command == "check" || arguments.command.starts_with("index ")) return cause;
   return cause +
          ". Without --state it cannot be resumed; a new run spends epsilon again if this one had answered";
-}
-
-void print(const std::string& text) {
-  AtomicFile("-").write(text);
-}
-
-// No file that the run writes may be one that it reads, or another that it writes.
-void check_paths(const Arguments& arguments) {
-  const NetworkOptions& network = arguments.network;
-  std::vector<std::string> others = {arguments.config, network.key_file, network.cert_file,
-                                     network.cert_key_file, network.ca_file};
-  for (const InputTable* table : {&arguments.table, &arguments.sender_table})
-    others.insert(others.end(), table->paths.begin(), table->paths.end());
-  if (std::ranges::count(others, "-") > 1) throw UsageError("standard input can be read only once");
-  if (is_standard_output(arguments.output.path) && is_standard_output(arguments.report))
-    throw UsageError("--output and --report cannot both be standard output");
-  for (const std::optional<Budget>& budget : {arguments.budget, arguments.receiver.budget}) {
-    for (const std::string& other : others) refuse_overwrite(budget ? budget->ledger : "", other);
-  }
-  for (const std::optional<Budget>& budget : {arguments.budget, arguments.receiver.budget})
-    others.push_back(budget ? budget->ledger : "");
-  for (const std::string& written : {arguments.output.path, arguments.report, arguments.plot}) {
-    for (const std::string& other : others) refuse_overwrite(written, other);
-    if (written != "-") others.push_back(written);
-  }
 }
 
 class Program {
  public:
   Program(Arguments arguments, const Platform& platform, const std::stop_token& stop)
-      : arguments_(std::move(arguments)), platform_(platform), progress_(arguments_.quiet) {
-    check_paths(arguments_);
+      : arguments_(std::move(arguments)), platform_(platform), console_(arguments_, platform.leads) {
     arguments_.run.stop = stop;
     arguments_.run.keep_state = true;
-    arguments_.run.on_progress = [this](const Progress& progress) { progress_.show(progress); };
-    arguments_.run.on_warning = [this](const std::string& text) { progress_.warn(text); };
-    // Created now, so that a bad path is found before any privacy is spent.
-    if (platform.leads && !arguments_.report.empty()) report_.emplace(arguments_.report);
   }
 
   void run() {
@@ -74,10 +46,12 @@ class Program {
     if (command == "send") send();
     if (command == "receive") receive();
     if (command == "local") local();
+    if (command.starts_with("index ")) run_index_command(arguments_, platform_, console_);
     if (command == "plan") plan();
-    if (command == "check") show(check_table(arguments_.table, arguments_.run, arguments_.receiver.sums));
+    if (command == "check")
+      console_.show(check_table(arguments_.table, arguments_.run, arguments_.receiver.sums));
     if (command == "ledger") ledger();
-    if (command == "engines") show(list_engines());
+    if (command == "engines") console_.show(list_engines());
     if (command == "keygen") {
       generate_key(arguments_.file);
       print("Wrote " + arguments_.file + ". Hand a copy to the peer over a channel that you both trust.\n");
@@ -85,17 +59,11 @@ class Program {
   }
 
  private:
-  template <class Value>
-  void show(const Value& value) {
-    progress_.clear();
-    print(arguments_.json ? to_json(value) : describe(value));
-  }
-
   void ledger() {
     if (arguments_.budget) {
-      for (const std::string& warning : open_budget(*arguments_.budget)) progress_.warn(warning);
+      for (const std::string& warning : open_budget(*arguments_.budget)) console_.progress.warn(warning);
     }
-    show(read_ledger(arguments_.file));
+    console_.show(read_ledger(arguments_.file));
     if (!arguments_.json) print(describe(read_budgets(arguments_.file)));
   }
 
@@ -134,10 +102,10 @@ class Program {
     RunOptions run = arguments_.run;
     run.memory_limit =
         (run.memory_limit != 0 ? run.memory_limit : std::max(default_memory_limit(), 128 * kMiB)) / 2;
-    run.on_warning = [this](const std::string& text) { progress_.warn("receiver: " + text); };
+    run.on_warning = [this](const std::string& text) { console_.progress.warn("receiver: " + text); };
     Receiver receiver = make_receiver(run);
     run.on_progress = {};
-    run.on_warning = [this](const std::string& text) { progress_.warn("sender: " + text); };
+    run.on_warning = [this](const std::string& text) { console_.progress.warn("sender: " + text); };
     Sender sender = make_sender(arguments_.sender_table, run);
     const LocalResult result = run_local(sender, receiver);
     finish(to_json(result.sender, result.receiver.report),
@@ -145,17 +113,8 @@ class Program {
   }
 
   void finish(const std::string& json, const std::string& summary) {
+    console_.finish(json, summary);
     if (!platform_.leads) return;
-    progress_.clear();
-    if (!is_standard_output(arguments_.output.path) && !is_standard_output(arguments_.report)) {
-      static_cast<void>(std::fputs(summary.c_str(), stdout));
-    } else if (!arguments_.quiet) {
-      static_cast<void>(std::fputs(summary.c_str(), stderr));
-    }
-    if (report_) {
-      report_->write(json);
-      report_->commit();
-    }
     // Last of all, so that whatever failed before can be done again at no cost.
     if (arguments_.command != "receive") Sender::erase_state(arguments_.run.state_dir);
     if (arguments_.command != "send") Receiver::erase_state(arguments_.run.state_dir);
@@ -179,8 +138,7 @@ class Program {
 
   Arguments arguments_;
   const Platform& platform_;
-  ProgressPrinter progress_;
-  std::optional<AtomicFile> report_;
+  Console console_;
 };
 
 }  // namespace

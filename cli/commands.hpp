@@ -5,7 +5,7 @@
 #include <stop_token>
 #include <string>
 
-#include "dppsi/party.hpp"
+#include "dppsi/index.hpp"
 
 namespace dppsi::cli {
 
@@ -20,6 +20,10 @@ struct Platform {
   std::function<Receiver(const ReceiverOptions&)> make_receiver = [](const ReceiverOptions& options) {
     return Receiver(options);
   };
+  std::function<IndexBuilder(const std::string&, const std::string&, const SenderOptions&)> make_builder =
+      [](const std::string& index, const std::string& secret, const SenderOptions& options) {
+        return IndexBuilder(index, secret, options);
+      };
 };
 
 struct Outcome {

@@ -56,6 +56,10 @@ int main(int argc, char** argv) {
           [&](const ReceiverOptions& options) {
             return detail::Access::receiver(for_this_rank(options, *team), {team});
           },
+      .make_builder =
+          [&](const std::string& index, const std::string& secret, const SenderOptions& options) {
+            return detail::Access::builder(index, secret, for_this_rank(options, *team), {team});
+          },
   };
   team->stop_on(stop);
   const cli::Outcome outcome = cli::run_program(argc, argv, platform, stop);

@@ -25,6 +25,10 @@ constexpr StageWords kStages[] = {
     {"sort", "sending tags", " tags"},
     {"join", "joining", " tags"},
     {"answer", "answering", " bits"},
+    {"solve", "solving", " shards"},
+    {"download", "downloading the index", "B"},
+    {"query", "waiting for the response", ""},
+    {"unmask", "unmasking", " points"},
     {"write", "writing", "B"},
 };
 

@@ -48,28 +48,51 @@ std::string placeholder_line(const RowCounts& counts) {
   return text.empty() ? "" : line("placeholders", text + "; skipped");
 }
 
-std::string common_lines(const Report& report) {
-  const Guarantees& privacy = report.privacy;
+std::string ids_lines(const Report& report) {
   const RowCounts& counts = report.counts;
   return line("ids", fmt::format("{} distinct in {} rows; {} repeated, {} empty, {} invalid",
                                  whole(report.ids), whole(counts.rows), whole(counts.repeated),
                                  whole(counts.empty), whole(counts.invalid))) +
-         placeholder_line(counts) +
-         line("sender's privacy",
-              privacy.sender_epsilon
-                  ? fmt::format("epsilon = {:.4g} for each id; replacing one id costs 2 epsilon = {:.4g}",
-                                *privacy.sender_epsilon, 2 * *privacy.sender_epsilon)
-                  : "none: an exact run reveals the overlap") +
-         line("receiver's privacy",
-              fmt::format("epsilon = {:.4g}, delta = {:.4g}, from up to {} decoys", privacy.receiver_epsilon,
-                          privacy.receiver_delta, whole(privacy.decoys))) +
-         line("engine",
+         placeholder_line(counts);
+}
+
+std::string senders_privacy_line(const std::optional<double>& epsilon) {
+  return line("sender's privacy",
+              epsilon ? fmt::format("epsilon = {:.4g} for each id; replacing one id costs 2 epsilon = {:.4g}",
+                                    *epsilon, 2 * *epsilon)
+                      : "none: an exact run reveals the overlap");
+}
+
+std::string machine_lines(const Report& report) {
+  return line("engine",
               fmt::format("{}, {} thread{}{}", report.engine, report.threads, report.threads == 1 ? "" : "s",
                           report.engine_note.empty() ? "" : " (no GPU: " + report.engine_note + ")")) +
-         line("time", duration(report.seconds.at("total")) + (report.resumed ? ", resumed" : "")) +
+         line("time", duration(report.seconds.at("total")) + (report.resumed ? ", resumed" : ""));
+}
+
+std::string common_lines(const Report& report) {
+  const Guarantees& privacy = report.privacy;
+  const bool has_index = !report.index_digest.empty();
+  return (has_index ? line("index", report.index_digest) : "") + ids_lines(report) +
+         senders_privacy_line(privacy.sender_epsilon) +
+         line("receiver's privacy",
+              has_index
+                  ? "the sender sees only that the list has " + whole(report.list_size) + " entries"
+                  : fmt::format("epsilon = {:.4g}, delta = {:.4g}, from up to {} decoys",
+                                privacy.receiver_epsilon, privacy.receiver_delta, whole(privacy.decoys))) +
+         machine_lines(report) +
          line("traffic",
               fmt::format("{} sent, {} received", bytes(report.bytes_sent), bytes(report.bytes_received))) +
          warning_lines(report.warnings);
+}
+
+std::string index_plan_lines(const std::optional<IndexPlan>& index) {
+  if (!index) return "";
+  return "\nWith a reusable index, which pays epsilon once for any number of lists\n" +
+         line("size", bytes(index->bytes)) + line("precision", percent(index->precision)) +
+         line("recall", percent(index->recall)) +
+         line("overlap estimate", "within " + grouped(index->overlap_error)) +
+         line("traffic", bytes(index->traffic_bytes) + " for each match, after one download");
 }
 
 // File content must not reach a terminal as control codes.
@@ -146,7 +169,38 @@ std::string describe(const SenderReport& report) {
          budget_line(report.budget_spent) + common_lines(report);
 }
 
+std::string describe(const IndexInfo& info) {
+  return "Index\n" + line("digest", info.digest) + line("declared ids", whole(info.size)) +
+         line("size", fmt::format("{} in {} shard{}, format version {}", bytes(info.bytes),
+                                  whole(info.shards), info.shards == 1 ? "" : "s", info.version)) +
+         line("id rules",
+              fmt::format("--id-type {}{}, {} id column{}", info.id_type, info.hash_ids ? " --hash-ids" : "",
+                          info.id_columns, info.id_columns == 1 ? "" : "s")) +
+         senders_privacy_line(info.epsilon) +
+         line("answers", fmt::format("yes for {:.4g}% of its ids, and for {:.4g}% of others",
+                                     100 * info.response.p_x, 100 * info.response.q));
+}
+
+std::string describe(const BuildReport& report) {
+  return describe(report.index) + budget_line(report.budget_spent) + ids_lines(report) +
+         machine_lines(report) + warning_lines(report.warnings);
+}
+
+std::string describe(const AnswerReport& report) {
+  return "Answered\n" + line("index", report.index_digest) +
+         line("requests", fmt::format("{}, of {} ids; {} refused", whole(report.requests),
+                                      whole(report.queries), whole(report.refused))) +
+         (report.queries_used
+              ? line("queries used", whole(*report.queries_used) + " under this secret so far")
+              : "") +
+         line("engine", report.engine) + line("time", duration(report.seconds)) +
+         warning_lines(report.warnings);
+}
+
 std::string describe(const ReceiverReport& report) {
+  if (report.awaits_response)
+    return "Request written. Send it to the index's owner, and keep the state for `index finish`\n" +
+           common_lines(report);
   const Estimates& estimates = report.estimates;
   std::string text =
       "Receiver\n" +
@@ -191,7 +245,7 @@ std::string describe(const PlanOptions& options, const Plan& plan) {
     text += fmt::format("  {:>7g}  {:>9}  {:>6}  {:>15}  {:>13}\n", epsilon, percent(row.precision),
                         percent(row.recall), grouped(row.result_size), grouped(row.overlap_error));
   }
-  return text;
+  return text + index_plan_lines(plan.index);
 }
 
 std::string describe(const TableSummary& summary) {

@@ -14,6 +14,9 @@ std::string duration(double seconds);
 
 std::string describe(const SenderReport& report);
 std::string describe(const ReceiverReport& report);
+std::string describe(const IndexInfo& info);
+std::string describe(const BuildReport& report);
+std::string describe(const AnswerReport& report);
 std::string describe(const PlanOptions& options, const Plan& plan);
 std::string describe(const TableSummary& summary);
 std::string describe(const std::vector<EngineInfo>& engines);

@@ -26,13 +26,14 @@ function(dppsi_add_test name label)
                        PROPERTIES LABELS ${label} TIMEOUT 300)
 endfunction()
 
-dppsi_add_test(engine_tests engine host/curve_test.cpp cuda/engine_test.cpp cuda/fake_runtime.cpp cuda/run_test.cpp)
+dppsi_add_test(engine_tests engine host/curve_test.cpp cuda/engine_test.cpp cuda/fake_runtime.cpp cuda/run_test.cpp
+               protocol/index_test.cpp)
 set_source_files_properties(host/curve_test.cpp PROPERTIES
                             COMPILE_DEFINITIONS DPPSI_VECTORS="${PROJECT_SOURCE_DIR}/../shared/vectors")
 dppsi_add_test(protocol_tests protocol host/channel_test.cpp host/machine_test.cpp host/normaliser_test.cpp host/search_test.cpp
                host/sort_test.cpp protocol/api_test.cpp protocol/coding_test.cpp protocol/list_test.cpp)
 
-foreach(target messages state table)
+foreach(target index messages state table)
   add_library(fuzz_${target}_target OBJECT fuzz/${target}.cpp)
   target_link_libraries(fuzz_${target}_target PUBLIC test_settings)
   add_executable(fuzz_${target} fuzz/driver.cpp)
@@ -50,7 +51,11 @@ if(DPPSI_SANITIZE)
   return()
 endif()
 
-dppsi_add_test(privacy_tests privacy protocol/audit_test.cpp protocol/interval_test.cpp protocol/statistics_test.cpp)
+add_library(kill_at MODULE support/kill_at.cpp)
+target_link_libraries(kill_at PRIVATE dppsi_settings ${CMAKE_DL_LIBS})
+
+dppsi_add_test(privacy_tests privacy protocol/audit_test.cpp protocol/index_audit_test.cpp
+               protocol/interval_test.cpp protocol/statistics_test.cpp)
 
 if(DPPSI_X86)
   dppsi_add_test(trap_tests engine host/ifma_trap_test.cpp)

@@ -21,7 +21,9 @@ Connection::Connection(File socket, const TlsContext* tls) : socket_(std::move(s
 
 bool Connection::wait_for(short event, int patience_ms) const {
   pollfd watched{descriptor(), event, 0};
-  return poll(&watched, 1, patience_ms) != 0;
+  if (patience_ms >= 0 || !while_waiting) return poll(&watched, 1, patience_ms) != 0;
+  while (poll(&watched, 1, 100) == 0) while_waiting();
+  return true;
 }
 
 template <class Call>

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
 #include <mutex>
 
 #include "host/net/tls.hpp"
@@ -25,6 +26,9 @@ class Connection final : public Channel {
 
   // Bytes that were read from a plain socket ahead of time. They are received first.
   std::string unread;
+
+  // If set, it is called every tenth of a second while a call waits, and may throw.
+  std::function<void()> while_waiting;
 
   void send(std::span<const std::byte> bytes) override;
   std::size_t receive(std::span<std::byte> buffer) override;

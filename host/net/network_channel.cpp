@@ -39,7 +39,6 @@ NetworkChannel* NetworkChannel::of(const Channel& channel) {
   return found == live_channels().all.end() ? nullptr : found->second;
 }
 
-// A connection whose handshake the peer refused is returned too, with its reason.
 std::unique_ptr<Connection> NetworkChannel::open(const std::atomic<bool>& cancelled) {
   std::unique_lock lock(opening_);
   if (doorman_) return doorman_->admit(cancelled);

@@ -23,6 +23,9 @@ class NetworkChannel final : public Channel {
   // One short attempt at one more connection, which must not outlive this channel. Thread-safe.
   std::unique_ptr<Channel> another(const std::atomic<bool>& cancelled);
 
+  // The same, but a connection whose handshake the peer refused is returned too, with its reason.
+  std::unique_ptr<Connection> open(const std::atomic<bool>& cancelled);
+
   std::vector<std::string> take_refusals();
 
   bool reconnects() const override { return true; }
@@ -32,7 +35,6 @@ class NetworkChannel final : public Channel {
   void close() noexcept override;
 
  private:
-  std::unique_ptr<Connection> open(const std::atomic<bool>& cancelled);
   std::shared_ptr<Connection> current();
 
   unsigned wanted_;

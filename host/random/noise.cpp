@@ -10,7 +10,7 @@ namespace {
 using Integer =
     boost::multiprecision::number<boost::multiprecision::cpp_int_backend<>, boost::multiprecision::et_off>;
 
-Integer uniform_below(Random& random, const Integer& bound) {
+Integer big_uniform_below(Random& random, const Integer& bound) {
   const unsigned bits = boost::multiprecision::msb(bound) + 1;
   for (;;) {
     Integer value = 0;
@@ -25,7 +25,7 @@ Integer uniform_below(Random& random, const Integer& bound) {
 // chances r, r/2, r/3, ... ends at an odd place with just that chance.
 bool exp_coin(Random& random, const Integer& numerator, const Integer& denominator) {
   unsigned place = 1;
-  while (uniform_below(random, denominator * place) < numerator) ++place;
+  while (big_uniform_below(random, denominator * place) < numerator) ++place;
   return place % 2 == 1;
 }
 
@@ -49,7 +49,7 @@ __int128 discrete_laplace(Random& random, double epsilon, Uint128 sensitivity) {
   (exponent > 0 ? step : scale) <<= std::abs(exponent);
 
   for (;;) {
-    Integer geometric = uniform_below(random, scale);
+    Integer geometric = big_uniform_below(random, scale);
     if (!exp_coin(random, geometric, scale)) continue;
     while (exp_coin(random, 1, 1)) geometric += scale;
     const auto size = static_cast<__int128>(static_cast<Uint128>(geometric / step));

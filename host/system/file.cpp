@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/xattr.h>
 #include <unistd.h>
@@ -78,6 +79,18 @@ void take_over_access(int descriptor, const std::string& path, const struct stat
          same_group && same_list ? old.st_mode & 0777 : (old.st_mode & 0700) | shared << 3 | shared);
 }
 
+template <class Read>
+std::size_t read_all(std::span<std::uint8_t> buffer, const std::string& name, Read read_some) {
+  std::size_t done = 0;
+  while (done < buffer.size()) {
+    const ssize_t count = read_some(buffer.subspan(done), done);
+    if (count == 0) break;
+    if (count < 0 && errno != EINTR) throw_errno("read", name);
+    if (count > 0) done += count;
+  }
+  return done;
+}
+
 template <class Write>
 void write_all(ByteSpan bytes, const std::string& name, Write write_some) {
   for (std::size_t done = 0; done < bytes.size();) {
@@ -125,6 +138,20 @@ void sync_folder_of(const std::string& path) {
   if (folder && fsync(folder.descriptor()) != 0 && errno != EINVAL) throw_errno("write", path);
 }
 
+bool name_is_taken(const std::string& path) {
+  struct stat ignored {};
+  return lstat(path.c_str(), &ignored) == 0;
+}
+
+void rename_to_new(const std::string& from, const std::string& to) {
+  if (renameat2(AT_FDCWD, from.c_str(), AT_FDCWD, to.c_str(), RENAME_NOREPLACE) != 0) {
+    // Network file systems lack that flag.
+    if (errno != EINVAL || link(from.c_str(), to.c_str()) != 0) throw_errno("create", to);
+    unlink(from.c_str());
+  }
+  sync_folder_of(to);
+}
+
 File::File(const std::string& path, int flags, mode_t mode)
     : descriptor_(open(path.c_str(), flags | O_CLOEXEC, mode)), name_(path) {
   if (descriptor_ < 0) throw_errno("open", path);
@@ -149,6 +176,21 @@ File File::unnamed(const std::string& folder) {
   return {descriptor, std::move(name)};
 }
 
+// The last holder may have renamed or removed the file before it let go.
+File File::locked(const std::string& path) {
+  for (;;) {
+    File file(path, O_RDWR | O_CREAT | O_NOFOLLOW);
+    if (flock(file.descriptor(), LOCK_EX | LOCK_NB) != 0) {
+      if (errno != EWOULDBLOCK) throw_errno("lock", path);
+      return {};
+    }
+    struct stat held {};
+    struct stat named {};
+    if (fstat(file.descriptor(), &held) != 0) throw_errno("open", path);
+    if (stat(path.c_str(), &named) == 0 && held.st_ino == named.st_ino) return file;
+  }
+}
+
 std::uint64_t File::size() const {
   struct stat status {};
   if (fstat(descriptor_, &status) != 0) throw_errno("read", name_);
@@ -156,15 +198,15 @@ std::uint64_t File::size() const {
 }
 
 std::size_t File::read_at(std::uint64_t offset, std::span<std::uint8_t> buffer) const {
-  std::size_t done = 0;
-  while (done < buffer.size()) {
-    const ssize_t count =
-        pread(descriptor_, &buffer[done], buffer.size() - done, static_cast<off_t>(offset + done));
-    if (count == 0) break;
-    if (count < 0 && errno != EINTR) throw_errno("read", name_);
-    if (count > 0) done += count;
-  }
-  return done;
+  return read_all(buffer, name_, [&](std::span<std::uint8_t> rest, std::size_t done) {
+    return pread(descriptor_, rest.data(), rest.size(), static_cast<off_t>(offset + done));
+  });
+}
+
+std::size_t File::read_next(std::span<std::uint8_t> buffer) const {
+  return read_all(buffer, name_, [&](std::span<std::uint8_t> rest, std::size_t) {
+    return ::read(descriptor_, rest.data(), rest.size());
+  });
 }
 
 void File::write_at(std::uint64_t offset, ByteSpan bytes) const {
@@ -186,7 +228,7 @@ void File::sync() const {
   if (fdatasync(descriptor_) != 0) throw_errno("write", name_);
 }
 
-AtomicFile::AtomicFile(const std::string& path) {
+AtomicFile::AtomicFile(const std::string& path, Kind kind) : kind_(kind) {
   if (const std::optional<int> open = descriptor_behind(path)) {
     file_ = File(fcntl(*open, F_DUPFD_CLOEXEC, 0), path == "-" ? "standard output" : path);
     if (!file_) throw_errno("open", file_.name());
@@ -201,10 +243,11 @@ AtomicFile::AtomicFile(const std::string& path) {
     return;
   }
   target_ = resolved(path);
-  const int descriptor = open_temporary(folder_of(path), exists ? 0600 : 0666, temporary_);
+  const int descriptor =
+      open_temporary(folder_of(path), exists || kind != Kind::output ? 0600 : 0666, temporary_);
   if (descriptor < 0) throw_errno("create", path);
   file_ = File(descriptor, path);
-  if (exists) take_over_access(descriptor, path, existing);
+  if (exists && kind == Kind::output) take_over_access(descriptor, path, existing);
 }
 
 AtomicFile::~AtomicFile() {
@@ -234,14 +277,17 @@ void AtomicFile::write_at(std::uint64_t offset, std::string_view text) const {
 void AtomicFile::commit() {
   if (target_.empty()) return;
   file_.sync();
-  if (temporary_.empty()) {
-    temporary_ = unused_name(folder_of(target_));
+  const auto link_as = [this](const std::string& name) {
     const std::string handle = fmt::format("/proc/self/fd/{}", file_.descriptor());
-    if (linkat(AT_FDCWD, handle.c_str(), AT_FDCWD, temporary_.c_str(), AT_SYMLINK_FOLLOW) != 0) {
+    if (linkat(AT_FDCWD, handle.c_str(), AT_FDCWD, name.c_str(), AT_SYMLINK_FOLLOW) != 0)
       throw_errno("create", file_.name());
-    }
+  };
+  if (kind_ == Kind::new_secret) {
+    temporary_.empty() ? link_as(target_) : rename_to_new(temporary_, target_);
+  } else {
+    if (temporary_.empty()) link_as(temporary_ = unused_name(folder_of(target_)));
+    if (rename(temporary_.c_str(), target_.c_str()) != 0) throw_errno("create", file_.name());
   }
-  if (rename(temporary_.c_str(), target_.c_str()) != 0) throw_errno("create", file_.name());
   temporary_.clear();
   sync_folder_of(target_);
 }

@@ -23,6 +23,12 @@ bool is_standard_output(const std::string& path);
 // Makes the creation or removal of a file durable.
 void sync_folder_of(const std::string& path);
 
+// Whether anything has that name, even a broken link.
+bool name_is_taken(const std::string& path);
+
+// Durable, and never replaces a file.
+void rename_to_new(const std::string& from, const std::string& to);
+
 class File {
  public:
   File() = default;
@@ -35,6 +41,9 @@ class File {
   // A private file with no name, which the system removes however the process ends.
   static File unnamed(const std::string& folder);
 
+  // Opens or creates a private file, and holds its lock. No file if another process has the lock.
+  static File locked(const std::string& path);
+
   explicit operator bool() const { return descriptor_ >= 0; }
   int descriptor() const { return descriptor_; }
   const std::string& name() const { return name_; }
@@ -42,6 +51,7 @@ class File {
 
   // Fills the buffer unless the file ends first, and returns the count.
   std::size_t read_at(std::uint64_t offset, std::span<std::uint8_t> buffer) const;
+  std::size_t read_next(std::span<std::uint8_t> buffer) const;
   void write_at(std::uint64_t offset, ByteSpan bytes) const;
   void write(ByteSpan bytes) const;
   void truncate(std::uint64_t size) const;
@@ -56,7 +66,10 @@ class File {
 // access. Standard output ("-"), other open descriptors, pipes and devices are written in place.
 class AtomicFile {
  public:
-  explicit AtomicFile(const std::string& path);
+  // A secret is its owner's alone, and a new secret never replaces a file.
+  enum class Kind { output, secret, new_secret };
+
+  explicit AtomicFile(const std::string& path, Kind kind = Kind::output);
   AtomicFile(const AtomicFile&) = delete;
   AtomicFile& operator=(const AtomicFile&) = delete;
   ~AtomicFile();
@@ -70,6 +83,7 @@ class AtomicFile {
   void commit();
 
  private:
+  Kind kind_;
   File file_;
   std::uint64_t size_ = 0;
   std::string target_;     // empty when writing directly

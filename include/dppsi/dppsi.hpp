@@ -5,6 +5,7 @@
 #include "dppsi/engine.hpp"
 #include "dppsi/error.hpp"
 #include "dppsi/files.hpp"
+#include "dppsi/index.hpp"
 #include "dppsi/options.hpp"
 #include "dppsi/party.hpp"
 #include "dppsi/plan.hpp"

@@ -30,6 +30,13 @@ struct Accuracy {
   double overlap_error = 0;  // half the width of the 95% interval
 };
 
+// The same match against a reusable index.
+struct IndexPlan : Accuracy {
+  Response response;
+  std::uint64_t bytes = 0;
+  std::uint64_t traffic_bytes = 0;  // of each match, without the download
+};
+
 struct Plan : Accuracy {
   Response response;
   std::uint64_t decoys = 0;
@@ -42,6 +49,7 @@ struct Plan : Accuracy {
   std::optional<double> paper_epsilon;
   std::optional<double> exact_sampling_epsilon;
   std::vector<Accuracy> by_epsilon;  // from 0.25 to 10 in steps of 0.25
+  std::optional<IndexPlan> index;    // none for settings that an index cannot have
 };
 
 DPPSI_API Plan plan(const PlanOptions& options);

@@ -36,6 +36,7 @@ struct Report {
   Guarantees privacy;
   std::vector<std::string> warnings;
   unsigned connections = 0;  // the most that the link had at once
+  std::string index_digest;  // of the index that was built or matched
 };
 
 struct SenderReport : Report {
@@ -76,6 +77,7 @@ struct ReceiverReport : Report {
   std::uint64_t formulas_escaped = 0;
   Estimates estimates;
   std::optional<double> budget_spent;  // on the data set, this run included
+  bool awaits_response = false;        // only a request was written, so there is no result yet
 };
 
 DPPSI_API std::string to_json(const SenderReport& report);

@@ -1,7 +1,7 @@
 // Builds parties with their seams replaced. It is not installed, and the library does not export it.
 #pragma once
 
-#include "dppsi/party.hpp"
+#include "dppsi/index.hpp"
 #include "protocol/stages/resources.hpp"
 
 namespace dppsi::detail {
@@ -9,6 +9,8 @@ namespace dppsi::detail {
 struct Access {
   static Sender sender(SenderOptions options, Seams seams);
   static Receiver receiver(const ReceiverOptions& options, Seams seams);
+  static IndexBuilder builder(const std::string& index, const std::string& secret,
+                              const SenderOptions& options, Seams seams);
 };
 
 }  // namespace dppsi::detail

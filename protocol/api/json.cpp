@@ -65,6 +65,7 @@ Json fields(const Report& report, const char* role) {
                  {"delta", privacy.receiver_delta},
                  {"decoys", privacy.decoys}}},
                {"warnings", report.warnings}});
+  if (!report.index_digest.empty()) json["index_digest"] = report.index_digest;
   return json;
 }
 
@@ -75,7 +76,18 @@ Json fields(const SenderReport& report) {
   return json;
 }
 
+Json fields(const IndexInfo& info) {
+  return {
+      {"digest", info.digest},         {"version", info.version},       {"size", info.size},
+      {"bytes", info.bytes},           {"exact", !info.epsilon},        {"epsilon", or_null(info.epsilon)},
+      {"delta", info.delta},           {"p_x", info.response.p_x},      {"q", info.response.q},
+      {"value_bits", info.value_bits}, {"yes_values", info.yes_values}, {"shards", info.shards},
+      {"columns", info.columns},       {"id_type", info.id_type},       {"hash_ids", info.hash_ids},
+      {"id_columns", info.id_columns}};
+}
+
 Json fields(const ReceiverReport& report) {
+  if (report.awaits_response) return fields(report, "receiver");
   Json sums = Json::object();
   for (const auto& [name, sum] : report.estimates.sums) {
     Json& json = sums[name] = fields(sum);
@@ -113,6 +125,29 @@ std::string to_json(const SenderReport& sender, const ReceiverReport& receiver) 
   return dump({{"sender", fields(sender)}, {"receiver", fields(receiver)}});
 }
 
+std::string to_json(const IndexInfo& info) {
+  return dump(fields(info));
+}
+
+std::string to_json(const BuildReport& report) {
+  Json json = fields(report, "index");
+  json["index"] = fields(report.index);
+  json["budget_spent"] = or_null(report.budget_spent);
+  return dump(json);
+}
+
+std::string to_json(const AnswerReport& report) {
+  return dump({{"role", "index"},
+               {"index_digest", report.index_digest},
+               {"engine", report.engine},
+               {"requests", report.requests},
+               {"refused", report.refused},
+               {"queries", report.queries},
+               {"queries_used", report.queries_used ? Json(*report.queries_used) : Json()},
+               {"seconds", {{"total", report.seconds}}},
+               {"warnings", report.warnings}});
+}
+
 std::string to_json(const Plan& plan) {
   Json json = fields(plan);
   json.update({{"replacement_epsilon", plan.epsilon ? Json(2 * *plan.epsilon) : Json()},
@@ -126,6 +161,14 @@ std::string to_json(const Plan& plan) {
                {"paper_min_overlap", or_null(plan.paper_min_overlap)},
                {"paper_epsilon", or_null(plan.paper_epsilon)},
                {"exact_sampling_epsilon", or_null(plan.exact_sampling_epsilon)}});
+  Json& index = json["index"];
+  if (plan.index) {
+    index = fields(*plan.index);
+    index.update({{"p_x", plan.index->response.p_x},
+                  {"q", plan.index->response.q},
+                  {"bytes", plan.index->bytes},
+                  {"traffic_bytes", plan.index->traffic_bytes}});
+  }
   for (const Accuracy& row : plan.by_epsilon) json["by_epsilon"].push_back(fields(row));
   return dump(json);
 }

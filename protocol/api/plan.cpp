@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "protocol/index/index_file.hpp"
+#include "protocol/index/point_file.hpp"
 #include "protocol/link/messages.hpp"
 #include "protocol/link/tag_code.hpp"
 
@@ -25,6 +27,11 @@ std::uint64_t traffic(std::uint64_t sender_list, std::uint64_t receiver_list) {
 Plan plan(const PlanOptions& options) {
   Plan result = plan_privacy(options);
   result.traffic_bytes = traffic(result.sender_list_size, result.receiver_list_size);
+  if (result.index) {
+    const ValueRule values = value_rule({result.epsilon.value_or(3)}, options.exact);
+    result.index->bytes = index_bytes(index_shape(options.pad_to.value_or(options.sender_size), values));
+    result.index->traffic_bytes = 2 * point_file_bytes(options.pad_to.value_or(options.receiver_size));
+  }
   return result;
 }
 

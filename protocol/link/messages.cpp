@@ -30,6 +30,23 @@ bool in_range(const Terms& terms) {
 
 }  // namespace
 
+std::string reason_for_peer(const Error& error) {
+  switch (error.status()) {
+    case Status::peer:
+    case Status::privacy:
+      return error.what();
+    case Status::usage:
+      return "its options do not fit its data";
+    case Status::file:
+      return "it could not read or write one of its files";
+    case Status::resource:
+      return "it ran out of memory or disk space, or lost a device or a rank";
+    case Status::cancelled:
+      break;
+  }
+  return "it was cancelled";
+}
+
 void throw_violation(const std::string& what) {
   throw PeerError("protocol violation: " + what);
 }
@@ -38,11 +55,21 @@ void check_preamble(const Preamble& preamble) {
   if ((preamble.magic[0] == 21 || preamble.magic[0] == 22) && preamble.magic[1] == 3) {
     throw PeerError("the peer uses TLS; both parties need --key, or both need certificates");
   }
+  if (preamble.magic == kIndexPreamble.magic)
+    throw PeerError("the peer runs `dppsi index`: index serve goes with index match, and send with receive");
   if (preamble.magic != Preamble().magic)
     throw PeerError("the peer is not dppsi: it opened with other bytes");
   if (preamble.version != kWireVersion) {
     throw PeerError(fmt::format("the peer speaks protocol version {}, and this dppsi speaks version {}",
                                 preamble.version, kWireVersion));
+  }
+}
+
+void check_same_ids(const Terms& a, const Terms& b) {
+  const bool origins_differ = a.id_origin != 0 && b.id_origin != 0 && a.id_origin != b.id_origin;
+  if (a.id_kind != b.id_kind || origins_differ || a.id_rules != b.id_rules || a.id_parts != b.id_parts) {
+    throw PeerError(
+        fmt::format("the parties disagree on what an id is: {}; {}", describe_ids(a), describe_ids(b)));
   }
 }
 
@@ -58,11 +85,7 @@ void check_hello(const Hello& own, const Hello& peer) {
     throw PrivacyError(fmt::format("only the {} asked for --exact; both parties must pass it",
                                    name_of(a.exact != 0 ? a.role : b.role)));
   }
-  const bool origins_differ = a.id_origin != 0 && b.id_origin != 0 && a.id_origin != b.id_origin;
-  if (a.id_kind != b.id_kind || origins_differ || a.id_rules != b.id_rules || a.id_parts != b.id_parts) {
-    throw PeerError(
-        fmt::format("the parties disagree on what an id is: {}; {}", describe_ids(a), describe_ids(b)));
-  }
+  check_same_ids(a, b);
   const auto expects_another = [](const Hello& one, const Hello& other) {
     return one.peer_run != RunId{} && one.peer_run != other.run;
   };

@@ -43,6 +43,8 @@ struct Preamble {
   std::uint16_t version = kWireVersion;
 };
 
+constexpr Preamble kIndexPreamble = {{'D', 'P', 'P', 'S', 'I', 'X'}, 1};
+
 // What a party has decided. Each sets the parameters that protect it.
 struct Terms {
   Role role = Role::sender;
@@ -117,10 +119,18 @@ constexpr const char* kStartingAgain =
     "its "
     "answer, both parties spend their epsilon a second time";
 
+constexpr const char* kOtherPlatform =
+    "the parties hash their ids as different platforms do, so matches will be missed; pass the same "
+    "--platform";
+
+// A party's own errors can name its files and people's rows, so the peer gets only their kind.
+std::string reason_for_peer(const Error& error);
+
 [[noreturn]] void throw_violation(const std::string& what);
 
 // Each of these throws the reason why the run cannot go on.
 void check_preamble(const Preamble& preamble);
+void check_same_ids(const Terms& a, const Terms& b);
 void check_hello(const Hello& own, const Hello& peer);
 void check_modes(Role role, const Modes& own, const std::optional<Extras>& peer);
 void check_header(const FrameHeader& header);

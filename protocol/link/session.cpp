@@ -10,24 +10,6 @@ namespace {
 // The receiver's defaults take 494.
 constexpr std::uint64_t kDecoyAllowance = 1000;
 
-// A party's own errors can name its files and people's rows, so the peer gets only their kind.
-std::string reason_for_peer(const Error& error) {
-  switch (error.status()) {
-    case Status::peer:
-    case Status::privacy:
-      return error.what();
-    case Status::usage:
-      return "its options do not fit its data";
-    case Status::file:
-      return "it could not read or write one of its files";
-    case Status::resource:
-      return "it ran out of memory or disk space, or lost a device or a rank";
-    case Status::cancelled:
-      break;
-  }
-  return "it was cancelled";
-}
-
 }  // namespace
 
 Session::Session(const RunOptions& options, Team& team, Monitor& monitor, const Terms& terms,
@@ -159,9 +141,7 @@ void Session::compare_id_rules(std::uint64_t changed) {
   }
   if (terms_.id_origin != 0 && peer_.terms.id_origin != 0 &&
       peer->id_custom != static_cast<std::uint8_t>(normaliser.custom()))
-    monitor_.warn(
-        "the parties hash their ids as different platforms do, so matches will be missed; pass the same "
-        "--platform");
+    monitor_.warn(kOtherPlatform);
 }
 
 // Stored runs rely on this formula.

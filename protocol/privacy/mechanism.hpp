@@ -8,6 +8,7 @@
 #include "host/random/siphash.hpp"
 #include "host/table/rows.hpp"
 #include "protocol/privacy/accountant.hpp"
+#include "protocol/privacy/index_shape.hpp"
 
 namespace dppsi {
 
@@ -43,6 +44,18 @@ class Mechanism {
       bits[i / 8] ^= static_cast<unsigned>(random.next() < threshold) << (i % 8);
     }
   }
+
+  // The values of that many members of an index.
+  virtual void draw_values(Random& random, const ValueRule& rule, std::span<std::uint64_t> values) {
+    for (std::uint64_t& value : values) {
+      value = random.next() < rule.miss_threshold
+                  ? rule.yes_values + uniform_below(random, rule.mask() - rule.yes_values + 1)
+                  : uniform_below(random, rule.yes_values);
+    }
+  }
+
+  // A table of zeros becomes the one that solving starts from. Its free columns stay as they are.
+  virtual void draw_columns(const Key& key, std::span<std::uint8_t> table) { key.apply_stream(0, table); }
 };
 
 }  // namespace dppsi

@@ -5,6 +5,7 @@
 
 #include "protocol/privacy/accountant.hpp"
 #include "protocol/privacy/estimates.hpp"
+#include "protocol/privacy/index_shape.hpp"
 
 namespace dppsi {
 namespace {
@@ -56,6 +57,10 @@ Plan plan_privacy(const PlanOptions& options) {
   result.paper_min_overlap = paper_min_overlap(sample_rate, delta);
   result.paper_epsilon = paper_epsilon(options.overlap, sample_rate, delta);
   result.exact_sampling_epsilon = exact_sampling_epsilon(options.overlap, sample_rate, delta);
+  if (fits_an_index(sender) && options.pad_to.value_or(options.sender_size) <= kMostIndexIds) {
+    const Response response = value_rule(sender, options.exact).response();
+    result.index = IndexPlan{accuracy(options, {rule.epsilon, response}, 1), response};
+  }
   for (int quarters = 1; quarters <= 40; ++quarters) {
     result.by_epsilon.push_back(
         accuracy(options, response_rule({quarters / 4.0}, false), options.receiver.sample_rate));

@@ -1,7 +1,5 @@
 #include "protocol/roles/party.hpp"
 
-#include <fmt/core.h>
-
 #include "protocol/stages/counting.hpp"
 #include "protocol/stages/exchange.hpp"
 
@@ -53,8 +51,7 @@ List::Census Party::read(Source& source) {
 
   const List::Census census = count_ids(list, source, reading, options.ids, monitor);
   ids_ = census.ids;
-  if (ids_ > declared_size())
-    throw UsageError(fmt::format("the set has {} ids, more than --pad-to {}", ids_, declared_size()));
+  declared_size_of(ids_, options);
   return census;
 }
 
@@ -68,16 +65,10 @@ Places Party::exchange(std::uint64_t decoys, std::uint64_t fillers, Sorter& peer
 }
 
 void Party::fill_report(Report& report) {
-  resources.monitor.end();
+  resources.fill_report(report);
   session.fill_report(report);
-  report.engine = resources.engine->name();
-  report.engine_note = resources.engine_note;
-  report.threads = resources.workers.size();
   report.ids = ids_;
   report.counts = reading.counts(ids_);
-  report.bytes_spilled = resources.team.sum(resources.storage.bytes_spilled());
-  report.seconds = resources.monitor.seconds();
-  report.warnings = resources.monitor.warnings();
 }
 
 }  // namespace dppsi

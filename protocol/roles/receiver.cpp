@@ -1,23 +1,9 @@
-#include <fmt/core.h>
-
-#include <set>
-
 #include "protocol/roles/roles.hpp"
 #include "protocol/stages/answer_reader.hpp"
 #include "protocol/stages/sorting.hpp"
 
 namespace dppsi {
 namespace {
-
-std::vector<std::string> checked_sums(const ReceiverOptions& options) {
-  if (options.sums.size() > kMostSums)
-    throw UsageError(fmt::format("at most {} columns can be summed", kMostSums));
-  if (std::set(options.sums.begin(), options.sums.end()).size() != options.sums.size())
-    throw UsageError("a --sum column is named twice");
-  if (options.publication && options.sums.empty())
-    throw UsageError("--clamp and --sum-epsilon need a --sum column");
-  return options.sums;
-}
 
 // The publication is among them, since its noise comes from the seed and must not serve two figures.
 Bytes private_settings(const ReceiverOptions& options, const Payment& payment) {
@@ -28,27 +14,21 @@ Bytes private_settings(const ReceiverOptions& options, const Payment& payment) {
   return settings;
 }
 
-Cost receiver_cost(const ReceiverOptions& options) {
-  const double published =
-      static_cast<double>(options.sums.size()) * options.publication.value_or(Publication()).epsilon;
-  return {"receiver", options.privacy.epsilon + published, options.privacy.delta};
-}
-
 }  // namespace
 
 ReceiverRole::ReceiverRole(const ReceiverOptions& options, Seams seams)
-    : sums_(checked_sums(options)),
+    : estimator_(options),
       sample_rate_(options.run.exact ? 1 : options.privacy.sample_rate),
       epsilon_(options.privacy.epsilon),
       decoy_range_(decoy_range(options.privacy)),
-      publisher_(options.publication ? std::optional(Publisher(*options.publication)) : std::nullopt),
-      payment_(options.budget, options.run, *seams.team, receiver_cost(options)),
+      payment_(options.budget, options.run, *seams.team,
+               {"receiver", epsilon_ + estimator_.published_epsilon(), options.privacy.delta}),
       party_(options.run, std::move(seams),
              {.role = Role::receiver,
               .epsilon = epsilon_,
               .delta = options.privacy.delta,
               .decoys = decoy_range_},
-             sums_.size(), private_settings(options, payment_)) {
+             options.sums.size(), private_settings(options, payment_)) {
   party_.list.sample_at(sample_rate_);
 }
 
@@ -78,9 +58,14 @@ ReceiverReport ReceiverRole::run(Source& source, Channel& channel, const Deliver
     const Tape bits = receive_answer(session, context, monitor);
     Marks rows(context, party_.reading.number_bound);
     const AnswerSummary summary =
-        AnswerReader{context, monitor, party_.list, places, party_.reading, publisher_}.read(bits, rows);
-    report.result_rows = summary.result_rows;
-    estimate_all(summary.tallies, {{sender.p_x, sender.q}, sample_rate_}, digest_of(bits), report);
+        AnswerReader{context, monitor, party_.list, places, party_.reading, estimator_.publisher()}.read(
+            bits, rows);
+    // Restored states could bring a second answer, which must not get the same noise.
+    const auto noise = [&, answer = digest_of(bits)](std::size_t sum) {
+      return session.seed.derive("publication", sum).derive(as_text(answer));
+    };
+    estimator_.estimate(summary, {{sender.p_x, sender.q}, sample_rate_}, party_.reading, noise, monitor,
+                        report);
 
     session.see_sender_off();
     session.as_leader([&](Link&) { deliver(rows, report); });
@@ -101,38 +86,6 @@ ReceiverRole::Dummies ReceiverRole::sample(Source& source) {
   const std::uint64_t decoys = mechanism.decoy_count(random, epsilon_, decoy_range_);
   const std::uint64_t fillers = mechanism.filler_count(cap + decoy_range_, sampled + decoys);
   return {decoys, fillers, sampled + decoys + fillers};
-}
-
-void ReceiverRole::estimate_all(const std::vector<Tally>& tallies, const Design& design, const Digest& answer,
-                                ReceiverReport& report) {
-  report.sample_rate = sample_rate_;
-  report.result_ids = static_cast<std::uint64_t>(tallies[0].values[1]);
-  Estimates& estimates = report.estimates;
-  estimates.overlap = estimate_count(tallies[0], design);
-  estimates.precision = estimated_precision(tallies[0], design);
-  estimates.recall = sample_rate_ * design.response.p_x;
-  if (estimates.precision.value_or(1) < 0.5) {
-    party_.resources.monitor.warn(fmt::format(
-        "most rows of the result are likely to be false matches: its estimated precision is {:.0f}%. "
-        "The estimates remain unbiased",
-        100 * *estimates.precision));
-  }
-
-  for (std::size_t i = 0; i < sums_.size(); ++i) {
-    const Tally& tally = tallies[1 + i];
-    SumEstimate& sum = estimates.sums[sums_[i]];
-    static_cast<Estimate&>(sum) = estimate_sum(tally, party_.reading.columns[i].largest, design);
-    if (rests_on_few_amounts(tally, party_.reading.columns[i].largest, design)) {
-      party_.resources.monitor.warn(fmt::format(
-          "a few large amounts decide the sum of '{}', so its interval is wide and may be unreliable",
-          sums_[i]));
-    }
-    sum.plain = format_amount(tally.values[1]);
-    sum.empty_cells = party_.reading.columns[i].empty_cells;
-    // Restored states could bring a second answer, which must not get the same noise.
-    Random random(party_.session.seed.derive("publication", i).derive(as_text(answer)));
-    if (publisher_) sum.published = publisher_->publish(tally, design, random);
-  }
 }
 
 }  // namespace dppsi

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "host/sort/marks.hpp"
-#include "protocol/privacy/estimates.hpp"
 #include "protocol/roles/party.hpp"
+#include "protocol/stages/estimator.hpp"
 #include "protocol/stages/payment.hpp"
 
 namespace dppsi {
@@ -27,8 +27,6 @@ class ReceiverRole {
 
   Party& party() { return party_; }
 
-  // `deliver` runs on the leader, with the result's row numbers.
-  using Deliver = std::function<void(Marks& rows, ReceiverReport& report)>;
   ReceiverReport run(Source& source, Channel& channel, const Deliver& deliver);
 
  private:
@@ -39,14 +37,11 @@ class ReceiverRole {
   };
 
   Dummies sample(Source& source);
-  void estimate_all(const std::vector<Tally>& tallies, const Design& design, const Digest& answer,
-                    ReceiverReport& report);
 
-  std::vector<std::string> sums_;
+  Estimator estimator_;
   double sample_rate_;
   double epsilon_;
   std::uint64_t decoy_range_;
-  std::optional<Publisher> publisher_;
   Payment payment_;
   Party party_;
 };

@@ -19,4 +19,11 @@ List::Census count_ids(List& list, const Source& source, const Reading& reading,
   return census;
 }
 
+std::uint64_t declared_size_of(std::uint64_t ids, const RunOptions& options) {
+  const std::uint64_t declared = options.pad_to.value_or(ids);
+  if (ids > declared)
+    throw UsageError(fmt::format("the set has {} ids, more than --pad-to {}", ids, declared));
+  return declared;
+}
+
 }  // namespace dppsi

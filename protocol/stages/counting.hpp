@@ -8,4 +8,7 @@ namespace dppsi {
 List::Census count_ids(List& list, const Source& source, const Reading& reading, const IdRules& rules,
                        Monitor& monitor);
 
+// The set size that the other side is told: the true one, or --pad-to. Throws a UsageError if that is less.
+std::uint64_t declared_size_of(std::uint64_t ids, const RunOptions& options);
+
 }  // namespace dppsi

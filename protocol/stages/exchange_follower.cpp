@@ -9,9 +9,10 @@ void Exchange::follow(std::uint64_t first_place, bool durable) const {
   Team& team = context.team;
   EventLoop loop(context.workers);
   Conveyor conveyor(loop, context.workers, engine, masking_secret(session.seed));
-  Masker masker(loop, conveyor, context, list, places, first_place, [&](std::uint64_t place, auto points) {
-    Note{Note::Kind::points, place}.post(team, 0, copy_of(range_bytes(points)));
-  });
+  Masker masker(loop, conveyor, context, list, places, first_place,
+                [&](std::uint64_t place, std::span<const curve::Point> points) {
+                  Note{Note::Kind::points, place}.post(team, 0, copy_of(range_bytes(points)));
+                });
   Tagger tagger(conveyor, peer_tags, [&](std::uint64_t first, auto tags) {
     Note{Note::Kind::tagged, first, tags.size()}.post(team, 0,
                                                       durable ? copy_of(range_bytes(tags)) : Bytes());

@@ -86,9 +86,12 @@ List::Census List::count() {
   sorter_.share();
   std::atomic<std::uint64_t> ids = 0;
   std::atomic<std::uint64_t> sampled = 0;
+  std::atomic<std::uint64_t> hash = 0;
   const Sorter::Commonest own = sorter_.for_distinct_keys(
       [&](std::span<const curve::Tag> keys) {
         ids += keys.size();
+        hash += std::transform_reduce(keys.begin(), keys.end(), std::uint64_t{0}, std::plus(),
+                                      [](const curve::Tag& key) { return key.high; });
         sampled += std::ranges::count_if(keys, [this](const curve::Tag& key) { return is_sampled(key); });
       },
       kNoRow << 16);
@@ -97,7 +100,7 @@ List::Census List::count() {
   const Sorter::Commonest commonest =
       std::ranges::max(context_.team.from_each(own), {}, &Sorter::Commonest::records);
   return {context_.team.sum(ids.load()), context_.team.sum(sampled.load()), commonest.records,
-          commonest.word >> 16};
+          commonest.word >> 16, context_.team.sum(hash.load())};
 }
 
 List::Census List::sample_again() {
@@ -139,8 +142,7 @@ std::vector<std::uint64_t> List::add_dummies(std::uint64_t decoys, std::uint64_t
   return context_.team.from_each(own);
 }
 
-List::Piece List::make_piece(const Sorter::Part& part) const {
-  const SortedRun run = sorter_.sort(part);
+List::Piece List::make_piece(const SortedRun& run) const {
   const RowFormat format = format_;
   const std::size_t most_rows = run.records.size();
   const std::size_t kept_size = keeps_rows_ ? kept_row_size() : 0;

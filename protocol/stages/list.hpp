@@ -37,6 +37,7 @@ class List {
     std::uint64_t sampled = 0;
     std::uint64_t most_rows = 0;  // of one id
     std::uint64_t such_row = 0;
+    std::uint64_t ids_hash = 0;  // keyed, of the set alone
   };
 
   Census count();
@@ -62,7 +63,8 @@ class List {
   };
 
   Sorter::Scan drain() { return sorter_.drain(); }
-  Piece make_piece(const Sorter::Part& part) const;
+  Piece make_piece(const Sorter::Part& part) const { return make_piece(sorter_.sort(part)); }
+  Piece make_piece(const SortedRun& run) const;
   void record(Piece& piece);
 
   // For each row behind the entries, in order: its number, then its amounts. The number has kSameEntry set

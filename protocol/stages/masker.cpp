@@ -5,7 +5,7 @@
 namespace dppsi {
 
 Masker::Masker(EventLoop& loop, Conveyor& conveyor, const SortContext& context, List& list,
-               const Places& places, std::uint64_t first_place, Sink sink)
+               const Places& places, std::uint64_t first_place, std::variant<Sink, IdSink> sink)
     : loop_(loop),
       conveyor_(conveyor),
       context_(context),
@@ -104,7 +104,10 @@ bool Masker::start(std::uint64_t limit) {
       [spans](Batch& filled) {
         for (const Span& span : spans) filled.add(span.slot->piece.ids.from(span.id), span.ids);
       },
-      [this, first, spans](const Batch& computed) { deliver(first, spans, computed.masked()); });
+      [this, first, spans](const Batch& computed) {
+        if (const IdSink* take = std::get_if<IdSink>(&sink_)) return (*take)(computed);
+        deliver(first, spans, computed.masked());
+      });
   return true;
 }
 
@@ -114,7 +117,7 @@ void Masker::deliver(std::uint64_t entry, const std::vector<Span>& spans,
     while (!points.empty()) {
       const std::size_t count = std::min<std::uint64_t>(points.size(), places_.stretch(entry));
       if (count == 0) throw ResourceError("the list is too long: memory or a spill file is damaged");
-      sink_(places_.of(entry), points.first(count));
+      std::get<Sink>(sink_)(places_.of(entry), points.first(count));
       entry += count;
       points = points.subspan(count);
     }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <deque>
+#include <variant>
 
 #include "host/engine/conveyor.hpp"
 #include "protocol/stages/list.hpp"
@@ -14,9 +15,12 @@ class Masker {
   // Takes the points of consecutive places, on any thread.
   using Sink = std::function<void(std::uint64_t place, std::span<const curve::Point>)>;
 
+  // Takes ids with their points, in no order. It needs a list that has no early points.
+  using IdSink = std::function<void(const Batch&)>;
+
   // The entries before `first_place` are only recorded in the list.
   Masker(EventLoop& loop, Conveyor& conveyor, const SortContext& context, List& list, const Places& places,
-         std::uint64_t first_place, Sink sink);
+         std::uint64_t first_place, std::variant<Sink, IdSink> sink);
 
   void sort_ahead();
 
@@ -59,7 +63,7 @@ class Masker {
   List& list_;
   const Places& places_;
   const std::uint64_t first_entry_;
-  const Sink sink_;
+  const std::variant<Sink, IdSink> sink_;
   Sorter::Scan scan_;
   std::deque<std::shared_ptr<Slot>> sorting_;
   std::deque<std::shared_ptr<Slot>> ready_;

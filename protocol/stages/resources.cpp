@@ -53,6 +53,7 @@ MemoryPlan::MemoryPlan(std::uint64_t limit) {
   sort_window_bytes = std::min(own / 20, 1024 * kMiB);
   link_window = std::clamp<std::uint64_t>(own / 16, 2 * kMiB, 512 * kMiB);
   pinned_bytes = own / 16;
+  solving_bytes = own / 4;
 }
 
 Resources::Resources(RunOptions run_options, Seams run_seams)
@@ -67,5 +68,15 @@ Resources::Resources(RunOptions run_options, Seams run_seams)
                                : choose_engine(options.engine, workers, engine_note, memory.pinned_bytes)),
       storage(memory.storage_bytes, spill_folder(options)),
       sorting{storage, workers, engine->sort_backend(), team, monitor, memory.sort_window_bytes} {}
+
+void Resources::fill_report(Report& report) {
+  monitor.end();
+  report.engine = engine->name();
+  report.engine_note = engine_note;
+  report.threads = workers.size();
+  report.bytes_spilled = team.sum(storage.bytes_spilled());
+  report.seconds = monitor.seconds();
+  report.warnings = monitor.warnings();
+}
 
 }  // namespace dppsi

@@ -4,6 +4,7 @@
 #include <functional>
 #include <memory>
 
+#include "dppsi/report.hpp"
 #include "host/engine/engine.hpp"
 #include "host/sort/sorter.hpp"
 #include "protocol/privacy/mechanism.hpp"
@@ -27,10 +28,14 @@ struct MemoryPlan {
   std::uint64_t sort_window_bytes;
   std::uint64_t link_window;
   std::uint64_t pinned_bytes;
+  std::uint64_t solving_bytes;  // for an index, once nothing is sorted or sent
 };
 
 struct Resources {
   Resources(RunOptions run_options, Seams run_seams);
+
+  // Ends the last stage, and fills in what the machine did. All ranks call it together.
+  void fill_report(Report& report);
 
   const RunOptions options;
   const Seams seams;

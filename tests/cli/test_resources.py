@@ -79,6 +79,14 @@ def test_the_memory_limit_holds_for_a_set_that_would_exceed_it():
 
 @needs_bench
 @pytest.mark.plain_build
+def test_an_index_is_built_within_the_memory_limit():
+    command = "index --log2 22 --engine none --memory-limit 128M --repeats 1"
+    row = run_json(command, program="dppsi-bench")["results"][0]
+    assert row["build_peak_mib"]["max"] < 128 and row["bytes_per_id"]["max"] < 1.2
+
+
+@needs_bench
+@pytest.mark.plain_build
 @pytest.mark.parametrize(
     ("command", "measure"),
     [
@@ -86,6 +94,7 @@ def test_the_memory_limit_holds_for_a_set_that_would_exceed_it():
         ("protocol --log2 8 --in-process", "recall"),
         ("paper --max-log2 10", "paper_seconds"),
         ("host --log2 12", "serial_us_per_id"),
+        ("index --log2 10 --list-log2 6", "local_over_match"),
         ("scaling --log2 8", "speed_up"),
     ],
 )

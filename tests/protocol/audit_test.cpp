@@ -6,6 +6,7 @@
 #include <map>
 
 #include "host/sort/marks.hpp"
+#include "tests/support/audit.hpp"
 #include "tests/support/runs.hpp"
 
 namespace dppsi::test {
@@ -52,9 +53,6 @@ struct BiasedCoin : Observed {
   BiasedCoin() { bias = 8; }
 };
 
-// How often each event happened.
-using Events = std::map<std::string, int>;
-
 // A view is a string of bits and a list's length. Events are the whole view, each bit, and thresholds on
 // the length, the ones and the zeros.
 void record(Events& events, const std::string& bits, std::uint64_t length) {
@@ -68,14 +66,6 @@ void record(Events& events, const std::string& bits, std::uint64_t length) {
   }
 }
 
-// Wilson's bound, at four standard deviations.
-double chance_bound(double count, double side) {
-  constexpr double kZ = 4;
-  return (count + kZ * kZ / 2 + side * kZ * std::sqrt(count * (kRuns - count) / kRuns + kZ * kZ / 4)) /
-         (kRuns + kZ * kZ);
-}
-
-// The epsilon that the two worlds are shown to need at the least.
 template <class Variant>
 double audit(Experiment world, Role watcher, const std::string& other_id) {
   world.sender.privacy.epsilon = kEpsilon;
@@ -93,15 +83,7 @@ double audit(Experiment world, Role watcher, const std::string& other_id) {
     }
     (watcher == Role::sender ? world.receiver_ids : world.sender_ids)[0] = other_id;
   }
-  double epsilon = 0;
-  for (const int side : {0, 1}) {
-    for (const auto& [event, count] : events[side]) {
-      const double likely = chance_bound(count, -1) - (watcher == Role::sender ? kDelta : 0);
-      if (likely > 0)
-        epsilon = std::max(epsilon, std::log(likely / chance_bound(events[1 - side][event], 1)));
-    }
-  }
-  return epsilon;
+  return least_epsilon(events, kRuns, watcher == Role::sender ? kDelta : 0);
 }
 
 // The person in question is "a", the first id of each set. An empty id takes them out of a set.

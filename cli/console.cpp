@@ -1,0 +1,77 @@
+#include "cli/console.hpp"
+
+#include <algorithm>
+#include <cstdio>
+
+namespace dppsi::cli {
+namespace {
+
+// No file that the run writes may be one that it reads, or another that it writes. Returns whether one is
+// standard output.
+bool check_paths(const Arguments& arguments) {
+  const NetworkOptions& network = arguments.network;
+  std::vector<std::string> others = {arguments.config, network.key_file, network.cert_file,
+                                     network.cert_key_file, network.ca_file};
+  const IndexArguments& index = arguments.index;
+  const std::string& command = arguments.command;
+  std::vector<std::string> outputs = {arguments.output.path, arguments.report, arguments.plot};
+  const auto file = [&](const std::string& path, bool is_written) {
+    (is_written ? outputs : others).push_back(path);
+  };
+  file(index.index, command == "index build" || command == "index match");
+  file(index.secret, command == "index build");
+  file(index.state, command == "index ask");
+  file(index.request, command == "index ask");
+  file(index.response, command == "index answer");
+  file(index.quota.empty() && !index.secret.empty() ? index.secret + ".quota" : index.quota,
+       !index.quota.empty());
+  for (const InputTable* table : {&arguments.table, &arguments.sender_table})
+    others.insert(others.end(), table->paths.begin(), table->paths.end());
+  if (std::ranges::count(others, "-") > 1) throw UsageError("standard input can be read only once");
+  if (std::ranges::count_if(outputs, is_standard_output) > 1)
+    throw UsageError("--output and --report cannot both be standard output");
+  for (const std::optional<Budget>& budget : {arguments.budget, arguments.receiver.budget}) {
+    for (const std::string& other : others) refuse_overwrite(budget ? budget->ledger : "", other);
+  }
+  for (const std::optional<Budget>& budget : {arguments.budget, arguments.receiver.budget})
+    others.push_back(budget ? budget->ledger : "");
+  for (const std::string& written : outputs) {
+    for (const std::string& other : others) refuse_overwrite(written, other);
+    if (written != "-") others.push_back(written);
+  }
+  return std::ranges::any_of(outputs, is_standard_output);
+}
+
+}  // namespace
+
+void print(const std::string& text) {
+  AtomicFile("-").write(text);
+}
+
+Console::Console(Arguments& arguments, bool leads)
+    : progress(arguments.quiet),
+      arguments_(arguments),
+      leads_(leads),
+      output_is_taken_(check_paths(arguments)) {
+  arguments.run.on_progress = [this](const Progress& step) { progress.show(step); };
+  arguments.run.on_warning = [this](const std::string& text) { progress.warn(text); };
+  // Created now, so that a bad path is found before any privacy is spent.
+  if (leads && !arguments.report.empty()) report_.emplace(arguments.report);
+}
+
+void Console::say(const std::string& summary) {
+  if (!leads_) return;
+  progress.clear();
+  if (output_is_taken_ && arguments_.quiet) return;
+  static_cast<void>(std::fputs(summary.c_str(), output_is_taken_ ? stderr : stdout));
+  static_cast<void>(std::fflush(stdout));
+}
+
+void Console::finish(const std::string& json, const std::string& summary) {
+  say(summary);
+  if (!report_) return;
+  report_->write(json);
+  report_->commit();
+}
+
+}  // namespace dppsi::cli

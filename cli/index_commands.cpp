@@ -1,0 +1,44 @@
+#include "cli/index_commands.hpp"
+
+namespace dppsi::cli {
+namespace {
+
+IndexMatcher matcher_for(const Arguments& arguments) {
+  const IndexArguments& files = arguments.index;
+  ReceiverOptions options = arguments.receiver;
+  options.run = arguments.run;
+  if (arguments.command == "index match")
+    return IndexMatcher::online(arguments.network, files.index, options);
+  if (arguments.command == "index ask")
+    return IndexMatcher::asking(files.index, files.state, files.request, options);
+  return IndexMatcher::finishing(files.index, files.state, files.response, options);
+}
+
+}  // namespace
+
+void run_index_command(const Arguments& arguments, const Platform& platform, Console& console) {
+  const std::string& command = arguments.command;
+  const IndexArguments& files = arguments.index;
+  AnswerOptions answering{files.secret, files.max_queries, files.quota, arguments.run};
+  if (command == "index show") {
+    console.show(read_index(files.index));
+  } else if (command == "index build") {
+    IndexBuilder builder = platform.make_builder(files.index, files.secret,
+                                                 {arguments.sender_privacy, arguments.budget, arguments.run});
+    builder.use_table(arguments.table);
+    console.finish(builder.run());
+  } else if (command == "index answer") {
+    console.finish(answer_request(files.request, files.response, answering));
+  } else if (command == "index serve") {
+    answering.run.on_progress = [&, digest = read_index(files.index).digest](const Progress&) {
+      console.say("Serving index " + digest + ", listening on " + arguments.network.listen + "\n");
+    };
+    console.finish(serve_index(files.index, arguments.network, answering));
+  } else {
+    IndexMatcher matcher = matcher_for(arguments);
+    matcher.use_table(arguments.table, arguments.output);
+    console.finish(matcher.run().report);
+  }
+}
+
+}  // namespace dppsi::cli

@@ -1,0 +1,62 @@
+// Where one party's ids come from, batches or a table, and where its result goes.
+#pragma once
+
+#include "dppsi/party.hpp"
+#include "host/table/memory_source.hpp"
+#include "host/table/table_source.hpp"
+#include "host/table/writer.hpp"
+#include "protocol/stages/estimator.hpp"
+#include "protocol/stages/resources.hpp"
+
+namespace dppsi {
+
+using OnRows = std::function<void(std::span<const std::uint64_t>)>;
+
+class Input {
+ public:
+  Input(Resources& resources, const Normaliser& normaliser, std::vector<std::string> sums, RowSink sink);
+
+  void add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts = {});
+  void use_table(InputTable table);
+  void use_table(InputTable table, const OutputTable& output);
+
+  Source& source();
+
+  // Writes the table's matching rows, or gives the numbers of the batches'.
+  Deliver deliver_to(const OnRows& on_rows);
+
+ private:
+  void open_table(InputTable table, bool read_twice);
+
+  Resources& resources_;
+  const Normaliser& normaliser_;
+  std::vector<std::string> sums_;
+  RowSink sink_;
+  MemorySource batches_;
+  std::optional<TableSource> table_;
+  std::optional<TableWriter> writer_;
+  bool lost_table_ = false;
+};
+
+// Running takes a party's insides away, so its secret cannot be used twice.
+template <class Impl>
+std::unique_ptr<Impl>& alive(std::unique_ptr<Impl>& impl) {
+  if (!impl) throw UsageError("this party has already run; make a new one, which has a new secret");
+  return impl;
+}
+
+inline std::vector<std::string_view> views_of(std::span<const std::string> strings) {
+  return {strings.begin(), strings.end()};
+}
+
+// Gathers the rows that run(on_rows) hands over.
+template <class Run>
+Result collect_rows(Run run) {
+  Result result;
+  result.report = run([&](std::span<const std::uint64_t> rows) {
+    result.rows.insert(result.rows.end(), rows.begin(), rows.end());
+  });
+  return result;
+}
+
+}  // namespace dppsi

@@ -1,0 +1,75 @@
+// An index on disk: its head, then the table of each shard.
+#pragma once
+
+#include "dppsi/index.hpp"
+#include "host/system/workers.hpp"
+#include "protocol/index/band.hpp"
+#include "protocol/index/sealed.hpp"
+
+namespace dppsi {
+
+struct IndexIds {
+  std::uint8_t kind = 0;
+  std::uint8_t origin = 0;
+  std::uint8_t custom = 0;
+  std::uint8_t spare = 0;
+  std::uint16_t rules = 0;
+  std::uint16_t parts = 0;
+};
+
+// The struct is the layout.
+struct IndexHead {
+  Stamp stamp;
+  IndexShape shape;
+  IndexIds ids;
+  Digest salt{};
+  Digest digest{};  // of the fields above, and then of each shard's own digest
+
+  Digest digest_with(std::span<const Digest> shards) const;
+  std::uint64_t offset_of(std::uint64_t shard) const {
+    return sizeof(IndexHead) + shard * shape.shard_bytes();
+  }
+};
+
+static_assert(sizeof(IndexHead) == 144);
+
+inline std::uint64_t index_bytes(const IndexShape& shape) {
+  return sizeof(IndexHead) + shape.shards * shape.shard_bytes();
+}
+
+// Throws a FileError for bytes that no build would write.
+IndexHead parse_index_head(ByteSpan bytes, const std::string& name);
+
+// Whether the file is as long as its head says, and its tables have the head's digest.
+bool has_whole_table(const File& file, const IndexHead& head, const Workers& workers);
+
+IndexInfo info_of(const IndexHead& head);
+
+// Thread-safe.
+class IndexFile {
+ public:
+  // Checks all of it, since a damaged table would give wrong answers in silence.
+  IndexFile(File file, const Workers& workers);
+  IndexFile(const std::string& path, const Workers& workers);
+
+  // For a file that has just been checked.
+  IndexFile(File file, const IndexHead& head)
+      : file_(std::move(file)), checked_at_(last_change()), head_(head) {}
+
+  const IndexHead& head() const { return head_; }
+  const File& file() const { return file_; }
+
+  std::uint64_t value_of(const BandRow& row) const;
+
+  // Throws if the file has been written to since it was checked.
+  void require_unchanged() const;
+
+ private:
+  std::array<std::int64_t, 3> last_change() const;
+
+  File file_;
+  std::array<std::int64_t, 3> checked_at_;
+  IndexHead head_;
+};
+
+}  // namespace dppsi

@@ -1,0 +1,74 @@
+#include "protocol/index/point_file.hpp"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <algorithm>
+
+#include "protocol/privacy/index_shape.hpp"
+
+namespace dppsi {
+
+PointFile PointFile::read(const ByteSource& source, FileKind kind, const std::string& name, Storage& storage,
+                          const std::function<void(const PointHead&)>& admit) {
+  Bytes buffer(sizeof(PointHead));
+  buffer.resize(source(buffer));
+  check_stamp(buffer, kind, name);
+  if (buffer.size() < sizeof(PointHead)) throw_cut_short(kind, name);
+  PointFile file{load<PointHead>(buffer.data()), Tape(storage)};
+  if (file.head.count > kMostIndexIds) throw_damaged(kind, name);
+  admit(file.head);
+
+  Checksum hash;
+  hash.add(buffer);
+  for (std::uint64_t first = 0; first < file.head.count; first += kChunkPoints) {
+    buffer.resize(std::min<std::uint64_t>(kChunkPoints, file.head.count - first) * sizeof(curve::Point));
+    if (source(buffer) < buffer.size()) throw_cut_short(kind, name);
+    hash.add(buffer);
+    file.points.append(buffer, sizeof(curve::Point));
+  }
+  if (source(file.checksum) < sizeof(Digest)) throw_cut_short(kind, name);
+  if (file.checksum != hash.finish()) throw_damaged(kind, name);
+  return file;
+}
+
+PointFile PointFile::read(const std::string& path, FileKind kind, Storage& storage) {
+  const File file = path == "-" ? File(dup(STDIN_FILENO), "standard input") : File(path, O_RDONLY);
+  const ByteSource source = [&](std::span<std::uint8_t> buffer) { return file.read_next(buffer); };
+  PointFile points = read(source, kind, file.name(), storage, [](const PointHead&) {});
+  if (std::uint8_t more[1]; source(more) > 0) throw_damaged(kind, file.name());
+  return points;
+}
+
+Digest PointFile::write(const ByteSink& sink) const {
+  Checksum hash;
+  hash.add(value_bytes(head));
+  sink(value_bytes(head));
+  Bytes scratch;
+  for (std::size_t chunk = 0; chunk < points.chunks(); ++chunk) {
+    const ByteSpan bytes = points.read(chunk, scratch);
+    hash.add(bytes);
+    sink(bytes);
+  }
+  const Digest digest = hash.finish();
+  sink(digest);
+  return digest;
+}
+
+Digest PointFile::write(AtomicFile& file) const {
+  return write([&](ByteSpan bytes) { file.write(as_text(bytes)); });
+}
+
+void PointFile::copy(std::uint64_t first, std::span<curve::Point> out) const {
+  Bytes scratch;
+  while (!out.empty()) {
+    const ByteSpan bytes =
+        points.read(first / kChunkPoints, scratch).subspan(first % kChunkPoints * sizeof(curve::Point));
+    const std::size_t count = std::min(out.size(), bytes.size() / sizeof(curve::Point));
+    std::memcpy(out.data(), bytes.data(), count * sizeof(curve::Point));
+    out = out.subspan(count);
+    first += count;
+  }
+}
+
+}  // namespace dppsi

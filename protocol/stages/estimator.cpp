@@ -1,0 +1,53 @@
+#include "protocol/stages/estimator.hpp"
+
+#include <fmt/core.h>
+
+#include <set>
+
+namespace dppsi {
+
+Estimator::Estimator(const ReceiverOptions& options) : sums_(options.sums) {
+  if (sums_.size() > kMostSums) throw UsageError(fmt::format("at most {} columns can be summed", kMostSums));
+  if (std::set(sums_.begin(), sums_.end()).size() != sums_.size())
+    throw UsageError("a --sum column is named twice");
+  if (!options.publication) return;
+  if (sums_.empty()) throw UsageError("--clamp and --sum-epsilon need a --sum column");
+  publisher_.emplace(*options.publication);
+  published_epsilon_ = static_cast<double>(sums_.size()) * options.publication->epsilon;
+}
+
+void Estimator::estimate(const AnswerSummary& summary, const Design& design, const Reading& reading,
+                         const std::function<Key(std::size_t)>& noise, Monitor& monitor,
+                         ReceiverReport& report) const {
+  const std::vector<Tally>& tallies = summary.tallies;
+  report.result_rows = summary.result_rows;
+  report.sample_rate = design.sample_rate;
+  report.result_ids = static_cast<std::uint64_t>(tallies[0].values[1]);
+  Estimates& estimates = report.estimates;
+  estimates.overlap = estimate_count(tallies[0], design);
+  estimates.precision = estimated_precision(tallies[0], design);
+  estimates.recall = design.sample_rate * design.response.p_x;
+  if (estimates.precision.value_or(1) < 0.5) {
+    monitor.warn(fmt::format(
+        "most rows of the result are likely to be false matches: its estimated precision is {:.0f}%. "
+        "The estimates remain unbiased",
+        100 * *estimates.precision));
+  }
+
+  for (std::size_t i = 0; i < sums_.size(); ++i) {
+    const Tally& tally = tallies[1 + i];
+    SumEstimate& sum = estimates.sums[sums_[i]];
+    static_cast<Estimate&>(sum) = estimate_sum(tally, reading.columns[i].largest, design);
+    if (rests_on_few_amounts(tally, reading.columns[i].largest, design)) {
+      monitor.warn(fmt::format(
+          "a few large amounts decide the sum of '{}', so its interval is wide and may be unreliable",
+          sums_[i]));
+    }
+    sum.plain = format_amount(tally.values[1]);
+    sum.empty_cells = reading.columns[i].empty_cells;
+    Random random(noise(i));
+    if (publisher_) sum.published = publisher_->publish(tally, design, random);
+  }
+}
+
+}  // namespace dppsi

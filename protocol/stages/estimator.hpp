@@ -1,0 +1,31 @@
+// From a receiver's tallies to the figures of its report.
+#pragma once
+
+#include "protocol/stages/answer_reader.hpp"
+
+namespace dppsi {
+
+// Runs on the leader, with the result's row numbers.
+using Deliver = std::function<void(Marks& rows, ReceiverReport& report)>;
+
+class Estimator {
+ public:
+  // Throws a UsageError for sums or a publication that make no sense.
+  explicit Estimator(const ReceiverOptions& options);
+
+  const std::optional<Publisher>& publisher() const { return publisher_; }
+
+  // What all the published sums cost together.
+  double published_epsilon() const { return published_epsilon_; }
+
+  // noise(i) is the key for the noise of published sum i. It must never serve another figure.
+  void estimate(const AnswerSummary& summary, const Design& design, const Reading& reading,
+                const std::function<Key(std::size_t)>& noise, Monitor& monitor, ReceiverReport& report) const;
+
+ private:
+  std::vector<std::string> sums_;
+  std::optional<Publisher> publisher_;
+  double published_epsilon_ = 0;
+};
+
+}  // namespace dppsi
