@@ -1,5 +1,5 @@
 add_library(dppsi_commands OBJECT arguments.cpp commands.cpp config.cpp console.cpp index_commands.cpp plot.cpp
-            progress.cpp text.cpp values.cpp)
+            progress.cpp tables.cpp text.cpp values.cpp)
 target_link_libraries(dppsi_commands PUBLIC dppsi_settings fmt::fmt Threads::Threads PRIVATE CLI11::CLI11)
 # toml++ is used as headers alone.
 target_include_directories(dppsi_commands SYSTEM PRIVATE ${DPPSI_TOML_DIR})
@@ -11,6 +11,15 @@ set_source_files_properties(arguments.cpp PROPERTIES COMPILE_DEFINITIONS DPPSI_V
 add_executable(dppsi_cli main.cpp $<TARGET_OBJECTS:dppsi_system>)
 target_link_libraries(dppsi_cli PRIVATE dppsi_commands dppsi::dppsi)
 set_target_properties(dppsi_cli PROPERTIES OUTPUT_NAME dppsi)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT SKBUILD AND NOT DPPSI_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
+  add_executable(dppsi-manual main_manual.cpp $<TARGET_OBJECTS:dppsi_system>)
+  target_link_libraries(dppsi-manual PRIVATE dppsi_commands dppsi::dppsi)
+  target_compile_definitions(dppsi-manual PRIVATE DPPSI_VERSION="${PROJECT_VERSION}")
+  set_target_properties(dppsi-manual PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+  add_custom_command(OUTPUT dppsi.1 dppsi.bash _dppsi COMMAND dppsi-manual . DEPENDS dppsi-manual)
+  add_custom_target(dppsi_manual ALL DEPENDS dppsi.1)
+endif()
 
 if(DPPSI_TOOLS AND NOT DPPSI_SANITIZE)
   set(MPI_CXX_SKIP_MPICXX ON)

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "cli/config.hpp"
+#include "cli/manual.hpp"
 #include "cli/option_groups.hpp"
 
 namespace dppsi::cli {
@@ -45,6 +46,8 @@ class Parser : OptionGroups {
                     "options.\n{}",
                     send_example(program), receive_example(program), program, kStatuses));
   }
+
+  const CLI::App& app() const { return app_; }
 
   std::optional<Arguments> parse(int argc, const char* const* argv, bool prints) {
     try {
@@ -209,6 +212,7 @@ class Parser : OptionGroups {
     add_input(ask);
     ask.value("--index", "FILE", files.index, "The index");
     add_checked_columns(ask);
+    ask.repeated("--by", "COLUMN", parsed_.receiver.by, "Check that this column is there too");
     ask.group("Output").value("--state", "FILE", files.state, "What finish needs; keep it secret");
     ask.value("--request", "FILE", files.request, "The request");
     add_matching(ask, false);
@@ -281,11 +285,19 @@ class Parser : OptionGroups {
     for (const std::string flag :
          {"--input", "--sender", "--receiver", "--output", "--sender-size", "--receiver-size", "--overlap",
           "--index", "--secret", "--request", "--response", "--state"}) {
-      if ((flag == "--index" && name == "index match") || (flag == "--state" && !by_files)) continue;
+      if ((flag == "--index" && name == "index match") || (flag == "--state" && !by_files) ||
+          (flag == "--output" && parsed_.run.count_only))
+        continue;
       if (command_->get_option_no_throw(flag) != nullptr && !given(flag))
         throw UsageError(fmt::format("{} needs {}; see --help", name,
                                      name == "check" || name == "index show" ? "a file" : flag));
     }
+    for (const std::string flag : {"--output", "--sum", "--by", "--plot"}) {
+      if (parsed_.run.count_only && given(flag))
+        throw UsageError("--count-only gives one number, so it cannot go with " + flag);
+    }
+    if (given("--sample-rate"))
+      parsed_.receiver.privacy.count_sample_rate = parsed_.receiver.privacy.sample_rate;
     if (given("--output") && parsed_.output.path.empty()) throw UsageError("--output needs a file's name");
     if (given_together("--p-x", "--q")) parsed_.sender_privacy.response = response_;
     if (parsed_.command != "ledger") {
@@ -296,7 +308,8 @@ class Parser : OptionGroups {
     }
     if (parsed_.command == "local") parsed_.receiver.budget = chosen(receiver_budget_, "receiver-");
     // An unset shell variable must not switch a check off.
-    for (const char* flag : {"--peer-name", "--key", "--cert", "--cert-key", "--ca", "--quota", "--index"}) {
+    for (const char* flag :
+         {"--peer-name", "--key", "--cert", "--cert-key", "--ca", "--quota", "--index", "--estimates"}) {
       if (given(flag) && command_->get_option(flag)->as<std::string>().empty())
         throw UsageError(std::string(flag) + " cannot be empty");
     }
@@ -317,7 +330,27 @@ class Parser : OptionGroups {
   CLI::App* command_ = nullptr;
 };
 
+void add_help(const CLI::App& app, std::vector<CommandHelp>& all) {  // NOLINT(misc-no-recursion)
+  CommandHelp help{app.get_parent() != nullptr ? full_name(app) : "", app.get_description(),
+                   app.get_footer()};
+  for (const CLI::Option* option : app.get_options()) {
+    const std::string value = option->get_items_expected_max() == 0 ? "" : option->get_type_name();
+    help.options.push_back({option->get_lnames().empty() ? "" : "--" + option->get_lnames()[0],
+                            value.substr(0, value.find(":INT")), option->get_description()});
+  }
+  for (const CLI::App* command : app.get_subcommands({}))
+    help.commands.emplace_back(command->get_name(), command->get_description());
+  all.push_back(std::move(help));
+  for (const CLI::App* command : app.get_subcommands({})) add_help(*command, all);
+}
+
 }  // namespace
+
+std::vector<CommandHelp> command_help() {
+  std::vector<CommandHelp> all;
+  add_help(Parser("dppsi", false).app(), all);
+  return all;
+}
 
 std::optional<Arguments> parse_arguments(int argc, const char* const* argv, const std::string& program,
                                          bool parties_only, bool prints) {

@@ -36,6 +36,7 @@ struct Arguments {
   std::string file;  // of keygen and ledger
   std::string config;
   std::string report;
+  std::string estimates;
   std::string plot;
   bool quiet = false;
   bool json = false;

@@ -49,7 +49,7 @@ class Program {
     if (command.starts_with("index ")) run_index_command(arguments_, platform_, console_);
     if (command == "plan") plan();
     if (command == "check")
-      console_.show(check_table(arguments_.table, arguments_.run, arguments_.receiver.sums));
+      console_.show(check_table(open(arguments_.table), arguments_.run, arguments_.receiver.sums));
     if (command == "ledger") ledger();
     if (command == "engines") console_.show(list_engines());
     if (command == "keygen") {
@@ -59,6 +59,10 @@ class Program {
   }
 
  private:
+  InputTable open(const InputTable& table) const {
+    return opened(table, arguments_.run.ids, platform_.parquet);
+  }
+
   void ledger() {
     if (arguments_.budget) {
       for (const std::string& warning : open_budget(*arguments_.budget)) console_.progress.warn(warning);
@@ -69,15 +73,15 @@ class Program {
 
   Sender make_sender(const InputTable& table, const RunOptions& run) const {
     Sender sender = platform_.make_sender({arguments_.sender_privacy, arguments_.budget, run});
-    sender.use_table(table);
+    sender.use_table(open(table));
     return sender;
   }
 
-  Receiver make_receiver(const RunOptions& run) const {
+  Receiver make_receiver(const RunOptions& run, const ResultTable& table) const {
     ReceiverOptions options = arguments_.receiver;
     options.run = run;
     Receiver receiver = platform_.make_receiver(options);
-    receiver.use_table(arguments_.table, arguments_.output);
+    table.give_to(receiver);
     return receiver;
   }
 
@@ -88,13 +92,18 @@ class Program {
   void send() {
     const auto channel = open_channel();
     const SenderReport report = make_sender(arguments_.table, arguments_.run).run(*channel);
-    finish(to_json(report), describe(report));
+    console_.finish(report);
+    erase_state();
   }
 
   void receive() {
     const auto channel = open_channel();
-    const ReceiverReport report = make_receiver(arguments_.run).run(*channel).report;
-    finish(to_json(report), describe(report));
+    ResultTable table(arguments_, platform_.parquet);
+    const ReceiverReport report = make_receiver(arguments_.run, table).run(*channel, table.on_rows());
+    table.commit();
+    console_.write_estimates(report);
+    console_.finish(report);
+    erase_state();
   }
 
   // The parties share the process's memory, and the receiver shows the progress.
@@ -103,19 +112,21 @@ class Program {
     run.memory_limit =
         (run.memory_limit != 0 ? run.memory_limit : std::max(default_memory_limit(), 128 * kMiB)) / 2;
     run.on_warning = [this](const std::string& text) { console_.progress.warn("receiver: " + text); };
-    Receiver receiver = make_receiver(run);
+    ResultTable table(arguments_, platform_.parquet);
+    Receiver receiver = make_receiver(run, table);
     run.on_progress = {};
     run.on_warning = [this](const std::string& text) { console_.progress.warn("sender: " + text); };
     Sender sender = make_sender(arguments_.sender_table, run);
-    const LocalResult result = run_local(sender, receiver);
-    finish(to_json(result.sender, result.receiver.report),
-           describe(result.sender) + describe(result.receiver.report));
+    const LocalResult result = run_local(sender, receiver, table.on_rows());
+    table.commit();
+    console_.write_estimates(result.receiver.report);
+    console_.finish(result.sender, result.receiver.report);
+    erase_state();
   }
 
-  void finish(const std::string& json, const std::string& summary) {
-    console_.finish(json, summary);
+  // Last of all, so that whatever failed before can be done again at no cost.
+  void erase_state() const {
     if (!platform_.leads) return;
-    // Last of all, so that whatever failed before can be done again at no cost.
     if (arguments_.command != "receive") Sender::erase_state(arguments_.run.state_dir);
     if (arguments_.command != "send") Receiver::erase_state(arguments_.run.state_dir);
   }
@@ -125,6 +136,7 @@ class Program {
     options.sender = arguments_.sender_privacy;
     options.receiver = arguments_.receiver.privacy;
     options.exact = arguments_.run.exact;
+    options.count_only = arguments_.run.count_only;
     options.pad_to = arguments_.run.pad_to;
     const Plan result = dppsi::plan(options);
     if (!arguments_.plot.empty()) {

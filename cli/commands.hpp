@@ -5,15 +5,16 @@
 #include <stop_token>
 #include <string>
 
-#include "dppsi/index.hpp"
+#include "cli/tables.hpp"
 
 namespace dppsi::cli {
 
-// What dppsi-mpi does differently.
+// What dppsi-mpi, or the Python package's command, does differently.
 struct Platform {
   std::string program = "dppsi";
   bool parties_only = false;
   bool leads = true;  // has the connection, and prints
+  Parquet* parquet = nullptr;
   std::function<Sender(const SenderOptions&)> make_sender = [](const SenderOptions& options) {
     return Sender(options);
   };

@@ -14,7 +14,8 @@ bool check_paths(const Arguments& arguments) {
                                      network.cert_key_file, network.ca_file};
   const IndexArguments& index = arguments.index;
   const std::string& command = arguments.command;
-  std::vector<std::string> outputs = {arguments.output.path, arguments.report, arguments.plot};
+  std::vector<std::string> outputs = {arguments.output.path, arguments.report, arguments.estimates,
+                                      arguments.plot};
   const auto file = [&](const std::string& path, bool is_written) {
     (is_written ? outputs : others).push_back(path);
   };
@@ -29,7 +30,7 @@ bool check_paths(const Arguments& arguments) {
     others.insert(others.end(), table->paths.begin(), table->paths.end());
   if (std::ranges::count(others, "-") > 1) throw UsageError("standard input can be read only once");
   if (std::ranges::count_if(outputs, is_standard_output) > 1)
-    throw UsageError("--output and --report cannot both be standard output");
+    throw UsageError("two of --output, --report and --estimates cannot both be standard output");
   for (const std::optional<Budget>& budget : {arguments.budget, arguments.receiver.budget}) {
     for (const std::string& other : others) refuse_overwrite(budget ? budget->ledger : "", other);
   }
@@ -57,6 +58,7 @@ Console::Console(Arguments& arguments, bool leads)
   arguments.run.on_warning = [this](const std::string& text) { progress.warn(text); };
   // Created now, so that a bad path is found before any privacy is spent.
   if (leads && !arguments.report.empty()) report_.emplace(arguments.report);
+  if (leads && !arguments.estimates.empty()) estimates_.emplace(arguments.estimates);
 }
 
 void Console::say(const std::string& summary) {
@@ -67,11 +69,10 @@ void Console::say(const std::string& summary) {
   static_cast<void>(std::fflush(stdout));
 }
 
-void Console::finish(const std::string& json, const std::string& summary) {
-  say(summary);
-  if (!report_) return;
-  report_->write(json);
-  report_->commit();
+void Console::write_estimates(const ReceiverReport& report) {
+  if (!estimates_) return;
+  estimates_->write(estimates_csv(report));
+  estimates_->commit();
 }
 
 }  // namespace dppsi::cli

@@ -22,11 +22,14 @@ class Console {
   }
 
   void say(const std::string& summary);
-  void finish(const std::string& json, const std::string& summary);
+  void write_estimates(const ReceiverReport& report);
 
-  template <class Report>
-  void finish(const Report& report) {
-    finish(to_json(report), describe(report));
+  template <class... Reports>
+  void finish(const Reports&... reports) {
+    say((describe(reports) + ...));
+    if (!report_) return;
+    report_->write(to_json(reports...));
+    report_->commit();
   }
 
   ProgressPrinter progress;
@@ -36,6 +39,7 @@ class Console {
   const bool leads_;
   const bool output_is_taken_;
   std::optional<AtomicFile> report_;
+  std::optional<AtomicFile> estimates_;
 };
 
 }  // namespace dppsi::cli

@@ -25,7 +25,7 @@ void run_index_command(const Arguments& arguments, const Platform& platform, Con
   } else if (command == "index build") {
     IndexBuilder builder = platform.make_builder(files.index, files.secret,
                                                  {arguments.sender_privacy, arguments.budget, arguments.run});
-    builder.use_table(arguments.table);
+    builder.use_table(opened(arguments.table, arguments.run.ids, platform.parquet));
     console.finish(builder.run());
   } else if (command == "index answer") {
     console.finish(answer_request(files.request, files.response, answering));
@@ -36,8 +36,12 @@ void run_index_command(const Arguments& arguments, const Platform& platform, Con
     console.finish(serve_index(files.index, arguments.network, answering));
   } else {
     IndexMatcher matcher = matcher_for(arguments);
-    matcher.use_table(arguments.table, arguments.output);
-    console.finish(matcher.run().report);
+    ResultTable table(arguments, platform.parquet);
+    table.give_to(matcher);
+    const ReceiverReport report = matcher.run(table.on_rows());
+    table.commit();
+    console.write_estimates(report);
+    console.finish(report);
   }
 }
 

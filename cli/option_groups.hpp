@@ -100,6 +100,10 @@ class OptionGroups {
                  "Put no apostrophe before cells that look like formulas");
     command.repeated("--sum", "COLUMN", parsed_.receiver.sums,
                      "Estimate this column's sum over the overlap; repeatable");
+    command.repeated("--by", "COLUMN", parsed_.receiver.by,
+                     "Estimate for each of this column's values too; repeatable");
+    command.value("--estimates", "FILE", parsed_.estimates,
+                  "Write the estimates as CSV, a row for each group");
     command.parsed(
         "--clamp", "LOW:HIGH",
         [this](const std::string& text) {
@@ -143,8 +147,9 @@ class OptionGroups {
 
   void add_receiver_privacy(Command& command) {
     ReceiverPrivacy& privacy = parsed_.receiver.privacy;
-    command.group("Privacy").value("--sample-rate", "P", privacy.sample_rate,
-                                   "The share of the receiver's ids that take part (default: 0.9)");
+    command.group("Privacy").value(
+        "--sample-rate", "P", privacy.sample_rate,
+        "The share of the receiver's ids that take part (default: 0.9, or 1 for a count)");
     command.value("--receiver-epsilon", "E", privacy.epsilon, "The receiver's privacy (default: 0.1)");
     command.value("--delta", "D", privacy.delta,
                   "The chance that the receiver's guarantee fails (default: 1e-12)");
@@ -162,6 +167,8 @@ class OptionGroups {
   void add_exact_and_padding(Command& command) {
     command.group("Privacy").flag("--exact", parsed_.run.exact,
                                   "Classic PSI, with no noise; both parties must pass it");
+    command.flag("--count-only", parsed_.run.count_only,
+                 "One noisy count in place of rows; both parties must pass it");
     add_padding(command);
   }
 

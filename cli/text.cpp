@@ -110,24 +110,69 @@ std::string joined(const std::vector<std::string>& names) {
   return names.size() > 12 ? fmt::format("{}, ... ({} in all)", text, names.size()) : text;
 }
 
+std::string group_lines(const Estimates& estimates) {
+  constexpr std::size_t kShown = 10;
+  if (estimates.by.empty()) return "";
+  std::vector<const GroupEstimate*> largest;
+  largest.reserve(estimates.groups.size());
+  for (const GroupEstimate& group : estimates.groups) largest.push_back(&group);
+  const std::size_t shown = std::min(kShown, largest.size());
+  std::ranges::partial_sort(
+      largest, largest.begin() + static_cast<std::ptrdiff_t>(shown), std::greater(),
+      [](const GroupEstimate* group) { return std::pair(group->overlap.value, group->ids); });
+  std::string text = line(
+      "groups",
+      fmt::format("{} by {}{}", whole(largest.size()), joined(estimates.by),
+                  shown < largest.size() ? "; the largest overlaps follow, and --estimates has all" : ""));
+  for (const GroupEstimate* group : std::span(largest).first(shown)) {
+    std::string figures = fmt::format("{} of {} ids", interval(group->overlap, 0), whole(group->ids));
+    for (const auto& [name, sum] : group->sums) figures += fmt::format("; {} {}", name, interval(sum, 2));
+    const std::string key = joined(group->key);
+    text += line(fmt::format("  {:.60}", key.empty() ? "(empty)" : key), figures);
+  }
+  return text;
+}
+
+std::string count_plan_lines(const PlanOptions& options, const Plan& plan) {
+  std::string text =
+      fmt::format("\nExpected, if {} of the receiver's {} ids are shared\n", whole(options.overlap),
+                  whole(options.receiver_size)) +
+      line("overlap estimate", "within " + grouped(plan.overlap_error) + " of the truth, 95% of the time") +
+      line("shareable overlap", "within " + grouped(plan.shareable_overlap_error.value_or(0)) +
+                                    "; only this one may be shown to the sender") +
+      line("traffic", bytes(plan.traffic_bytes)) + "\n  epsilon  overlap error\n";
+  for (const Accuracy& row : plan.by_epsilon) {
+    const double epsilon = row.epsilon.value_or(0);
+    if (epsilon < 1 || epsilon == std::floor(epsilon))
+      text += fmt::format("  {:>7g}  {:>13}\n", epsilon, grouped(row.overlap_error));
+  }
+  return text;
+}
+
 std::string what_each_learns(const PlanOptions& options, const Plan& plan) {
   const auto bound = [](const std::optional<double>& epsilon) {
     return epsilon ? fmt::format("{:.3g}", *epsilon) : "none";
   };
   std::string text = "What the receiver learns\n";
   if (plan.epsilon) {
+    const double odds = std::exp(-*plan.epsilon);
+    text += options.count_only
+                ? fmt::format("  One count of the matches, with noise of standard deviation {:.2f}.\n",
+                              std::sqrt(2 * odds) / (1 - odds))
+                : fmt::format(
+                      "  A yes or no for each sampled id: yes with chance {:.2f}% if the sender has it, and "
+                      "{:.2f}% if not.\n",
+                      100 * plan.response.p_x, 100 * plan.response.q);
     text += fmt::format(
-        "  A yes or no for each sampled id: yes with chance {:.2f}% if the sender has it, and {:.2f}% if "
-        "not.\n"
         "  That is epsilon = {:.4g}: the odds that any one person is in the sender's set change by at most "
         "{:.3g} times.\n"
         "  Replacing one id by another costs 2 epsilon = {:.4g}. Adding or removing one is hidden only with "
         "--pad-to.\n"
         "  Each further run on the same people adds its epsilon.\n",
-        100 * plan.response.p_x, 100 * plan.response.q, *plan.epsilon, std::exp(*plan.epsilon),
-        2 * *plan.epsilon);
+        *plan.epsilon, std::exp(*plan.epsilon), 2 * *plan.epsilon);
   } else {
-    text += "  Exactly which of its ids the sender has. The sender's people get no privacy.\n";
+    text += fmt::format("  Exactly {} of its ids the sender has. The sender's people get no privacy.\n",
+                        options.count_only ? "how many" : "which");
   }
   return text +
          fmt::format(
@@ -202,6 +247,14 @@ std::string describe(const ReceiverReport& report) {
     return "Request written. Send it to the index's owner, and keep the state for `index finish`\n" +
            common_lines(report);
   const Estimates& estimates = report.estimates;
+  if (estimates.shareable_overlap) {
+    return "Receiver\n" +
+           line("estimated overlap",
+                interval(estimates.overlap, 0) + "; keep this from the sender: it reveals your decoys") +
+           line("shareable overlap",
+                interval(*estimates.shareable_overlap, 0) + "; this one may be shared with the sender") +
+           budget_line(report.budget_spent) + common_lines(report);
+  }
   std::string text =
       "Receiver\n" +
       line("result", fmt::format("{} rows, {} ids", whole(report.result_rows), whole(report.result_ids))) +
@@ -216,6 +269,7 @@ std::string describe(const ReceiverReport& report) {
                                  grouped(sum.published->value, 2), sum.published->epsilon,
                                  grouped(sum.published->noise, 2)));
   }
+  text += group_lines(estimates);
   if (report.formulas_escaped > 0)
     text +=
         line("formulas escaped", whole(report.formulas_escaped) + " cells got an apostrophe; see --verbatim");
@@ -223,6 +277,7 @@ std::string describe(const ReceiverReport& report) {
 }
 
 std::string describe(const PlanOptions& options, const Plan& plan) {
+  if (options.count_only) return what_each_learns(options, plan) + count_plan_lines(options, plan);
   std::string text;
   if (options.target_precision) {
     text = fmt::format("The least epsilon that reaches a precision of {:g}% is {:.5g}.\n\n",

@@ -3,19 +3,20 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir OUTPUT_VARI
                 OUTPUT_STRIP_TRAILING_WHITESPACE)
 find_package(nanobind CONFIG REQUIRED)
 
-nanobind_add_module(_core NB_SUPPRESS_WARNINGS arrow_stream.cpp module.cpp)
-target_link_libraries(_core PRIVATE dppsi::dppsi dppsi_settings)
+nanobind_add_module(_core NB_SUPPRESS_WARNINGS arrow_stream.cpp caller.cpp module.cpp tables.cpp
+                    $<TARGET_OBJECTS:dppsi_system>)
+target_link_libraries(_core PRIVATE dppsi_commands dppsi::dppsi)
 
 if(SKBUILD)
-  # The module, the library and the command sit side by side in the package.
-  set_target_properties(_core dppsi_cli PROPERTIES INSTALL_RPATH "$ORIGIN")
-  install(TARGETS _core dppsi dppsi_cli DESTINATION dppsi)
+  # The module, which holds the command too, and the library sit side by side in the package.
+  set_target_properties(_core PROPERTIES INSTALL_RPATH "$ORIGIN")
+  install(TARGETS _core dppsi DESTINATION dppsi)
 else()
   # An importable package in the build folder, for the tests.
   set(package ${CMAKE_CURRENT_BINARY_DIR}/dppsi)
   set_target_properties(_core PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package})
   file(MAKE_DIRECTORY ${package})
-  file(GLOB sources dppsi/*.py)
+  file(GLOB sources CONFIGURE_DEPENDS dppsi/*.py)
   foreach(source IN LISTS sources)
     cmake_path(GET source FILENAME name)
     file(CREATE_LINK ${source} ${package}/${name} SYMBOLIC)

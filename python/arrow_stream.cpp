@@ -28,8 +28,6 @@ struct ArrayStream {
   void* owner_data;
 };
 
-constexpr std::int64_t kRowsPerBatch = 1 << 18;
-
 std::string_view value_at(const Array& column, std::int64_t row) {
   row += column.offset;
   const auto* valid = static_cast<const std::uint8_t*>(column.buffers[0]);
@@ -41,10 +39,9 @@ std::string_view value_at(const Array& column, std::int64_t row) {
 
 }  // namespace
 
-void read_arrow_stream(void* stream, const RowBatch& take) {
+void read_arrow_stream(void* stream, const TableReader::Wanted& wanted,
+                       const std::function<void(TableReader::Cells)>& take) {
   auto* source = static_cast<ArrayStream*>(stream);
-  std::vector<std::string_view> ids;
-  std::vector<std::string_view> amounts;
   for (;;) {
     Array table{};
     if (source->get_next(source, &table) != 0) {
@@ -54,16 +51,18 @@ void read_arrow_stream(void* stream, const RowBatch& take) {
     }
     if (table.release == nullptr) return;
     const std::unique_ptr<Array, void (*)(Array*)> releaser(&table, table.release);
-    for (std::int64_t first = 0; first < table.length; first += kRowsPerBatch) {
-      ids.clear();
-      amounts.clear();
-      for (std::int64_t row = first; row < std::min(first + kRowsPerBatch, table.length); ++row) {
-        for (std::int64_t column = 0; column < table.child_count; ++column) {
-          (column == 0 ? ids : amounts).push_back(value_at(*table.children[column], table.offset + row));
-        }
+    Array* const* next = table.children;
+    const auto cells_of = [&](std::size_t columns) {
+      std::vector<std::string_view> cells(table.length * columns);
+      for (std::size_t column = 0; column < columns; ++column, ++next) {
+        for (std::int64_t row = 0; row < table.length; ++row)
+          cells[row * columns + column] = value_at(**next, table.offset + row);
       }
-      take(ids, amounts);
-    }
+      return cells;
+    };
+    const std::vector<std::string_view> ids = cells_of(wanted.ids.size());
+    const std::vector<std::string_view> amounts = cells_of(wanted.amounts.size());
+    take({ids, amounts, cells_of(wanted.texts.size())});
   }
 }
 

@@ -1,17 +1,13 @@
 // Reads a table through the Arrow C stream interface, with no Arrow library.
 #pragma once
 
-#include <functional>
-#include <span>
-#include <string_view>
+#include "dppsi/files.hpp"
 
 namespace dppsi::python {
 
-using RowBatch =
-    std::function<void(std::span<const std::string_view> ids, std::span<const std::string_view> amounts)>;
-
-// `stream` is an ArrowArrayStream of large_binary columns: the ids, then any amounts. A null is handed on as
-// an empty value. The stream stays its owner's to release.
-void read_arrow_stream(void* stream, const RowBatch& take);
+// `stream` is an ArrowArrayStream of large_binary columns: the wanted ids, amounts and texts. A null is
+// handed on as an empty value. The stream stays its owner's to release.
+void read_arrow_stream(void* stream, const TableReader::Wanted& wanted,
+                       const std::function<void(TableReader::Cells)>& take);
 
 }  // namespace dppsi::python

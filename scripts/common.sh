@@ -3,7 +3,7 @@
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 export CCACHE_BASEDIR=$PWD
-venv=$PWD/build/venv
+venv=${DPPSI_VENV:-$PWD/build/venv}
 
 need_packages() {
   if ! command -v dpkg-query >/dev/null; then

@@ -20,6 +20,30 @@ PEERS = {
 }
 
 
+def spu_prepared(link: object, mode: str, rank: int) -> None:
+    """Its exact unbalanced protocol: an offline phase once, and an online phase for each list."""
+    from spu import psi
+
+    csv = psi.SourceType.SOURCE_TYPE_FILE_CSV
+    config = psi.UbPsiExecuteConfig(
+        mode=getattr(psi.UbPsiMode, mode),
+        role=[psi.UbPsiRole.ROLE_SERVER, psi.UbPsiRole.ROLE_CLIENT][rank],
+        client_receive_result=True,
+        cache_path=os.path.abspath(f"cache{rank}"),
+        input_params=psi.InputParams(
+            type=csv,
+            path=os.path.abspath(["sender.csv", "receiver.csv"][rank]),
+            selected_keys=["email"],
+            keys_unique=True,
+        ),
+        output_params=psi.OutputParams(
+            type=csv, path=os.path.abspath(["unused.csv", "result.csv"][rank]), disable_alignment=True
+        ),
+        server_params=psi.UbPsiServerParams(secret_key_path=os.path.abspath("spu.key") if rank == 0 else ""),
+    )
+    psi.ub_psi_execute(config, link)
+
+
 def spu_party(peer: str, rank: int, ports: list[str]) -> None:
     """Rank 1 is the receiver."""
     from spu import libspu, psi
@@ -29,6 +53,10 @@ def spu_party(peer: str, rank: int, ports: list[str]) -> None:
     for index, port in enumerate(ports):
         description.add_party(f"party{index}", f"127.0.0.1:{port}")
     link = libspu.link.create_brpc(description, rank)
+    if peer.startswith("MODE_"):
+        spu_prepared(link, peer, rank)
+        link.stop_link()
+        return
     csv = psi.SourceType.SOURCE_TYPE_FILE_CSV
     config = psi.PsiExecuteConfig(
         protocol_conf=psi.PsiProtocolConfig(
@@ -116,10 +144,52 @@ def compare(size: int, repeats: int, peers: list[str]) -> dict[str, dict[str, fl
             ],
         ]
         runs["dppsi"].append(measure(ours, overlap))
+    return medians(runs)
+
+
+def medians(runs: dict[str, list[dict[str, float]]]) -> dict[str, dict[str, float]]:
     return {
         name: {field: statistics.median(run[field] for run in each) for field in each[0]}
         for name, each in runs.items()
     }
+
+
+def compare_index(size: int, repeats: int) -> dict[str, dict[str, float]]:
+    """A later match of 2^14 ids. dppsi's server is running by then, and its receiver has the index."""
+    overlap = min(size, 2**14) * 7 // 10
+    address, dppsi = f"127.0.0.1:{free_port()}", f"{BIN}/dppsi"
+    Path("spu.key").write_bytes(os.urandom(32))
+
+    def theirs(mode: str) -> list[list[str]]:
+        ports = [free_port(), free_port()]
+        return [[sys.executable, __file__, "--party", mode, rank, *ports] for rank in "01"]
+
+    def run(*commands: list[str]) -> None:
+        parties = [
+            subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            for command in commands
+        ]
+        if any([party.wait() for party in parties]):
+            sys.exit(f"this failed: {commands}")
+
+    run([f"{BIN}/dppsi-bench", "generate", f"--size={size}", "--receiver-size=2^14", f"--overlap={overlap}"])
+    run(
+        [dppsi, "keygen", "key"],
+        [dppsi, *["index", "build", "--input", "sender.csv", "--index", "i", "--secret", "k"]],
+    )
+    run(*theirs("MODE_OFFLINE"))
+    files = "--input receiver.csv --id email --index copy --output result.csv --key key"
+    ours = [dppsi, "index", "match", "--connect", address, *files.split()]
+    serving = f"index serve --index i --secret k --key key --listen {address}"
+    with subprocess.Popen([dppsi, *serving.split()], stdout=subprocess.DEVNULL) as server:
+        try:
+            run(ours)
+            runs = [
+                (measure(theirs("MODE_ONLINE"), overlap), measure([ours], overlap)) for _ in range(repeats)
+            ]
+        finally:
+            server.terminate()
+    return medians({"spu_online": [run[0] for run in runs], "dppsi": [run[1] for run in runs]})
 
 
 def main() -> None:
@@ -128,6 +198,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=1, help="runs of each; medians are shown (default: 1)")
     parser.add_argument("--json", action="store_true", help="print JSON in place of a table")
     parser.add_argument("--peers", nargs="+", choices=PEERS, default=list(PEERS), help="default: all")
+    parser.add_argument("--index", action="store_true", help="compare a later match against a prepared set")
     parser.add_argument("--party", nargs=4, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.party:
@@ -135,7 +206,12 @@ def main() -> None:
         return
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        results = compare(2**options.log2, options.repeats, options.peers)
+        size = 2**options.log2
+        results = (
+            compare_index(size, options.repeats)
+            if options.index
+            else compare(size, options.repeats, options.peers)
+        )
     if options.json:
         # "spu" is its DP protocol at its best.
         noisy = [row for name, row in results.items() if name.startswith("spu_dp")]
@@ -145,7 +221,7 @@ def main() -> None:
     print(f"{'':12}" + "".join(f"{name:>14}" for name in results))
     for field in results["dppsi"]:
         print(f"{field:12}" + "".join(f"{row[field]:14.3f}" for row in results.values()))
-    for peer in options.peers:
+    for peer in list(results)[:-1]:
         print(
             f"dppsi is {results[peer]['seconds'] / results['dppsi']['seconds']:.2f} times as fast as {peer}"
         )

@@ -54,7 +54,8 @@ endif()
 add_library(kill_at MODULE support/kill_at.cpp)
 target_link_libraries(kill_at PRIVATE dppsi_settings ${CMAKE_DL_LIBS})
 
-dppsi_add_test(privacy_tests privacy protocol/audit_test.cpp protocol/index_audit_test.cpp
+dppsi_add_test(privacy_tests privacy protocol/audit_test.cpp protocol/count_and_group_test.cpp
+               protocol/index_audit_test.cpp
                protocol/interval_test.cpp protocol/statistics_test.cpp)
 
 if(DPPSI_X86)

@@ -32,8 +32,8 @@ struct BlockReader::Crew {
   std::uint64_t failed_index = 0;
 };
 
-BlockReader::BlockReader(Stream bytes, std::string name, const InputTable& table,
-                         const std::vector<std::string>& sums, bool raw, bool as_in_1_0, Ranges ranges)
+BlockReader::BlockReader(Stream bytes, std::string name, const InputTable& table, const Payload& payload,
+                         bool raw, bool as_in_1_0, Ranges ranges)
     : name_(std::move(name)),
       raw_(raw),
       as_in_1_0_(as_in_1_0),
@@ -43,7 +43,7 @@ BlockReader::BlockReader(Stream bytes, std::string name, const InputTable& table
   const std::size_t head_size = read_whole_records(kHeadBytes, plain_lines);
   Block head{buffer_.substr(0, head_size), 0, 1};
   decode(head);
-  layout_ = detect_layout(head.text, table, sums, name_, as_in_1_0);
+  layout_ = detect_layout(head.text, table, payload, name_, as_in_1_0);
 
   RecordCursor lines(buffer_, plain_lines, 1);
   for (TextRecord skipped; lines.line() < layout_.data_line && lines.next(skipped);) {

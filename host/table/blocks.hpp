@@ -23,8 +23,8 @@ struct Block {
 // file side by side.
 class BlockReader {
  public:
-  BlockReader(Stream bytes, std::string name, const InputTable& table, const std::vector<std::string>& sums,
-              bool raw, bool as_in_1_0 = false, Ranges ranges = {});
+  BlockReader(Stream bytes, std::string name, const InputTable& table, const Payload& payload, bool raw,
+              bool as_in_1_0 = false, Ranges ranges = {});
 
   const std::string& name() const { return name_; }
   const Layout& layout() const { return layout_; }

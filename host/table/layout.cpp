@@ -41,13 +41,6 @@ Dialect with_quotes(Dialect dialect, const std::string& text) {
   return {dialect.delimiter, dialect.quotes && text != "none", text == "backslash"};
 }
 
-char parse_decimal(const std::string& text) {
-  if (text == "point" || text == "dot" || text == ".") return '.';
-  if (text == "comma" || text == ",") return ',';
-  if (!text.empty()) throw UsageError(fmt::format("--decimal '{}' must be point or comma", text));
-  return 0;
-}
-
 std::string name_key(std::string_view name) {
   name = trim(name);
   return find_invalid_utf8(name) == std::string_view::npos ? to_nfc(to_lower(name)) : std::string(name);
@@ -125,10 +118,15 @@ struct Choice {
 
 class Detector {
  public:
-  Detector(std::string_view head, const InputTable& table, const std::vector<std::string>& sums,
-           const std::string& name, bool as_in_1_0, std::uint64_t first_line = 1)
-      : table_(table), name_(name), as_in_1_0_(as_in_1_0), wanted_(table.id_columns) {
-    wanted_.insert(wanted_.end(), sums.begin(), sums.end());
+  Detector(std::string_view head, const InputTable& table, const Payload& payload, const std::string& name,
+           bool as_in_1_0, std::uint64_t first_line = 1)
+      : table_(table),
+        name_(name),
+        as_in_1_0_(as_in_1_0),
+        wanted_(table.id_columns),
+        first_group_(table.id_columns.size() + payload.sums.size()) {
+    for (const std::vector<std::string>& names : {payload.sums, payload.by()})
+      wanted_.insert(wanted_.end(), names.begin(), names.end());
     std::optional<Dialect> given;
     // Excel's hint, which it may have put in quotes.
     const std::string_view first = head.substr(0, find_any(head, 0, '\r', '\n'));
@@ -190,19 +188,6 @@ class Detector {
            i < std::min(columns, row.cells.size()) && row.cells.size() <= layout.usual_width; ++i)
         layout.shapes[i] |= shape_of(row.cells[i]);
     }
-  }
-
-  // The columns with this name: those that match exactly if any do, and otherwise in any case.
-  static std::vector<std::size_t> find_columns(const std::vector<std::string>& cells,
-                                               const std::string& name) {
-    std::vector<std::size_t> exact;
-    std::vector<std::size_t> loose;
-    const std::string key = name_key(name);
-    for (std::size_t i = 0; i < cells.size(); ++i) {
-      if (trim(cells[i]) == trim(name)) exact.push_back(i);
-      if (exact.empty() && name_key(cells[i]) == key) loose.push_back(i);
-    }
-    return exact.empty() ? loose : exact;
   }
 
   // The best by `score`. Two separators that are equally good and cut differently are a doubt.
@@ -326,7 +311,9 @@ class Detector {
     for (const std::string& cell : row.cells)
       layout.columns.emplace_back(has_header ? trim(cell) : std::to_string(layout.columns.size() + 1));
     for (std::size_t i = 0; i < wanted_.size(); ++i) {
-      (i < table_.id_columns.size() ? layout.id_columns : layout.sum_columns)
+      (i < table_.id_columns.size() ? layout.id_columns
+       : i < first_group_           ? layout.sum_columns
+                                    : layout.group_columns)
           .push_back(column_index(layout, wanted_[i]));
     }
     note_shapes(layout, std::span(choice.sample->rows).subspan(choice.row + (has_header ? 1 : 0)));
@@ -338,7 +325,8 @@ class Detector {
     if (!layout.id_columns.empty()) return layout;
 
     const auto is_free = [&](std::size_t i) {
-      return !layout.columns[i].empty() && std::ranges::count(layout.sum_columns, i) == 0;
+      return !layout.columns[i].empty() &&
+             std::ranges::count(layout.sum_columns, i) + std::ranges::count(layout.group_columns, i) == 0;
     };
     const auto is_used = [&](std::size_t i) {
       return std::ranges::any_of(
@@ -361,6 +349,7 @@ class Detector {
   const std::string& name_;
   bool as_in_1_0_;
   std::vector<std::string> wanted_;
+  std::size_t first_group_;
   std::vector<Sample> samples_;
   Layout empty_;
 };
@@ -399,8 +388,8 @@ void refuse_json(std::string_view head, const std::string& name) {
 }
 
 // The layout under the leading comments, if a header is there. Otherwise the header itself may start with #.
-std::optional<Layout> below_comments(std::string_view head, const InputTable& table,
-                                     const std::vector<std::string>& sums, const std::string& name) {
+std::optional<Layout> below_comments(std::string_view head, const InputTable& table, const Payload& payload,
+                                     const std::string& name) {
   RecordCursor lines(head, {Dialect::kOneColumn, false}, 1);
   std::optional<RecordCursor> below;
   for (TextRecord line; lines.next(line);) {
@@ -414,7 +403,8 @@ std::optional<Layout> below_comments(std::string_view head, const InputTable& ta
   }
   if (!below || table.no_header) return std::nullopt;
   try {
-    Layout layout = Detector(head.substr(below->offset()), table, sums, name, false, below->line()).detect();
+    Layout layout =
+        Detector(head.substr(below->offset()), table, payload, name, false, below->line()).detect();
     // A header much further down is a repeat of one that starts with #.
     if (layout.header_line > 0 && !layout.header.starts_with('#') && !layout.header.starts_with("\"#"))
       return layout;
@@ -424,6 +414,24 @@ std::optional<Layout> below_comments(std::string_view head, const InputTable& ta
 }
 
 }  // namespace
+
+std::vector<std::size_t> find_columns(const std::vector<std::string>& cells, const std::string& name) {
+  std::vector<std::size_t> exact;
+  std::vector<std::size_t> loose;
+  const std::string key = name_key(name);
+  for (std::size_t i = 0; i < cells.size(); ++i) {
+    if (trim(cells[i]) == trim(name)) exact.push_back(i);
+    if (exact.empty() && name_key(cells[i]) == key) loose.push_back(i);
+  }
+  return exact.empty() ? loose : exact;
+}
+
+char parse_decimal(const std::string& text) {
+  if (text == "point" || text == "dot" || text == ".") return '.';
+  if (text == "comma" || text == ",") return ',';
+  if (!text.empty()) throw UsageError(fmt::format("--decimal '{}' must be point or comma", text));
+  return 0;
+}
 
 std::uint32_t shape_of(std::string_view cell) {
   unsigned kinds = cell.starts_with(' ') ? 8 : 0;
@@ -440,11 +448,11 @@ void check_table_options(const InputTable& table) {
   if (table.id_columns.size() > 64) throw UsageError("an id can have at most 64 columns");
 }
 
-Layout detect_layout(std::string_view head, const InputTable& table, const std::vector<std::string>& sums,
+Layout detect_layout(std::string_view head, const InputTable& table, const Payload& payload,
                      const std::string& name, bool as_in_1_0) {
   if (!as_in_1_0 && table.delimiter.empty()) refuse_json(head, name);
-  std::optional<Layout> below = as_in_1_0 ? std::nullopt : below_comments(head, table, sums, name);
-  Layout layout = below ? std::move(*below) : Detector(head, table, sums, name, as_in_1_0).detect();
+  std::optional<Layout> below = as_in_1_0 ? std::nullopt : below_comments(head, table, payload, name);
+  Layout layout = below ? std::move(*below) : Detector(head, table, payload, name, as_in_1_0).detect();
   for (const std::size_t column : layout.sum_columns) {
     layout.decimal_marks.push_back(table.decimal.empty() ? detect_decimal_mark(head, layout, column)
                                                          : parse_decimal(table.decimal));

@@ -8,6 +8,7 @@
 
 #include "dppsi/files.hpp"
 #include "host/table/csv.hpp"
+#include "host/table/groups.hpp"
 
 namespace dppsi {
 
@@ -24,6 +25,7 @@ struct Layout {
   std::vector<std::string> columns;  // names, or numbers without a header
   std::vector<std::size_t> id_columns;
   std::vector<std::size_t> sum_columns;
+  std::vector<std::size_t> group_columns;
   std::vector<char> decimal_marks;  // for each sum; 0 when the first lines do not show it
   std::optional<std::size_t> currency_column;
   // Of the first rows: their least number of cells, from the columns' number up, and for each column the
@@ -35,8 +37,14 @@ struct Layout {
 // Throws a UsageError for settings that make no sense for any file.
 void check_table_options(const InputTable& table);
 
+// The columns with this name: those that match exactly if any do, and otherwise in any case.
+std::vector<std::size_t> find_columns(const std::vector<std::string>& cells, const std::string& name);
+
+// '.' or ',' for a --decimal, or 0 for none.
+char parse_decimal(const std::string& text);
+
 // `head` is whole lines of UTF-8. Throws an error that names the flag that would settle a doubt.
-Layout detect_layout(std::string_view head, const InputTable& table, const std::vector<std::string>& sums,
+Layout detect_layout(std::string_view head, const InputTable& table, const Payload& payload,
                      const std::string& name, bool as_in_1_0);
 
 // One bit, which cells with the same kinds of character share.

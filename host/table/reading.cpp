@@ -75,6 +75,12 @@ void Reading::check_amounts(const std::vector<std::string>& names) const {
   }
 }
 
+void Reading::complete(const Payload& payload, Team& team) {
+  check_amounts(payload.sums);
+  if (payload.groups) payload.groups->settle(team);
+  groups = payload.groups;
+}
+
 void Reading::require_some_id(const IdRules& rules) const {
   if (rows.kept() > 0 || rows.all == rows.count(Skip::empty) + rows.count(Skip::total_or_footer)) return;
   std::string text = "the input has no valid id; check --id and --id-type";

@@ -7,7 +7,7 @@
 
 #include "dppsi/files.hpp"
 #include "host/system/team.hpp"
-#include "host/table/amount.hpp"
+#include "host/table/groups.hpp"
 #include "host/table/placeholders.hpp"
 
 namespace dppsi {
@@ -53,6 +53,9 @@ struct Reading {
   // Throws a FileError for a column that cannot be summed.
   void check_amounts(const std::vector<std::string>& names) const;
 
+  // That check, and the numbering of the groups. All ranks call it together.
+  void complete(const Payload& payload, Team& team);
+
   // Throws a FileError if there are values, and none gives an id.
   void require_some_id(const IdRules& rules) const;
 
@@ -71,6 +74,7 @@ struct Reading {
 
   RowFacts rows;
   std::vector<ColumnFacts> columns;
+  std::shared_ptr<const Groups> groups;
   std::uint64_t checksum = 0;
   std::vector<std::uint64_t> part_starts;
   std::uint64_t number_bound = 0;  // above every dense number

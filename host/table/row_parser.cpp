@@ -10,10 +10,11 @@ RowParser::RowParser(const BlockReader& reader, const Normaliser& normaliser)
     : reader_(reader),
       layout_(reader.layout()),
       normaliser_(normaliser),
-      one_column_wanted_(layout_.id_columns.size() == 1 && layout_.sum_columns.empty()),
+      one_column_wanted_(layout_.id_columns.size() == 1 && layout_.sum_columns.empty() &&
+                         layout_.group_columns.empty()),
       values_(layout_.id_columns.size()),
       scratch_(values_.size() + 1) {
-  for (const auto* columns : {&layout_.id_columns, &layout_.sum_columns}) {
+  for (const auto* columns : {&layout_.id_columns, &layout_.sum_columns, &layout_.group_columns}) {
     for (const std::size_t column : *columns) wanted_ = std::max(wanted_, column + 1);
   }
   if (layout_.currency_column) wanted_ = std::max(wanted_, *layout_.currency_column + 1);

@@ -29,6 +29,7 @@ class RowParser {
   bool was_footer() const { return footer_; }
   AmountCell amount(std::size_t index);
   Currency currency();
+  std::string_view group(std::size_t index) { return cell(layout_.group_columns[index], scratch_.back()); }
 
  private:
   [[noreturn]] void fail(const std::string& problem) const { throw_at_line(reader_.name(), line_, problem); }

@@ -7,6 +7,23 @@
 
 namespace dppsi {
 
+void keep_example(std::span<const std::string_view> values, Normaliser& normaliser, TableSummary& summary) {
+  constexpr std::size_t kExamples = 5;
+  std::string before;
+  std::string after;
+  const char* joint = "";
+  for (const std::string_view value : values) {
+    const Normaliser::Outcome outcome = normaliser(value);
+    before += joint + std::string(value);
+    after += joint + (outcome.skip <= Skip::empty     ? normaliser.display(outcome.id)
+                      : outcome.skip == Skip::invalid ? "(invalid)"
+                                                      : "(placeholder)");
+    joint = " + ";
+  }
+  if (!before.empty() && summary.examples.size() < (before == after ? kExamples : 2 * kExamples))
+    summary.examples.emplace_back(before, after);
+}
+
 void RowBuilder::set_amount(std::size_t column, const AmountCell& cell) {
   ColumnFacts& facts = reading.columns[column];
   amounts_[column] = cell.value.value_or(0);

@@ -29,8 +29,9 @@ enum class Domain : std::uint8_t { id = 0, decoy = 1, filler = 2, masked = 3 };
 // A row is: a 16-byte key, the message's length in 2 bytes, the number in 6, the amounts, and the message.
 struct RowFormat {
   std::size_t sums = 0;
+  bool grouped = false;  // the hash of the row's group follows its amounts
 
-  std::size_t amount_bytes() const { return sums * sizeof(Amount); }
+  std::size_t amount_bytes() const { return (sums + (grouped ? 1 : 0)) * sizeof(Amount); }
   RecordLayout layout() const { return {24 + amount_bytes(), true}; }
 
   static std::uint64_t number(ByteSpan row) { return load<std::uint64_t>(&row[16]) >> 16; }
@@ -68,9 +69,16 @@ class Source {
   // Where a user finds the row.
   virtual std::string place_of(std::uint64_t row) const { return "row " + std::to_string(row); }
 
+  // The format and some ids of a table, after read().
+  virtual TableSummary summary() const { return {}; }
+
   // Throws if the input has changed since it was read.
   virtual void verify() const {}
 };
+
+// From a table's first rows: the first few values, and the first few that normalising changes or rejects.
+constexpr std::size_t kExampleRows = 200;
+void keep_example(std::span<const std::string_view> values, Normaliser& normaliser, TableSummary& summary);
 
 struct AmountCell {
   std::optional<Amount> value = {};  // none counts as zero
@@ -81,16 +89,26 @@ struct AmountCell {
 // Normalises and counts rows on one thread, and passes them on in batches.
 class RowBuilder {
  public:
-  RowBuilder(Normaliser normaliser, std::size_t sums, const RowSink& sink)
-      : reading(sums), normaliser_(std::move(normaliser)), amounts_(sums), sink_(sink) {}
+  RowBuilder(Normaliser normaliser, const Payload& payload, const RowSink& sink)
+      : reading(payload.sums.size()),
+        normaliser_(std::move(normaliser)),
+        groups_(payload.groups.get()),
+        amounts_(payload.sums.size() + (groups_ != nullptr ? 1 : 0)),
+        sink_(sink) {}
 
-  // `values` are the parts of one id. If they give one, cell(i) is asked for each amount.
-  template <class Cell>
-  void add(std::uint64_t number, std::span<const std::string_view> values, Cell cell) {
+  // `values` are the parts of one id. If they give one, cell(i) is asked for each amount, and text(i) for
+  // each value of the group.
+  template <class Cell, class Text>
+  void add(std::uint64_t number, std::span<const std::string_view> values, Cell cell, Text text) {
     if (values.size() == 1 && amounts_.empty() && add_if_normal(number, values[0])) return;
     const std::string_view id = make_id(values);
     if (id.empty()) return;
-    for (std::size_t i = 0; i < amounts_.size(); ++i) set_amount(i, cell(i));
+    for (std::size_t i = 0; i < reading.columns.size(); ++i) set_amount(i, cell(i));
+    if (groups_ != nullptr) {
+      group_.clear();
+      for (std::size_t i = 0; i < groups_->columns().size(); ++i) Groups::extend(group_, text(i));
+      amounts_.back() = groups_->note(group_);
+    }
     keep(number, id);
   }
 
@@ -135,6 +153,8 @@ class RowBuilder {
   std::string_view make_id(std::span<const std::string_view> values);
 
   Normaliser normaliser_;
+  Groups* groups_;
+  std::string group_;
   std::vector<Amount> amounts_;
   const RowSink& sink_;
   std::string compound_;

@@ -80,7 +80,7 @@ void refuse_other_formats(std::string_view head, const std::string& name) {
   if (head.starts_with("PAR1") &&
       (head.find_first_of("\0\x15"sv) != std::string_view::npos || head.ends_with("PAR1"))) {
     refuse(
-        "a Parquet file; export it as CSV, or read it with pyarrow and pass the column to dppsi's Python "
+        "a Parquet file; export it as CSV, or name it, not piped, to the dppsi command of the Python "
         "package");
   }
   if (head.starts_with("\xfd"

@@ -11,8 +11,6 @@
 namespace dppsi {
 namespace {
 
-constexpr std::size_t kExamples = 5;
-
 std::uint64_t hash_of_header(const Layout& layout) {
   if (layout.columns.empty()) return 0;
   std::string text(1, layout.dialect.delimiter);
@@ -31,11 +29,11 @@ TableSource::PartFacts& TableSource::PartFacts::operator+=(const PartFacts& othe
   return *this;
 }
 
-TableSource::TableSource(InputTable table, Normaliser normaliser, std::vector<std::string> sums,
-                         const SortContext& context, Monitor& monitor, bool read_twice)
+TableSource::TableSource(InputTable table, Normaliser normaliser, Payload payload, const SortContext& context,
+                         Monitor& monitor, bool read_twice)
     : table_(std::move(table)),
       normaliser_(std::move(normaliser)),
-      sums_(std::move(sums)),
+      payload_(std::move(payload)),
       context_(context),
       monitor_(monitor) {
   check_table_options(table_);
@@ -65,7 +63,7 @@ void TableSource::verify() const {
 BlockReader TableSource::open(std::size_t part) {
   Stream bytes = files_[part].open();
   return {
-      std::move(bytes),        files_[part].name(),       table_, sums_, normaliser_.type() == IdType::raw,
+      std::move(bytes),        files_[part].name(),       table_, payload_, normaliser_.type() == IdType::raw,
       normaliser_.as_in_1_0(), files_[part].take_ranges()};
 }
 
@@ -80,11 +78,11 @@ void TableSource::require_checksum(std::size_t part, std::uint64_t checksum) con
 }
 
 Reading TableSource::read(const RowSink& sink) {
-  Reading total(sums_.size());
+  Reading total(payload_.sums.size());
   for (std::size_t part = 0; part < parts(); ++part) read_part(part, sink, total);
   verify();
   combine(total);
-  total.check_amounts(sums_);
+  total.complete(payload_, context_.team);
   return total;
 }
 
@@ -111,17 +109,20 @@ void TableSource::read_part(std::size_t part, const RowSink& sink, Reading& tota
     if (part == 0 && block.index == 0) keep_examples(reader, block, normaliser);
 
     RowParser parser(reader, normaliser);
-    RowBuilder builder(normaliser, sums_.size(), sink);
+    RowBuilder builder(normaliser, payload_, sink);
     reader.for_each_record(block, [&](const TextRecord& record) {
       const std::uint64_t number = (std::uint64_t{part} << kLineBits) | record.line;
       if (builder.add_if_normal(number, parser.plain_id(record))) return;
       const std::span<const std::string_view> values = parser.split(record);
       if (parser.was_footer()) builder.skip(Skip::total_or_footer);
       if (values.empty()) return;
-      builder.add(number, values, [&](std::size_t i) {
-        if (i == 0) builder.reading.rows.currency_column.add(parser.currency());
-        return parser.amount(i);
-      });
+      builder.add(
+          number, values,
+          [&](std::size_t i) {
+            if (i == 0) builder.reading.rows.currency_column.add(parser.currency());
+            return parser.amount(i);
+          },
+          [&](std::size_t i) { return parser.group(i); });
     });
     builder.flush();
     const std::lock_guard lock(mutex);
@@ -144,26 +145,12 @@ void TableSource::read_part(std::size_t part, const RowSink& sink, Reading& tota
   summary_.id_columns = id_names;
 }
 
-// The first few values, and the first few that normalising changes or rejects.
 void TableSource::keep_examples(const BlockReader& reader, const Block& block, Normaliser normaliser) {
   RowParser parser(reader, normaliser);
   RecordCursor cursor(block.text, reader.layout().dialect, block.first_line);
   TextRecord record;
-  for (int rows = 0; rows < 200 && summary_.examples.size() < 2 * kExamples && cursor.next(record); ++rows) {
-    std::string before;
-    std::string after;
-    const char* joint = "";
-    for (const std::string_view value : parser.split(record)) {
-      const Normaliser::Outcome outcome = normaliser(value);
-      before += joint + std::string(value);
-      after += joint + (outcome.skip <= Skip::empty     ? normaliser.display(outcome.id)
-                        : outcome.skip == Skip::invalid ? "(invalid)"
-                                                        : "(placeholder)");
-      joint = " + ";
-    }
-    if (!before.empty() && (summary_.examples.size() < kExamples || before != after))
-      summary_.examples.emplace_back(before, after);
-  }
+  for (std::size_t rows = 0; rows < kExampleRows && cursor.next(record); ++rows)
+    keep_example(parser.split(record), normaliser, summary_);
 }
 
 void TableSource::combine(Reading& total) {

@@ -11,17 +11,15 @@ namespace dppsi {
 
 class TableSource final : public Source {
  public:
-  TableSource(InputTable table, Normaliser normaliser, std::vector<std::string> sums,
-              const SortContext& context, Monitor& monitor, bool read_twice);
+  TableSource(InputTable table, Normaliser normaliser, Payload payload, const SortContext& context,
+              Monitor& monitor, bool read_twice);
 
   std::uint16_t id_parts() const override { return std::max<std::size_t>(1, table_.id_columns.size()); }
   std::uint64_t size_hint() const override;
   Reading read(const RowSink& sink) override;
   std::string place_of(std::uint64_t row) const override;
   void verify() const override;
-
-  // The format and some ids of the first part, after read().
-  TableSummary summary() const;
+  TableSummary summary() const override;
 
   // For a second pass, which must find the same text.
   std::size_t parts() const { return files_.size(); }
@@ -51,7 +49,7 @@ class TableSource final : public Source {
 
   InputTable table_;
   Normaliser normaliser_;
-  std::vector<std::string> sums_;
+  Payload payload_;
   SortContext context_;
   Monitor& monitor_;
   std::deque<InputFile> files_;

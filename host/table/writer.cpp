@@ -68,6 +68,17 @@ bool has_formula_start(std::string_view text, char delimiter) {
   return false;
 }
 
+std::vector<std::string> marked_cells(const BlockReader& reader, const Block& block, ByteSpan bits) {
+  std::vector<std::string> cells;
+  reader.for_each_record(block, [&](const TextRecord& record) {
+    if (!bit_at(bits, record.line - block.first_line)) return;
+    std::vector<std::string> row = cell_values(record, reader.layout().dialect);
+    row.resize(reader.layout().columns.size());
+    std::ranges::move(row, std::back_inserter(cells));
+  });
+  return cells;
+}
+
 }  // namespace
 
 bool is_formula(std::string_view content) {
@@ -79,6 +90,46 @@ bool is_formula(std::string_view content) {
   const bool only_digits = number.find_first_not_of("0123456789.,", 1) == std::string_view::npos;
   return content[0] == '@' || !(only_digits || parse_amount(number, '.') || parse_amount(number, ',') ||
                                 is_phone_number(content) || is_encoded(content));
+}
+
+bool append_cell(std::string& out, std::string_view content, bool verbatim) {
+  const bool escaped = !verbatim && is_formula(content);
+  const bool quoted = content.find_first_of(",\"\r\n") != std::string_view::npos;
+  if (quoted) out += '"';
+  if (escaped) out += '\'';
+  for (const char c : content) out.append(c == '"' ? 2 : 1, c);
+  if (quoted) out += '"';
+  return escaped;
+}
+
+std::uint64_t write_rows(TableReader& table, std::uint64_t row_count, Marks& rows, AtomicFile& file,
+                         bool verbatim, Monitor& monitor) {
+  const std::vector<std::string> columns = table.columns();
+  std::uint64_t escaped = 0;
+  std::string out;
+  const auto add_row = [&](const auto& cells) {
+    for (const std::string_view cell : cells) {
+      escaped += append_cell(out, cell, verbatim) ? 1 : 0;
+      out += ',';
+    }
+    out.back() = '\n';
+  };
+  add_row(columns);
+  std::uint64_t first = 0;
+  table.read({.texts = columns}, [&](const TableReader::Cells& cells) {
+    const std::size_t count = cells.texts.size() / columns.size();
+    const Bytes bits = rows.bits(first, count);
+    for (std::size_t row = 0; row < count; ++row) {
+      if (bit_at(bits, row)) add_row(cells.texts.subspan(row * columns.size(), columns.size()));
+    }
+    first += count;
+    file.write(std::exchange(out, {}));
+    monitor.advance(cells.bytes);
+  });
+  if (first != row_count) throw FileError("the table changed during the run");
+  file.write(out);
+  file.commit();
+  return escaped;
 }
 
 bool TableWriter::may_escape(std::string_view text, Dialect dialect) const {
@@ -132,11 +183,13 @@ std::uint64_t TableWriter::write_part(std::size_t part, Marks& rows) {
   BlockReader reader = source_.open(part);
   const Layout& layout = reader.layout();
   std::uint64_t escaped = 0;
-  if (part == 0 && reader.text().has_mark) file_.write("\xef\xbb\xbf");
+  if (on_cells_ && !layout.columns.empty() && !std::exchange(has_header_, true))
+    on_cells_(layout.columns, {});
+  if (file_ && part == 0 && reader.text().has_mark) file_->write("\xef\xbb\xbf");
   if (!has_header_ && layout.header_line > 0) {
     std::string header;
     escaped = append_record(header, {layout.header, 0, layout.dialect.quotes}, layout.dialect);
-    file_.write(header);
+    file_->write(header);
     has_header_ = true;
   }
 
@@ -152,15 +205,18 @@ std::uint64_t TableWriter::write_part(std::size_t part, Marks& rows) {
       const std::uint64_t block_checksum = TableSource::checksum_of(block);
       reader.decode(block);
       std::string out;
-      const std::uint64_t count = copy_rows(reader, block, bits, out);
+      const std::vector<std::string> cells =
+          on_cells_ ? marked_cells(reader, block, bits) : std::vector<std::string>();
+      const std::uint64_t count = on_cells_ ? 0 : copy_rows(reader, block, bits, out);
       std::optional<std::uint64_t> offset;
       writing.in_turn(block.index, [&] {
-        offset = file_.set_aside(out.size());
-        if (!offset) file_.write(out);
         checksum += block_checksum;
         escaped += count;
+        if (on_cells_) return on_cells_(layout.columns, cells);
+        offset = file_->set_aside(out.size());
+        if (!offset) file_->write(out);
       });
-      if (offset) file_.write_at(*offset, out);
+      if (offset) file_->write_at(*offset, out);
     } catch (...) {
       marking.break_open();
       writing.break_open();
@@ -175,7 +231,7 @@ std::uint64_t TableWriter::write(Marks& rows) {
   source_.verify();
   std::uint64_t escaped = 0;
   for (std::size_t part = 0; part < source_.parts(); ++part) escaped += write_part(part, rows);
-  file_.commit();
+  if (file_) file_->commit();
   return escaped;
 }
 

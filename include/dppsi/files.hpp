@@ -2,8 +2,12 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <map>
+#include <memory>
+#include <span>
 #include <string>
+#include <string_view>
 #include <utility>
 #include <vector>
 
@@ -11,6 +15,33 @@
 #include "dppsi/options.hpp"
 
 namespace dppsi {
+
+// Implement this for a table in another format, or in memory. A run calls it from one thread at a time.
+class DPPSI_API TableReader {
+ public:
+  // Columns, by name. Ids must be exact, so a reader should refuse a type that rounds.
+  struct Wanted {
+    std::vector<std::string> ids;
+    std::vector<std::string> amounts;
+    std::vector<std::string> texts;
+  };
+
+  // Their cells, as the text that a CSV file would hold, row by row.
+  struct Cells {
+    std::span<const std::string_view> ids;
+    std::span<const std::string_view> amounts = {};
+    std::span<const std::string_view> texts = {};
+    std::uint64_t bytes = 0;  // their share of bytes(), for progress
+  };
+
+  virtual ~TableReader() = default;
+
+  virtual std::vector<std::string> columns() = 0;
+  virtual std::uint64_t bytes() { return 0; }
+
+  // Gives all the rows, in batches. It is called a second time only to write them to an output.
+  virtual void read(const Wanted& wanted, const std::function<void(const Cells&)>& take) = 0;
+};
 
 // An empty setting is detected from the file.
 struct InputTable {
@@ -21,11 +52,16 @@ struct InputTable {
   std::string decimal = {};                  // point or comma
   bool no_header = false;
   std::string quotes = {};  // a quote in a quoted cell is double, or has a backslash; or there are none
+  // Reads in place of `paths`. Without an output, the result is then the numbers of the rows.
+  std::shared_ptr<TableReader> reader = {};
 };
 
 struct OutputTable {
   std::string path;       // "-" is standard output
   bool verbatim = false;  // leave cells that a spreadsheet would run as they are
+  // In place of `path`, for an input of files: takes the result's cells, row by row, in one or more batches.
+  std::function<void(const std::vector<std::string>& columns, const std::vector<std::string>& cells)>
+      on_cells = {};
 };
 
 struct RowCounts {

@@ -109,6 +109,10 @@ class DPPSI_API IndexMatcher {
   // As a Receiver's.
   void add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts = {});
   void add(std::span<const std::string> ids, std::span<const std::string> amounts = {});
+  void add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts,
+           std::span<const std::string_view> groups);
+  void add(std::span<const std::string> ids, std::span<const std::string> amounts,
+           std::span<const std::string> groups);
   void use_table(InputTable input, const OutputTable& output = {});
   Result run();
   ReceiverReport run(const std::function<void(std::span<const std::uint64_t>)>& on_rows);

@@ -26,6 +26,8 @@ struct ReceiverPrivacy {
   double sample_rate = 0.9;
   double epsilon = 0.1;
   double delta = 1e-12;
+  // For a count alone. Without it the rate is 1, unless `sample_rate` has been changed from its default.
+  std::optional<double> count_sample_rate = {};
 };
 
 // How a value becomes an id. Both parties must arrive at the same kind.
@@ -67,6 +69,7 @@ struct RunOptions {
   // Leaves a finished run's state for erase_state(), to be called once the report is safe. Until then, the
   // same run gives the same result again, with no peer and no further cost.
   bool keep_state = false;
+  bool count_only = false;  // one noisy number in place of the list; both parties must set it
 };
 
 struct Budget {
@@ -95,6 +98,7 @@ struct ReceiverOptions {
   std::optional<Publication> publication = {};
   RunOptions run = {};
   std::optional<Budget> budget = {};  // charged the receiver's epsilon, and that of each published sum
+  std::vector<std::string> by = {};   // the names of the columns whose values make a group
 };
 
 }  // namespace dppsi

@@ -48,7 +48,7 @@ class DPPSI_API Sender {
 };
 
 struct Result {
-  std::vector<std::uint64_t> rows;  // ascending, from 0 in the order added; empty after use_table()
+  std::vector<std::uint64_t> rows;  // ascending, from 0 in the order added; empty if written to an output
   ReceiverReport report;
 };
 
@@ -65,8 +65,15 @@ class DPPSI_API Receiver {
   void add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts = {});
   void add(std::span<const std::string> ids, std::span<const std::string> amounts = {});
 
-  // In place of add(): run() reads the table, and writes its matching rows to the output.
+  // The same with, row by row, one text for each name in the options' `by`.
+  void add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts,
+           std::span<const std::string_view> groups);
+  void add(std::span<const std::string> ids, std::span<const std::string> amounts,
+           std::span<const std::string> groups);
+
+  // In place of add(): run() reads the table, and writes its matching rows to the output. A count has none.
   void use_table(InputTable input, const OutputTable& output);
+  void use_table(InputTable input) { use_table(std::move(input), {}); }
 
   Result run(Channel& channel);
 
@@ -90,5 +97,7 @@ struct LocalResult {
 
 // Runs both parties in this process. If one fails, its own error is thrown, not the other's echo of it.
 DPPSI_API LocalResult run_local(Sender& sender, Receiver& receiver);
+DPPSI_API LocalResult run_local(Sender& sender, Receiver& receiver,
+                                const std::function<void(std::span<const std::uint64_t>)>& on_rows);
 
 }  // namespace dppsi

@@ -20,6 +20,7 @@ struct PlanOptions {
   bool exact = false;
   std::optional<double> target_precision = {};  // plan with the least epsilon that reaches it
   std::optional<std::uint64_t> pad_to = {};     // the size that both parties declare
+  bool count_only = false;
 };
 
 struct Accuracy {
@@ -48,8 +49,9 @@ struct Plan : Accuracy {
   std::optional<double> paper_min_overlap;
   std::optional<double> paper_epsilon;
   std::optional<double> exact_sampling_epsilon;
-  std::vector<Accuracy> by_epsilon;  // from 0.25 to 10 in steps of 0.25
-  std::optional<IndexPlan> index;    // none for settings that an index cannot have
+  std::vector<Accuracy> by_epsilon;               // from 0.25 to 10 in steps of 0.25
+  std::optional<IndexPlan> index;                 // none for settings that an index cannot have
+  std::optional<double> shareable_overlap_error;  // of a count alone
 };
 
 DPPSI_API Plan plan(const PlanOptions& options);

@@ -17,6 +17,7 @@ struct Guarantees {
   double receiver_epsilon = 0;
   double receiver_delta = 0;
   std::uint64_t decoys = 0;  // the public range; the number that the receiver used is secret
+  bool count_only = false;
 };
 
 struct Report {
@@ -63,11 +64,22 @@ struct SumEstimate : Estimate {
   std::optional<PublishedSum> published;
 };
 
+struct GroupEstimate {
+  std::vector<std::string> key;  // a text for each `by` column
+  std::uint64_t ids = 0;         // distinct, with a row in the group
+  Estimate overlap;
+  std::map<std::string, SumEstimate> sums;  // of the group's own rows
+};
+
 struct Estimates {
   Estimate overlap;
   std::optional<double> precision;  // the share of the result that is true; none for an empty result
   double recall = 0;
   std::map<std::string, SumEstimate> sums;
+  // Of a count alone. The sender may be shown this one; `overlap` would tell it the number of decoys.
+  std::optional<Estimate> shareable_overlap;
+  std::vector<std::string> by;
+  std::vector<GroupEstimate> groups;  // in the order of their keys
 };
 
 struct ReceiverReport : Report {
@@ -83,5 +95,8 @@ struct ReceiverReport : Report {
 DPPSI_API std::string to_json(const SenderReport& report);
 DPPSI_API std::string to_json(const ReceiverReport& report);
 DPPSI_API std::string to_json(const SenderReport& sender, const ReceiverReport& receiver);
+
+// A row for each group, or one for the total if there are no `by` columns.
+DPPSI_API std::string estimates_csv(const ReceiverReport& report);
 
 }  // namespace dppsi

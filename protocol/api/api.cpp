@@ -9,8 +9,8 @@
 namespace dppsi {
 namespace {
 
-Input input_of(Party& party, std::vector<std::string> sums) {
-  return {party.resources, party.session.normaliser, std::move(sums),
+Input input_of(Party& party, const ReceiverOptions& columns) {
+  return {party.resources, party.session.normaliser, party.session.seed, columns,
           [&party](std::span<std::uint8_t> rows) { party.add(rows); }};
 }
 
@@ -26,7 +26,7 @@ struct Sender::Impl {
 
 struct Receiver::Impl {
   Impl(const ReceiverOptions& options, Seams seams)
-      : role(options, std::move(seams)), input(input_of(role.party(), options.sums)) {}
+      : role(options, std::move(seams)), input(input_of(role.party(), options)) {}
 
   ReceiverRole role;
   Input input;
@@ -47,7 +47,7 @@ Sender& Sender::operator=(Sender&&) noexcept = default;
 Sender::~Sender() = default;
 
 void Sender::add(std::span<const std::string_view> ids) {
-  alive(impl_)->input.add(ids);
+  alive(impl_)->input.add({ids});
 }
 
 void Sender::add(std::span<const std::string> ids) {
@@ -70,7 +70,17 @@ Receiver& Receiver::operator=(Receiver&&) noexcept = default;
 Receiver::~Receiver() = default;
 
 void Receiver::add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts) {
-  alive(impl_)->input.add(ids, amounts);
+  alive(impl_)->input.add({ids, amounts});
+}
+
+void Receiver::add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts,
+                   std::span<const std::string_view> groups) {
+  alive(impl_)->input.add({ids, amounts, groups});
+}
+
+void Receiver::add(std::span<const std::string> ids, std::span<const std::string> amounts,
+                   std::span<const std::string> groups) {
+  add(views_of(ids), views_of(amounts), views_of(groups));
 }
 
 void Receiver::add(std::span<const std::string> ids, std::span<const std::string> amounts) {
@@ -100,17 +110,26 @@ void Receiver::erase_state(const std::string& state_dir) {
 }
 
 LocalResult run_local(Sender& sender, Receiver& receiver) {
+  LocalResult result;
+  result.receiver = collect_rows([&](const OnRows& on_rows) {
+    result = run_local(sender, receiver, on_rows);
+    return std::move(result.receiver.report);
+  });
+  return result;
+}
+
+LocalResult run_local(Sender& sender, Receiver& receiver, const OnRows& on_rows) {
   const auto channels = channel_pair();
   // A party that fails before it has a link must still release the other.
-  const auto run = [](auto& party, Channel& channel) {
+  const auto run = [](auto& party, Channel& channel, const auto&... more) {
     const std::unique_ptr<Channel, void (*)(Channel*)> closer(&channel, [](Channel* open) { open->close(); });
-    return party.run(channel);
+    return party.run(channel, more...);
   };
   std::future<SenderReport> sending =
       std::async(std::launch::async, [&] { return run(sender, *channels.first); });
   LocalResult result;
   try {
-    result.receiver = run(receiver, *channels.second);
+    result.receiver.report = run(receiver, *channels.second, on_rows);
   } catch (const Error& error) {
     if (error.status() == Status::peer || error.status() == Status::privacy) sending.get();
     throw;

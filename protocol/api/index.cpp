@@ -7,8 +7,8 @@
 namespace dppsi {
 namespace {
 
-Input input_of(OwnSet& set, std::vector<std::string> sums) {
-  return {set.resources, set.normaliser, std::move(sums),
+Input input_of(OwnSet& set, const ReceiverOptions& columns) {
+  return {set.resources, set.normaliser, set.seed, columns,
           [&set](std::span<std::uint8_t> rows) { set.list.add(rows); }};
 }
 
@@ -40,7 +40,7 @@ IndexBuilder& IndexBuilder::operator=(IndexBuilder&&) noexcept = default;
 IndexBuilder::~IndexBuilder() = default;
 
 void IndexBuilder::add(std::span<const std::string_view> ids) {
-  alive(impl_)->input.add(ids);
+  alive(impl_)->input.add({ids});
 }
 
 void IndexBuilder::add(std::span<const std::string> ids) {
@@ -58,9 +58,7 @@ BuildReport IndexBuilder::run() {
 
 struct IndexMatcher::Impl {
   Impl(std::unique_ptr<Route> chosen, const ReceiverOptions& options)
-      : route(std::move(chosen)),
-        matcher(options, route->seed()),
-        input(input_of(matcher.set, options.sums)) {}
+      : route(std::move(chosen)), matcher(options, route->seed()), input(input_of(matcher.set, options)) {}
 
   std::unique_ptr<Route> route;
   Matcher matcher;
@@ -88,7 +86,17 @@ IndexMatcher& IndexMatcher::operator=(IndexMatcher&&) noexcept = default;
 IndexMatcher::~IndexMatcher() = default;
 
 void IndexMatcher::add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts) {
-  alive(impl_)->input.add(ids, amounts);
+  alive(impl_)->input.add({ids, amounts});
+}
+
+void IndexMatcher::add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts,
+                       std::span<const std::string_view> groups) {
+  alive(impl_)->input.add({ids, amounts, groups});
+}
+
+void IndexMatcher::add(std::span<const std::string> ids, std::span<const std::string> amounts,
+                       std::span<const std::string> groups) {
+  add(views_of(ids), views_of(amounts), views_of(groups));
 }
 
 void IndexMatcher::add(std::span<const std::string> ids, std::span<const std::string> amounts) {
@@ -101,7 +109,6 @@ void IndexMatcher::use_table(InputTable input, const OutputTable& output) {
     for (const std::string& path : input.paths) refuse_overwrite(written, path);
   }
   if (!route.gives_result()) return impl_->input.use_table(std::move(input));
-  if (output.path.empty()) throw UsageError("matching a table needs an output");
   for (const std::string& path : route.files()) refuse_overwrite(output.path, path);
   impl_->input.use_table(std::move(input), output);
 }

@@ -3,6 +3,8 @@
 namespace dppsi {
 namespace {
 
+constexpr const char* kOneInput = "a party takes either batches of ids or one table";
+
 void deliver_rows(Marks& marks, std::uint64_t row_count, const OnRows& on_rows) {
   constexpr std::uint64_t kRowsPerBatch = std::uint64_t{1} << 16;
   for (std::uint64_t first = 0; first < row_count; first += kRowsPerBatch) {
@@ -16,23 +18,36 @@ void deliver_rows(Marks& marks, std::uint64_t row_count, const OnRows& on_rows) 
   }
 }
 
+Payload payload_of(const ReceiverOptions& columns, const Key& seed, const Resources& resources) {
+  if (columns.by.empty()) return {columns.sums};
+  return {columns.sums, std::make_shared<Groups>(columns.by, seed.derive("groups"),
+                                                 resources.memory.group_bytes, columns.sums.size())};
+}
+
 }  // namespace
 
-Input::Input(Resources& resources, const Normaliser& normaliser, std::vector<std::string> sums, RowSink sink)
+Input::Input(Resources& resources, const Normaliser& normaliser, const Key& seed,
+             const ReceiverOptions& columns, RowSink sink)
     : resources_(resources),
       normaliser_(normaliser),
-      sums_(std::move(sums)),
+      payload_(payload_of(columns, seed, resources)),
       sink_(std::move(sink)),
-      batches_(normaliser, sums_, resources.sorting) {}
+      batches_(normaliser, payload_, resources.sorting, resources.monitor) {}
 
-void Input::add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts) {
-  if (table_) throw UsageError("a party takes either batches of ids or one table");
-  batches_.add(ids, amounts, sink_);
+void Input::require_no_table() const {
+  if (table_ || batches_.reader() != nullptr) throw UsageError(kOneInput);
+}
+
+void Input::add(const TableReader::Cells& cells) {
+  require_no_table();
+  batches_.add(cells, sink_);
 }
 
 void Input::open_table(InputTable table, bool read_twice) {
-  if (table_ || batches_.rows() > 0) throw UsageError("a party takes either batches of ids or one table");
-  table_.emplace(std::move(table), normaliser_, sums_, resources_.sorting, resources_.monitor, read_twice);
+  require_no_table();
+  if (batches_.rows() > 0) throw UsageError(kOneInput);
+  if (table.reader) return batches_.use_reader(table);
+  table_.emplace(std::move(table), normaliser_, payload_, resources_.sorting, resources_.monitor, read_twice);
 }
 
 void Input::use_table(InputTable table) {
@@ -40,19 +55,24 @@ void Input::use_table(InputTable table) {
 }
 
 void Input::use_table(InputTable table, const OutputTable& output) {
+  const bool has_output = !output.path.empty() || output.on_cells;
+  if (resources_.options.count_only && has_output)
+    throw UsageError("--count-only gives no rows, so it cannot go with --output");
+  if (resources_.options.count_only || (table.reader && !has_output)) return use_table(std::move(table));
+  if (!has_output) throw UsageError("matching a table needs an output");
+  if (table.reader && output.on_cells)
+    throw UsageError("a table with a reader gives the numbers of its rows, not their cells");
   for (const std::string& path : table.paths) refuse_overwrite(output.path, path);
   open_table(std::move(table), true);
-  try {
-    if (resources_.team.leads()) writer_.emplace(*table_, output);
-  } catch (const Error&) {
-    table_.reset();
-    lost_table_ = true;
-    throw;
-  }
+  lost_table_ = true;
+  verbatim_ = output.verbatim;
+  if (resources_.team.leads() && table_) writer_.emplace(*table_, output);
+  if (resources_.team.leads() && !table_) readers_output_.emplace(output.path);
+  lost_table_ = false;
 }
 
 Source& Input::source() {
-  if (lost_table_ && !table_) throw UsageError("this party's output could not be made, so it cannot run");
+  if (lost_table_) throw UsageError("this party's output could not be made, so it cannot run");
   return table_ ? static_cast<Source&>(*table_) : batches_;
 }
 
@@ -61,6 +81,9 @@ Deliver Input::deliver_to(const OnRows& on_rows) {
     resources_.monitor.begin("write", source().size_hint());
     if (writer_) {
       report.formulas_escaped = writer_->write(rows);
+    } else if (readers_output_) {
+      report.formulas_escaped = write_rows(*batches_.reader(), batches_.rows(), rows, *readers_output_,
+                                           verbatim_, resources_.monitor);
     } else {
       deliver_rows(rows, batches_.rows(), on_rows);
     }

@@ -14,9 +14,10 @@ using OnRows = std::function<void(std::span<const std::uint64_t>)>;
 
 class Input {
  public:
-  Input(Resources& resources, const Normaliser& normaliser, std::vector<std::string> sums, RowSink sink);
+  Input(Resources& resources, const Normaliser& normaliser, const Key& seed, const ReceiverOptions& columns,
+        RowSink sink);
 
-  void add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts = {});
+  void add(const TableReader::Cells& cells);
   void use_table(InputTable table);
   void use_table(InputTable table, const OutputTable& output);
 
@@ -26,15 +27,18 @@ class Input {
   Deliver deliver_to(const OnRows& on_rows);
 
  private:
+  void require_no_table() const;
   void open_table(InputTable table, bool read_twice);
 
   Resources& resources_;
   const Normaliser& normaliser_;
-  std::vector<std::string> sums_;
+  Payload payload_;
   RowSink sink_;
   MemorySource batches_;
   std::optional<TableSource> table_;
   std::optional<TableWriter> writer_;
+  std::optional<AtomicFile> readers_output_;
+  bool verbatim_ = false;
   bool lost_table_ = false;
 };
 

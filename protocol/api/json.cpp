@@ -1,4 +1,6 @@
 // The JSON forms of the public structs. Their field names are a contract; see docs/reports.md.
+#include <fmt/format.h>
+
 #include <nlohmann/json.hpp>
 
 #include "dppsi/dppsi.hpp"
@@ -63,7 +65,8 @@ Json fields(const Report& report, const char* role) {
                  {"q", privacy.response.q},
                  {"receiver_epsilon", privacy.receiver_epsilon},
                  {"delta", privacy.receiver_delta},
-                 {"decoys", privacy.decoys}}},
+                 {"decoys", privacy.decoys},
+                 {"count_only", privacy.count_only}}},
                {"warnings", report.warnings}});
   if (!report.index_digest.empty()) json["index_digest"] = report.index_digest;
   return json;
@@ -107,8 +110,52 @@ Json fields(const ReceiverReport& report) {
   json["estimates"] = {{"overlap", fields(report.estimates.overlap)},
                        {"precision", or_null(report.estimates.precision)},
                        {"recall", report.estimates.recall},
-                       {"sums", sums}};
+                       {"sums", sums},
+                       {"by", report.estimates.by},
+                       {"groups", Json::array()}};
+  if (const std::optional<Estimate>& shareable = report.estimates.shareable_overlap) {
+    json["estimates"]["shareable_overlap"] = fields(*shareable);
+    json["estimates"]["recall"] = nullptr;
+  }
   return json;
+}
+
+// There may be millions of groups, so they are written straight into the text, a line each. No text of a
+// user's can look like their place, since its quotes are escaped.
+std::string with_groups(const Json& json, const Estimates& estimates) {
+  std::string text = dump(json);
+  if (estimates.groups.empty()) return text;
+  const std::string_view place = "\"groups\": [";
+  const std::size_t at = text.rfind(place) + place.size();
+  const std::string end = text.substr(at);
+  text.resize(at);
+  const auto quoted = [](const std::string& value) {
+    const bool plain =
+        std::ranges::all_of(value, [](char c) { return c >= ' ' && c <= '~' && c != '"' && c != '\\'; });
+    return plain ? '"' + value + '"' : Json(value).dump(-1, ' ', false, Json::error_handler_t::replace);
+  };
+  const auto out = std::back_inserter(text);
+  const auto open_estimate = [&](const Estimate& estimate) {
+    fmt::format_to(out, R"({{"value": {}, "low": {}, "high": {})", estimate.value, estimate.low,
+                   estimate.high);
+  };
+  for (const GroupEstimate& group : estimates.groups) {
+    text += "\n      {\"key\": [";
+    for (const std::string& value : group.key)
+      text.append(&value == group.key.data() ? "" : ", ") += quoted(value);
+    fmt::format_to(out, R"(], "ids": {}, "overlap": )", group.ids);
+    open_estimate(group.overlap);
+    text += R"(}, "sums": {)";
+    for (const char* joint = ""; const auto& [name, sum] : group.sums) {
+      text.append(std::exchange(joint, ", ")).append(quoted(name)) += ": ";
+      open_estimate(sum);
+      fmt::format_to(out, R"(, "plain": {0}, "plain_exact": "{0}"}})", sum.plain);
+    }
+    text += "}},";
+  }
+  text.pop_back();
+  text.append("\n    ") += end;
+  return text;
 }
 
 }  // namespace
@@ -118,11 +165,11 @@ std::string to_json(const SenderReport& report) {
 }
 
 std::string to_json(const ReceiverReport& report) {
-  return dump(fields(report));
+  return with_groups(fields(report), report.estimates);
 }
 
 std::string to_json(const SenderReport& sender, const ReceiverReport& receiver) {
-  return dump({{"sender", fields(sender)}, {"receiver", fields(receiver)}});
+  return with_groups({{"sender", fields(sender)}, {"receiver", fields(receiver)}}, receiver.estimates);
 }
 
 std::string to_json(const IndexInfo& info) {
@@ -161,6 +208,7 @@ std::string to_json(const Plan& plan) {
                {"paper_min_overlap", or_null(plan.paper_min_overlap)},
                {"paper_epsilon", or_null(plan.paper_epsilon)},
                {"exact_sampling_epsilon", or_null(plan.exact_sampling_epsilon)}});
+  if (plan.shareable_overlap_error) json["shareable_overlap_error"] = *plan.shareable_overlap_error;
   Json& index = json["index"];
   if (plan.index) {
     index = fields(*plan.index);

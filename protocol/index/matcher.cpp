@@ -16,7 +16,7 @@ Terms terms_of(const IndexIds& ids, Role role) {
 }  // namespace
 
 Matcher::Matcher(const ReceiverOptions& options, const Key& seed)
-    : set(options.run, {}, seed, RowFormat{options.sums.size()}, true),
+    : set(options.run, {}, seed, format_of(options), true),
       estimator_(options),
       blinding_(blinding_from(seed)),
       entries_(set.resources.storage) {

@@ -11,6 +11,7 @@ OwnSet::OwnSet(const RunOptions& options, Seams seams, const Key& leaders_seed, 
       seed(resources.team.from_leader(load<Digest>(leaders_seed.bytes().data()))),
       list(resources.sorting, seed, format, *resources.seams.mechanism, keeps_rows, false) {
   if (!options.state_dir.empty()) throw UsageError("an index needs no state folder");
+  if (options.count_only) throw UsageError("--count-only is for a run: an index answers for each id");
   if (options.pad_to.value_or(0) > kMostIndexIds)
     throw UsageError("with an index, --pad-to can be at most 2^34");
 }

@@ -48,7 +48,8 @@ Hello Session::make_hello() const {
 void Session::run(Channel& channel, std::uint16_t id_parts, const std::function<void()>& steps) {
   terms_.id_parts = id_parts;
   const Modes modes{.unwraps_ids = static_cast<std::uint8_t>(!normaliser.as_in_1_0()),
-                    .id_custom = static_cast<std::uint8_t>(normaliser.custom())};
+                    .id_custom = static_cast<std::uint8_t>(normaliser.custom()),
+                    .count_only = static_cast<std::uint8_t>(options_.count_only)};
   if (team_.leads()) link_.emplace(channel, make_hello(), modes, limits_.run_ahead, state, monitor_);
   // With answers in the journal, the peer may be gone for good, and that matters only if more are needed.
   if (link_ && state.journal_answers() == 0 && state.record().peer_finished == 0)
@@ -73,6 +74,7 @@ void Session::run(Channel& channel, std::uint16_t id_parts, const std::function<
 void Session::identify(Bytes settings, ByteSpan input) {
   append(settings, value_bytes(terms_));
   append(settings, input);
+  if (options_.count_only) append(settings, range_bytes(std::string_view("count only")));
   fingerprint_ = digest_of(settings);
   state.require_same(fingerprint_);
 }
@@ -176,7 +178,8 @@ void Session::fill_report(Report& report) {
                     {sender.p_x, sender.q},
                     receiver.epsilon,
                     receiver.delta,
-                    receiver.decoys};
+                    receiver.decoys,
+                    options_.count_only};
   as_leader([&](const Link& link) {
     const Link::Traffic traffic = link.traffic();
     report.bytes_sent = traffic.sent;

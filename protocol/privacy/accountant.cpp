@@ -54,7 +54,8 @@ void check_epsilon(double epsilon, const char* flag) {
     throw UsageError(fmt::format("{} must be from 1e-6 to 1000, not {}", flag, epsilon));
 }
 
-ResponseRule response_rule(const SenderPrivacy& privacy, bool exact) {
+ResponseRule response_rule(const SenderPrivacy& privacy, bool exact, bool count_only) {
+  if (count_only && privacy.response) throw UsageError("--count-only takes --epsilon, not --p-x and --q");
   if (!privacy.response) check_epsilon(privacy.epsilon, "--epsilon");
   if (exact) return {std::nullopt, {1, 0}};
   if (!privacy.response) {
@@ -71,10 +72,17 @@ ResponseRule response_rule(const SenderPrivacy& privacy, bool exact) {
   return {epsilon, {p_x, q}, threshold_at_least(1 - Real{p_x}), threshold_at_least(q)};
 }
 
+double sample_rate_of(const ReceiverPrivacy& privacy, bool exact, bool count_only) {
+  const bool is_default = privacy.sample_rate == ReceiverPrivacy().sample_rate;
+  const double rate = count_only ? privacy.count_sample_rate.value_or(is_default ? 1 : privacy.sample_rate)
+                                 : privacy.sample_rate;
+  if (!(rate >= 1e-6 && rate <= 1))
+    throw UsageError(fmt::format("--sample-rate must be from 1e-6 to 1, not {}", rate));
+  return exact ? 1 : rate;
+}
+
 std::uint64_t decoy_range(const ReceiverPrivacy& privacy) {
-  if (!(privacy.sample_rate >= 1e-6 && privacy.sample_rate <= 1)) {
-    throw UsageError(fmt::format("--sample-rate must be from 1e-6 to 1, not {}", privacy.sample_rate));
-  }
+  sample_rate_of(privacy, false, false);
   if (!(privacy.delta > 0 && privacy.delta < 1))
     throw UsageError(fmt::format("--delta must be between 0 and 1, not {}", privacy.delta));
   check_epsilon(privacy.epsilon, "--receiver-epsilon");

@@ -36,6 +36,10 @@ struct Tally {
   Tally& operator+=(const Tally& other);
 };
 
+inline Tally tally_of_ones(std::uint64_t noes, std::uint64_t yeses) {
+  return {{noes, yeses}, {static_cast<double>(noes), static_cast<double>(yeses)}};
+}
+
 // From a tally of ones.
 Estimate estimate_count(const Tally& tally, const Design& design);
 

@@ -45,6 +45,10 @@ class Mechanism {
     }
   }
 
+  virtual std::int64_t count_noise(Random& random, double epsilon) {
+    return static_cast<std::int64_t>(discrete_laplace(random, epsilon, 1));
+  }
+
   // The values of that many members of an index.
   virtual void draw_values(Random& random, const ValueRule& rule, std::span<std::uint64_t> values) {
     for (std::uint64_t& value : values) {

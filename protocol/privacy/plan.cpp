@@ -4,13 +4,23 @@
 #include <cmath>
 
 #include "protocol/privacy/accountant.hpp"
+#include "protocol/privacy/count.hpp"
 #include "protocol/privacy/estimates.hpp"
 #include "protocol/privacy/index_shape.hpp"
 
 namespace dppsi {
 namespace {
 
+double count_error(const PlanOptions& options, double sample_rate, const CountNoise& noise) {
+  const Estimate usual = estimate_from_count(std::llround(static_cast<double>(options.overlap) * sample_rate),
+                                             sample_rate, noise);
+  return (usual.high - usual.low) / 2;
+}
+
 Accuracy accuracy(const PlanOptions& options, const ResponseRule& rule, double sample_rate) {
+  if (options.count_only)
+    return {.epsilon = rule.epsilon,
+            .overlap_error = count_error(options, sample_rate, CountNoise(rule.epsilon))};
   const auto inside = static_cast<double>(options.overlap);
   const auto outside = static_cast<double>(options.receiver_size - options.overlap);
   const double recall = sample_rate * rule.response.p_x;
@@ -22,6 +32,7 @@ Accuracy accuracy(const PlanOptions& options, const ResponseRule& rule, double s
 double epsilon_for(double precision, const PlanOptions& options) {
   if (options.exact || options.sender.response)
     throw UsageError("--target-precision chooses epsilon, so it cannot go with --exact or --p-x");
+  if (options.count_only) throw UsageError("--count-only gives no rows, so it has no --target-precision");
   if (!(precision > 0 && precision < 1))
     throw UsageError("--target-precision must be between 0 and 1, such as 0.95");
   if (options.overlap == 0) throw UsageError("with no overlap, no epsilon reaches any precision");
@@ -43,8 +54,8 @@ Plan plan_privacy(const PlanOptions& options) {
 
   SenderPrivacy sender = options.sender;
   if (options.target_precision) sender.epsilon = epsilon_for(*options.target_precision, options);
-  const ResponseRule rule = response_rule(sender, options.exact);
-  const double sample_rate = options.exact ? 1 : options.receiver.sample_rate;
+  const ResponseRule rule = response_rule(sender, options.exact, options.count_only);
+  const double sample_rate = sample_rate_of(options.receiver, options.exact, options.count_only);
   const double delta = options.receiver.delta;
 
   Plan result;
@@ -57,13 +68,16 @@ Plan plan_privacy(const PlanOptions& options) {
   result.paper_min_overlap = paper_min_overlap(sample_rate, delta);
   result.paper_epsilon = paper_epsilon(options.overlap, sample_rate, delta);
   result.exact_sampling_epsilon = exact_sampling_epsilon(options.overlap, sample_rate, delta);
-  if (fits_an_index(sender) && options.pad_to.value_or(options.sender_size) <= kMostIndexIds) {
+  if (options.count_only) {
+    result.shareable_overlap_error =
+        count_error(options, sample_rate, CountNoise(rule.epsilon, options.receiver.epsilon, result.decoys));
+  } else if (fits_an_index(sender) && options.pad_to.value_or(options.sender_size) <= kMostIndexIds) {
     const Response response = value_rule(sender, options.exact).response();
     result.index = IndexPlan{accuracy(options, {rule.epsilon, response}, 1), response};
   }
   for (int quarters = 1; quarters <= 40; ++quarters) {
-    result.by_epsilon.push_back(
-        accuracy(options, response_rule({quarters / 4.0}, false), options.receiver.sample_rate));
+    result.by_epsilon.push_back(accuracy(options, response_rule({quarters / 4.0}, false),
+                                         sample_rate_of(options.receiver, false, options.count_only)));
   }
   return result;
 }

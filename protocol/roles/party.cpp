@@ -17,12 +17,13 @@ LinkLimits link_limits(const Resources& resources) {
 
 }  // namespace
 
-Party::Party(RunOptions options, Seams seams, const Terms& terms, std::size_t sums, Bytes settings)
+Party::Party(RunOptions options, Seams seams, const Terms& terms, RowFormat format, Bytes settings)
     : resources(std::move(options), std::move(seams)),
       session(resources.options, resources.team, resources.monitor, terms, link_limits(resources),
               resources.seams.mechanism->fresh_key()),
-      list(resources.sorting, session.seed, RowFormat{sums}, *resources.seams.mechanism,
-           terms.role == Role::receiver, !resources.options.state_dir.empty()),
+      list(resources.sorting, session.seed, format, *resources.seams.mechanism,
+           terms.role == Role::receiver && !resources.options.count_only,
+           !resources.options.state_dir.empty()),
       settings_(std::move(settings)) {
   // The pace of a list that has early points would tell how much of it is padding.
   if (resources.engine->is_device() && !session.resumed() && !resources.options.pad_to)

@@ -11,7 +11,7 @@ namespace dppsi {
 class Party {
  public:
   // `terms` has the role and its privacy parameters; `settings` is whatever else a resumed run must keep.
-  Party(RunOptions options, Seams seams, const Terms& terms, std::size_t sums, Bytes settings);
+  Party(RunOptions options, Seams seams, const Terms& terms, RowFormat format, Bytes settings);
 
   // Thread-safe.
   void add(std::span<std::uint8_t> rows);

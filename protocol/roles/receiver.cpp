@@ -1,3 +1,4 @@
+#include "protocol/privacy/count.hpp"
 #include "protocol/roles/roles.hpp"
 #include "protocol/stages/answer_reader.hpp"
 #include "protocol/stages/sorting.hpp"
@@ -7,9 +8,12 @@ namespace {
 
 // The publication is among them, since its noise comes from the seed and must not serve two figures.
 Bytes private_settings(const ReceiverOptions& options, const Payment& payment) {
-  Bytes settings = copy_of(value_bytes(options.privacy.sample_rate));
+  Bytes settings;
+  settings.reserve(64);
+  append(settings, value_bytes(sample_rate_of(options.privacy, false, options.run.count_only)));
   append(settings, value_bytes(options.publication.value_or(Publication())));
   for (const std::string& name : options.sums) append(settings, range_bytes(name + '\n'));
+  for (const std::string& name : options.by) append(settings, range_bytes(name + '\t'));
   append(settings, payment.setting());
   return settings;
 }
@@ -18,7 +22,7 @@ Bytes private_settings(const ReceiverOptions& options, const Payment& payment) {
 
 ReceiverRole::ReceiverRole(const ReceiverOptions& options, Seams seams)
     : estimator_(options),
-      sample_rate_(options.run.exact ? 1 : options.privacy.sample_rate),
+      sample_rate_(sample_rate_of(options.privacy, options.run.exact, options.run.count_only)),
       epsilon_(options.privacy.epsilon),
       decoy_range_(decoy_range(options.privacy)),
       payment_(options.budget, options.run, *seams.team,
@@ -28,7 +32,7 @@ ReceiverRole::ReceiverRole(const ReceiverOptions& options, Seams seams)
               .epsilon = epsilon_,
               .delta = options.privacy.delta,
               .decoys = decoy_range_},
-             options.sums.size(), private_settings(options, payment_)) {
+             format_of(options), private_settings(options, payment_)) {
   party_.list.sample_at(sample_rate_);
 }
 
@@ -36,6 +40,7 @@ ReceiverReport ReceiverRole::run(Source& source, Channel& channel, const Deliver
   Session& session = party_.session;
   Monitor& monitor = party_.resources.monitor;
   const SortContext& context = party_.resources.sorting;
+  const bool count_only = party_.resources.options.count_only;
   ReceiverReport report;
   session.run(channel, source.id_parts(), [&] {
     // 0. Refuse at once a run that the budget cannot pay for.
@@ -43,7 +48,8 @@ ReceiverReport ReceiverRole::run(Source& source, Channel& channel, const Deliver
 
     // 2. Remove duplicates, sample, add decoys and fillers, and shuffle.
     const Dummies dummies = sample(source);
-    const Terms& sender = session.greet(dummies.list_size);
+    const std::uint64_t answer_bits = count_only ? kCountBits : dummies.list_size;
+    const Terms& sender = session.greet(answer_bits);
     session.agree({party_.declared_size(), dummies.list_size});
 
     // Send H(y)^b. Meanwhile mask the sender's points, and then send their tags sorted.
@@ -54,25 +60,54 @@ ReceiverReport ReceiverRole::run(Source& source, Channel& channel, const Deliver
     report.budget_spent = payment_.charge(session, monitor, {});
     send_sorted_tags(session, context, monitor, tags);
 
-    // 4. The ids whose bit is 1 are the result.
-    const Tape bits = receive_answer(session, context, monitor);
-    Marks rows(context, party_.reading.number_bound);
-    const AnswerSummary summary =
-        AnswerReader{context, monitor, party_.list, places, party_.reading, estimator_.publisher()}.read(
-            bits, rows);
-    // Restored states could bring a second answer, which must not get the same noise.
-    const auto noise = [&, answer = digest_of(bits)](std::size_t sum) {
-      return session.seed.derive("publication", sum).derive(as_text(answer));
-    };
-    estimator_.estimate(summary, {{sender.p_x, sender.q}, sample_rate_}, party_.reading, noise, monitor,
-                        report);
-
-    session.see_sender_off();
-    session.as_leader([&](Link&) { deliver(rows, report); });
+    // 4. The ids whose bit is 1 are the result. A count has the decoys taken off.
+    const Tape answer = receive_answer(session, context, monitor, answer_bits);
+    if (count_only) {
+      read_count(answer, sender, dummies.decoys, report);
+      session.see_sender_off();
+    } else {
+      Marks rows(context, party_.reading.number_bound);
+      read_bits(answer, sender, places, rows, report);
+      session.see_sender_off();
+      session.as_leader([&](Link&) { deliver(rows, report); });
+    }
     party_.fill_report(report);
     session.finish();
   });
   return report;
+}
+
+void ReceiverRole::read_bits(const Tape& bits, const Terms& sender, const Places& places, Marks& rows,
+                             ReceiverReport& report) {
+  Resources& resources = party_.resources;
+  const AnswerSummary summary = AnswerReader{resources.sorting, resources.monitor,     party_.list, places,
+                                             party_.reading,    estimator_.publisher()}
+                                    .read(bits, rows);
+  // Restored states could bring a second answer, which must not get the same noise.
+  const auto noise = [this, answer = digest_of(bits)](std::size_t sum) {
+    return party_.session.seed.derive("publication", sum).derive(as_text(answer));
+  };
+  estimator_.estimate(summary, {{sender.p_x, sender.q}, sample_rate_}, party_.reading, noise,
+                      resources.monitor, report);
+}
+
+// The shareable estimate follows from the answer and public values alone, so the sender could compute it.
+void ReceiverRole::read_count(const Tape& answer, const Terms& sender, std::uint64_t decoys,
+                              ReceiverReport& report) const {
+  Bytes scratch;
+  const auto count = load<std::int64_t>(answer.read(0, scratch).data());
+  const std::optional<double> epsilon = sender.exact != 0 ? std::nullopt : std::optional(sender.epsilon);
+  // No honest noise comes near this.
+  const double slack = 200 / std::max(epsilon.value_or(1000), kLeastEpsilon);
+  if (epsilon.value_or(1) < kLeastEpsilon || static_cast<double>(count) < -slack ||
+      static_cast<double>(count) > static_cast<double>(party_.session.own_sizes.list) + slack)
+    throw_violation("a count that the list and the stated epsilon cannot give");
+  report.sample_rate = sample_rate_;
+  report.estimates.overlap =
+      estimate_from_count(count - static_cast<std::int64_t>(decoys), sample_rate_, CountNoise(epsilon));
+  report.estimates.shareable_overlap =
+      estimate_from_count(count - static_cast<std::int64_t>(decoy_range_ / 2), sample_rate_,
+                          CountNoise(epsilon, epsilon_, decoy_range_));
 }
 
 // The list's length depends on public values only.

@@ -37,6 +37,10 @@ class ReceiverRole {
   };
 
   Dummies sample(Source& source);
+  void read_bits(const Tape& bits, const Terms& sender, const Places& places, Marks& rows,
+                 ReceiverReport& report);
+  void read_count(const Tape& answer, const Terms& sender, std::uint64_t decoys,
+                  ReceiverReport& report) const;
 
   Estimator estimator_;
   double sample_rate_;

@@ -10,13 +10,15 @@ namespace {
 // Walks the rows between two milestones, in list order.
 class RowWalk {
  public:
-  RowWalk(const AnswerReader& reader, Marks& marks, std::uint64_t first_row, std::uint64_t end_row)
+  RowWalk(const AnswerReader& reader, Marks& marks, GroupTallies* groups, std::uint64_t first_row,
+          std::uint64_t end_row)
       : reader_(reader),
         marks_(marks),
         row_size_(reader.list.kept_row_size()),
         amounts_(reader.list.format().sums),
         chunk_(first_row / (kChunkBytes / row_size_)),
         rows_left_(end_row - first_row) {
+    if (groups != nullptr) groups_.emplace(*groups);
     summary_.tallies.resize(1 + amounts_.size());
     if (rows_left_ > 0)
       rest_ = reader.list.rows()
@@ -31,6 +33,7 @@ class RowWalk {
     do {
       if (const std::uint64_t row = number() & ~List::kSameEntry; row != kNoRow) {
         is_id = true;
+        if (groups_) groups_->add_row(rest_.data());
         marked_[marked_count_] = reader_.reading.dense_number(row);
         marked_count_ += static_cast<std::size_t>(bit);
         if (marked_count_ == marked_.size()) flush();
@@ -40,6 +43,7 @@ class RowWalk {
     } while (next_row() && (number() & List::kSameEntry) != 0);
     if (!is_id) return;
 
+    if (groups_) groups_->end_id(static_cast<GroupTallies::Answer>(bit));
     ++entries_;
     ones_ += static_cast<std::uint64_t>(bit);
     for (std::size_t i = 0; i < amounts_.size(); ++i) {
@@ -52,8 +56,8 @@ class RowWalk {
 
   AnswerSummary finish() {
     flush();
-    const std::uint64_t zeros = entries_ - ones_;
-    summary_.tallies[0] = {{zeros, ones_}, {static_cast<double>(zeros), static_cast<double>(ones_)}};
+    if (groups_) groups_->flush();
+    summary_.tallies[0] = tally_of_ones(entries_ - ones_, ones_);
     return std::move(summary_);
   }
 
@@ -85,12 +89,12 @@ class RowWalk {
   std::uint64_t entries_ = 0;
   std::uint64_t ones_ = 0;
   AnswerSummary summary_;
+  std::optional<GroupTallies::Walker> groups_;
 };
 
 }  // namespace
 
-Tape receive_answer(Session& session, const SortContext& context, Monitor& monitor) {
-  const std::uint64_t size = session.own_sizes.list;
+Tape receive_answer(Session& session, const SortContext& context, Monitor& monitor, std::uint64_t size) {
   monitor.begin("answer", size);
   Tape bits(context.storage);
   for (std::uint64_t first = 0; first < size; first += kBitsPerMessage) {
@@ -115,6 +119,7 @@ Tape receive_answer(Session& session, const SortContext& context, Monitor& monit
 AnswerSummary AnswerReader::read(const Tape& bits, Marks& rows) const {
   const std::vector<List::Milestone> milestones = list.milestones();
   AnswerSummary summary{std::vector<Tally>(1 + list.format().sums)};
+  if (reading.groups) summary.groups = std::make_unique<GroupTallies>(*reading.groups, list.format().sums);
   // Sums are added in list order, so that they round alike on any number of threads.
   constexpr std::size_t kRound = 256;
   for (std::size_t first = 0; first + 1 < milestones.size(); first += kRound) {
@@ -122,7 +127,7 @@ AnswerSummary AnswerReader::read(const Tape& bits, Marks& rows) const {
     context.workers.for_each(parts.size(), [&](std::size_t i) {
       const List::Milestone& from = milestones[first + i];
       const List::Milestone& to = milestones[first + i + 1];
-      RowWalk walk(*this, rows, from.row, to.row);
+      RowWalk walk(*this, rows, summary.groups.get(), from.row, to.row);
       Bytes scratch;
       for (std::uint64_t entry = from.entry; entry < to.entry;) {
         const std::uint64_t place = places.of(entry);
@@ -144,6 +149,11 @@ AnswerSummary AnswerReader::read(const Tape& bits, Marks& rows) const {
   for (Tally& tally : summary.tallies) tally = context.team.sum(tally);
   summary.result_rows = context.team.sum(summary.result_rows);
   rows.gather();
+  if (summary.groups) {
+    summary.groups->add_unsampled(list);
+    summary.groups->gather(context.team);
+  }
+  if (!context.team.leads()) summary.groups.reset();
   return summary;
 }
 

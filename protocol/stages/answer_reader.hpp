@@ -4,17 +4,19 @@
 #include "host/sort/marks.hpp"
 #include "protocol/link/session.hpp"
 #include "protocol/privacy/estimates.hpp"
+#include "protocol/stages/group_tallies.hpp"
 #include "protocol/stages/list.hpp"
 #include "protocol/stages/places.hpp"
 
 namespace dppsi {
 
 // Every rank gets all the bits.
-Tape receive_answer(Session& session, const SortContext& context, Monitor& monitor);
+Tape receive_answer(Session& session, const SortContext& context, Monitor& monitor, std::uint64_t size);
 
 struct AnswerSummary {
   std::vector<Tally> tallies;  // the count of ids, then each sum
   std::uint64_t result_rows = 0;
+  std::unique_ptr<GroupTallies> groups = {};  // on the leader
 };
 
 struct AnswerReader {

@@ -29,7 +29,9 @@ void Answering::answer(Marks& matches, SenderReport& report) const {
     link.acknowledge();
     Tape bits(context.storage);
     if (!session.state.load_answer(bits)) {
-      draw(matches, bits);
+      count_noise
+          ? bits.append(value_bytes(static_cast<std::int64_t>(count_marks(matches, size)) + *count_noise), 1)
+          : draw(matches, bits);
       session.state.store_answer(bits);
     }
     report.budget_spent = payment.charge(session, monitor, digest_of(bits));

@@ -10,6 +10,8 @@ Estimator::Estimator(const ReceiverOptions& options) : sums_(options.sums) {
   if (sums_.size() > kMostSums) throw UsageError(fmt::format("at most {} columns can be summed", kMostSums));
   if (std::set(sums_.begin(), sums_.end()).size() != sums_.size())
     throw UsageError("a --sum column is named twice");
+  if (options.run.count_only && !(sums_.empty() && options.by.empty()))
+    throw UsageError("--count-only gives one number, so it cannot go with --sum or --by");
   if (!options.publication) return;
   if (sums_.empty()) throw UsageError("--clamp and --sum-epsilon need a --sum column");
   publisher_.emplace(*options.publication);
@@ -47,6 +49,21 @@ void Estimator::estimate(const AnswerSummary& summary, const Design& design, con
     sum.empty_cells = reading.columns[i].empty_cells;
     Random random(noise(i));
     if (publisher_) sum.published = publisher_->publish(tally, design, random);
+  }
+  if (summary.groups) estimate_groups(*summary.groups, *reading.groups, design, estimates);
+}
+
+void Estimator::estimate_groups(const GroupTallies& tallies, const Groups& groups, const Design& design,
+                                Estimates& estimates) const {
+  estimates.by = groups.columns();
+  estimates.groups.reserve(groups.size());
+  for (std::size_t number = 0; number < groups.size(); ++number) {
+    GroupEstimate& group = estimates.groups.emplace_back(GroupEstimate{
+        groups.key_of(number), tallies.ids(number), estimate_count(tallies.count(number), design)});
+    for (std::size_t i = 0; i < sums_.size(); ++i) {
+      const Tally& tally = tallies.sum(number, i);
+      group.sums[sums_[i]] = {estimate_sum(tally, 0, design), format_amount(tally.values[1])};
+    }
   }
 }
 

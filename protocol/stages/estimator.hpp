@@ -8,6 +8,10 @@ namespace dppsi {
 // Runs on the leader, with the result's row numbers.
 using Deliver = std::function<void(Marks& rows, ReceiverReport& report)>;
 
+inline RowFormat format_of(const ReceiverOptions& options) {
+  return {options.sums.size(), !options.by.empty()};
+}
+
 class Estimator {
  public:
   // Throws a UsageError for sums or a publication that make no sense.
@@ -23,6 +27,9 @@ class Estimator {
                 const std::function<Key(std::size_t)>& noise, Monitor& monitor, ReceiverReport& report) const;
 
  private:
+  void estimate_groups(const GroupTallies& tallies, const Groups& groups, const Design& design,
+                       Estimates& estimates) const;
+
   std::vector<std::string> sums_;
   std::optional<Publisher> publisher_;
   double published_epsilon_ = 0;

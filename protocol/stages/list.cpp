@@ -26,7 +26,8 @@ List::List(const SortContext& context, const Key& seed, RowFormat format, Mechan
       keeps_rows_(keeps_rows),
       fingerprints_(fingerprints),
       sorter_(context, format.layout()),
-      rows_(context.storage) {}
+      rows_(context.storage),
+      unsampled_rows_(context.storage) {}
 
 void List::sample_at(double rate) {
   if (rate < 1) sample_threshold_ = static_cast<std::uint64_t>(std::ldexp(rate, 64));
@@ -164,7 +165,11 @@ List::Piece List::make_piece(const SortedRun& run) const {
     const auto key = load<curve::Tag>(row.data());
     const bool first = std::exchange(starts, false) || key != last;
     last = key;
-    if (!is_sampled(key) && domain != Domain::decoy && domain != Domain::filler) return;
+    if (!is_sampled(key) && domain != Domain::decoy && domain != Domain::filler) {
+      if (!format.grouped) return;
+      append(piece.unsampled_rows, value_bytes(RowFormat::number(row) | (first ? 0 : kSameEntry)));
+      return append(piece.unsampled_rows, format.amounts(row));
+    }
     if (domain == Domain::masked) {
       if (!first && entry_is_id) --ids;
       if (first || entry_is_id) piece.masked.push_back({ids, load<curve::Point>(&message[1])});
@@ -178,7 +183,7 @@ List::Piece List::make_piece(const SortedRun& run) const {
     }
     if (kept_size == 0) return;
     store(kept, RowFormat::number(row) | (first ? 0 : kSameEntry));
-    if (format.sums > 0)
+    if (kept_size > sizeof(std::uint64_t))
       copy_short(kept + sizeof(std::uint64_t), format.amounts(row).data(), format.amount_bytes());
     kept += kept_size;
   });
@@ -194,6 +199,7 @@ void List::record(Piece& piece) {
   recorded_.entry += piece.size();
   recorded_.row += piece.rows.size() / kept_row_size();
   rows_.append(std::exchange(piece.rows, {}), kept_row_size());
+  unsampled_rows_.append(std::exchange(piece.unsampled_rows, {}), kept_row_size());
 }
 
 std::vector<List::Milestone> List::milestones() const {

@@ -59,6 +59,7 @@ class List {
     MessageBatch ids;
     std::vector<Masked> masked;  // the entries among them that need no more work
     Unfilled<std::uint8_t> rows;
+    Bytes unsampled_rows = {};
     bool continues = false;  // its first rows belong to the last entry before it
   };
 
@@ -72,6 +73,9 @@ class List {
   static constexpr std::uint64_t kSameEntry = std::uint64_t{1} << 63;
   std::size_t kept_row_size() const { return sizeof(std::uint64_t) + format_.amount_bytes(); }
   const Tape& rows() const { return rows_; }
+
+  // With groups, the rows of the ids that were not sampled, in the same form.
+  const Tape& unsampled_rows() const { return unsampled_rows_; }
 
   // Points from which those rows can be walked, and then their end.
   struct Milestone {
@@ -102,6 +106,7 @@ class List {
   std::vector<Milestone> milestones_ = {{}};
   Milestone recorded_;
   Tape rows_;
+  Tape unsampled_rows_;
 };
 
 }  // namespace dppsi

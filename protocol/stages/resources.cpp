@@ -54,6 +54,7 @@ MemoryPlan::MemoryPlan(std::uint64_t limit) {
   link_window = std::clamp<std::uint64_t>(own / 16, 2 * kMiB, 512 * kMiB);
   pinned_bytes = own / 16;
   solving_bytes = own / 4;
+  group_bytes = own - own / 8;
 }
 
 Resources::Resources(RunOptions run_options, Seams run_seams)

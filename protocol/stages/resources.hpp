@@ -29,6 +29,7 @@ struct MemoryPlan {
   std::uint64_t link_window;
   std::uint64_t pinned_bytes;
   std::uint64_t solving_bytes;  // for an index, once nothing is sorted or sent
+  std::uint64_t group_bytes;    // nearly all for the report, which comes last
 };
 
 struct Resources {

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import json
-import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Unpack
 
-from . import _core, _options
+from . import _core, _options, index
+from ._calls import call, table_of
 from ._errors import Error, FileError, PeerError, PrivacyError, ResourceError, UsageError
+from ._result import Result, result_of
 
 if TYPE_CHECKING:
-    from ._columns import Column
+    from ._tables import Columns, Data, Names
 
 __all__ = [
     "Error",
@@ -22,6 +21,7 @@ __all__ = [
     "ResourceError",
     "Result",
     "UsageError",
+    "index",
     "local",
     "plan",
     "receive",
@@ -29,64 +29,41 @@ __all__ = [
 ]
 
 
-@dataclass(frozen=True)
-class Result:
-    """What the receiver learns."""
-
-    rows: list[int] = field(repr=False)
-    """The places, from 0 and ascending, of the ids that probably match."""
-    report: dict[str, Any]
-    """The receiver's report, as the command line writes it."""
-    sender_report: dict[str, Any] | None = None
-    """The sender's, after local()."""
-
-    @property
-    def estimates(self) -> dict[str, Any]:
-        """The overlap, the precision, the recall and the sums."""
-        estimates: dict[str, Any] = self.report["estimates"]
-        return estimates
-
-
-def _stream(ids: Column, sums: Mapping[str, Column] | None = None) -> object:
-    # Imported late, so that the command does not wait for pyarrow.
-    from ._columns import stream_of
-
-    return stream_of(ids, sums or {})
-
-
-def _warned(report: dict[str, Any]) -> dict[str, Any]:
-    for text in report["warnings"]:
-        warnings.warn(f"dppsi {report['role']}: {text}", stacklevel=3)
-    return report
-
-
-def send(ids: Column, **options: Unpack[_options.SendOptions]) -> dict[str, Any]:
-    """Be the sender. Returns its report."""
+def send(ids: Data, *, id: Names = None, **options: Unpack[_options.SendOptions]) -> dict[str, Any]:
+    """Be the sender, and get its report. `ids` is a column, or a table or a stream with a column `id`."""
     settings = _options.checked(options, _options.SendOptions)
-    return _warned(json.loads(_core.send(_stream(ids), settings)))
+    return call(_core.send, settings, table_of(ids, settings, id))[0]
 
 
 def receive(
-    ids: Column, *, sums: Mapping[str, Column] | None = None, **options: Unpack[_options.ReceiveOptions]
+    ids: Data,
+    *,
+    id: Names = None,
+    sums: Columns = None,
+    by: Columns = None,
+    **options: Unpack[_options.ReceiveOptions],
 ) -> Result:
-    """Be the receiver. `sums` maps names to columns of amounts, with one amount for each id."""
-    settings = _options.checked(options, _options.ReceiveOptions) | {"sums": list(sums or {})}
-    rows, report = _core.receive(_stream(ids, sums), settings)
-    return Result(rows, _warned(json.loads(report)))
+    """Be the receiver. `sums` and `by` name columns of the table, or map names to columns of their own."""
+    settings = _options.checked(options, _options.ReceiveOptions)
+    report, bits = call(_core.receive, settings, table_of(ids, settings, id, sums, by))
+    return result_of(bits, report)
 
 
 def local(
-    sender_ids: Column,
-    receiver_ids: Column,
+    sender_ids: Data,
+    receiver_ids: Data,
     *,
-    sums: Mapping[str, Column] | None = None,
+    id: Names = None,
+    sender_id: Names = None,
+    sums: Columns = None,
+    by: Columns = None,
     **options: Unpack[_options.LocalOptions],
 ) -> Result:
-    """Run both roles in this process, to try settings."""
-    settings = _options.checked(options, _options.LocalOptions) | {"sums": list(sums or {})}
-    rows, text = _core.local(_stream(sender_ids), _stream(receiver_ids, sums), settings)
-    reports = json.loads(text)
-    return Result(rows, _warned(reports["receiver"]), _warned(reports["sender"]))
+    """Run both roles in this process, to try settings. `sender_id` is for a name that differs from `id`."""
+    settings = _options.checked(options, _options.LocalOptions)
+    senders = table_of(sender_ids, settings, sender_id or id)
+    reports, bits = call(_core.local, settings, senders, table_of(receiver_ids, settings, id, sums, by))
+    return result_of(bits, reports["receiver"], reports["sender"])
 
 
 def plan(

@@ -1,12 +1,15 @@
-"""From whatever holds a column to an Arrow stream of text."""
+"""From whatever holds a column to short arrays of text, one at a time, so that it is never copied whole."""
 
-import numbers
-from collections.abc import Iterable, Mapping
-from typing import Protocol
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Protocol
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from ._errors import UsageError
+from ._cells import TEXT, Use, from_arrow, from_objects, refusal, without_views
+
+ROWS = 1 << 16
 
 
 class ArrowStream(Protocol):
@@ -15,66 +18,69 @@ class ArrowStream(Protocol):
 
 Column = Iterable[object] | ArrowStream
 
-_NO_FLOATS = "ids cannot be floats, which lose digits; read the column as text or as integers"
+
+def library_of(value: object) -> str:
+    """Tells pandas, Polars and NumPy without importing them."""
+    names = (kind.__module__.partition(".")[0] for kind in type(value).__mro__)
+    return next((name for name in names if name in ("pandas", "polars", "numpy")), "")
 
 
-def _text_of(value: object, is_id: bool) -> str | bytes | None:
-    if value is None or isinstance(value, str | bytes):
-        return value
-    if type(value).__name__ == "NAType" or (isinstance(value, float) and value != value):
-        return None
-    if isinstance(value, bool) or not isinstance(value, numbers.Number):
-        raise TypeError(f"a column cannot hold a {type(value).__name__}")
-    if is_id and not isinstance(value, numbers.Integral):
-        raise TypeError(_NO_FLOATS)
-    return str(value)
+def _slices(values: Any) -> Iterator[Any]:
+    return (values[first : first + ROWS] for first in range(0, len(values), ROWS))
 
 
-def _from_objects(values: Iterable[object], is_id: bool) -> pa.ChunkedArray:
-    return pa.chunked_array([pa.array([_text_of(value, is_id) for value in values], pa.large_binary())])
+def _from_numpy(values: Any, use: Use) -> pa.Array:
+    kind = values.dtype
+    if values.ndim != 1 or kind.names:
+        raise refusal(f"{kind} in {values.ndim} dimensions", use)
+    # Arrow would cut these strings at a zero, and round a mix of objects to floats.
+    if kind.kind in "SUTVO":
+        return from_objects(values.tolist(), use)
+    try:
+        return from_arrow(pa.array(values.astype(kind.newbyteorder("="), copy=False), from_pandas=True), use)
+    except (TypeError, pa.ArrowException):
+        raise refusal(kind, use, is_float=kind.kind == "f") from None
 
 
-def _to_arrow(column: Column, is_id: bool) -> pa.ChunkedArray:
+def _from_pandas(values: Any, use: Use) -> Iterator[pa.Array]:
+    kind = values.dtype
+    if str(kind) == "category":
+        if len(values.categories) == 0:
+            yield pa.nulls(len(values), TEXT)
+            return
+        words = pa.concat_arrays(list(texts_of(values.categories.take(values.codes.clip(0)), use)))
+        yield pc.if_else(pa.array(values.codes >= 0), words, None)
+    elif hasattr(kind, "numpy_dtype") and hasattr(values, "__arrow_array__") or hasattr(kind, "storage"):
+        yield from texts_of(pa.array(values, from_pandas=True), use)
+    elif hasattr(kind, "numpy_dtype") or hasattr(values, "to_dense"):
+        yield _from_numpy(values.to_dense() if hasattr(values, "to_dense") else values.to_numpy(), use)
+    elif use is Use.TEXT:
+        yield from_objects(values, use)
+    else:
+        raise refusal(kind, use)
+
+
+def texts_of(column: Any, use: Use) -> Iterator[pa.Array]:
+    library = library_of(column)
     if isinstance(column, str | bytes | Mapping):
         raise TypeError(f"expected a column, not a {type(column).__name__}")
-    # NumPy and pandas objects may be of mixed kinds, which Arrow would refuse or round to floats.
-    if isinstance(column, Iterable) and str(getattr(column, "dtype", "")) == "object":
-        return _from_objects(column, is_id)
-    if hasattr(column, "__arrow_c_stream__"):
-        return pa.chunked_array(column)
-    if hasattr(column, "__arrow_c_array__") or hasattr(column, "dtype"):
-        array = pa.array(column, from_pandas=True)
-        return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
-    return _from_objects(column, is_id)
-
-
-def _as_text(column: Column, is_id: bool) -> pa.ChunkedArray:
-    array = _to_arrow(column, is_id)
-    if pa.types.is_struct(array.type) and array.type.num_fields == 1:
-        array = array.flatten()[0]
-    if pa.types.is_dictionary(array.type):
-        text = [chunk.dictionary for chunk in array.chunks]
-        array = pa.chunked_array(
-            [
-                _as_text(words, is_id).combine_chunks().take(chunk.indices)
-                for words, chunk in zip(text, array.chunks, strict=True)
-            ],
-            pa.large_binary(),
-        )
-    kind = array.type
-    if is_id and len(array) > array.null_count and pa.types.is_floating(kind):
-        raise TypeError(_NO_FLOATS)
-    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
-        array = array.cast(pa.large_string())
-    elif not (
-        pa.types.is_null(kind) or ("string" in str(kind) or "binary" in str(kind)) and kind.num_fields == 0
-    ):
-        raise TypeError(f"expected one column of text or numbers, not {kind}")
-    return array.cast(pa.large_binary())
-
-
-def stream_of(ids: Column, sums: Mapping[str, Column]) -> object:
-    columns = [_as_text(ids, True), *(_as_text(column, False) for column in sums.values())]
-    if any(len(column) != len(columns[0]) for column in columns):
-        raise UsageError("each column in sums needs one value for each id")
-    return pa.table(columns, names=[str(i) for i in range(len(columns))]).__arrow_c_stream__()
+    if library == "numpy":
+        yield from (_from_numpy(part, use) for part in _slices(column))
+    elif library == "pandas" and getattr(column, "nlevels", 1) > 1:
+        raise refusal("MultiIndex, of tuples,", use)
+    elif library == "pandas" and hasattr(column, "dtype"):
+        for part in _slices(column.array if hasattr(type(column), "array") else column):
+            yield from _from_pandas(part, use)
+    elif library == "polars" and str(getattr(column, "dtype", "")) in ("Int128", "UInt128"):
+        # Arrow has no such type.
+        yield from (text for part in _slices(column) for text in texts_of(part.cast(str), use))
+    elif isinstance(column, pa.Array):
+        yield from (from_arrow(part, use) for part in _slices(without_views(column)))
+    elif hasattr(column, "__arrow_c_stream__") and str(getattr(column, "dtype", "")) != "Object":
+        yield from (text for chunk in pa.chunked_array(column).chunks for text in texts_of(chunk, use))
+    elif hasattr(column, "__arrow_c_array__"):
+        yield from texts_of(pa.array(column), use)
+    else:
+        values = iter(column)
+        while part := list(itertools.islice(values, ROWS)):
+            yield from_objects(part, use)

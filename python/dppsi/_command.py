@@ -1,9 +1,10 @@
-"""The `dppsi` command, which is a program inside this package."""
+"""The `dppsi` command, with Parquet."""
 
 import os
 import sys
-from pathlib import Path
+
+from . import _core
 
 
 def main() -> None:
-    os.execv(Path(__file__).with_name("dppsi"), ["dppsi", *sys.argv[1:]])
+    sys.exit(_core.run_command([b"dppsi", *map(os.fsencode, sys.argv[1:])]))

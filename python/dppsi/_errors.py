@@ -35,4 +35,10 @@ class ResourceError(Error):
     status = 6
 
 
+class Cancelled(Error):
+    """The call was asked to stop."""
+
+    status = 130
+
+
 BY_STATUS = {kind.status: kind for kind in Error.__subclasses__()}

@@ -12,6 +12,10 @@ class _Sizes(TypedDict, total=False):
     pad_to: int
 
 
+class _Count(TypedDict, total=False):
+    count_only: bool
+
+
 class _SenderPrivacy(TypedDict, total=False):
     epsilon: float
     p_x: float
@@ -24,19 +28,29 @@ class _ReceiverPrivacy(TypedDict, total=False):
     delta: float
 
 
-class _Run(_Sizes, total=False):
+class _Ids(TypedDict, total=False):
     id_type: str
     region: str
     hash_ids: bool
     platform: str
     null: str | Sequence[str]
     keep_placeholders: bool
+
+
+class _Machine(TypedDict, total=False):
     engine: str
     devices: Sequence[int]
     threads: int
-    max_peer_size: int
     memory_limit: int
     temp_dir: Path
+    progress: bool
+
+
+class _Peer(TypedDict, total=False):
+    max_peer_size: int
+
+
+class _Run(_Sizes, _Count, _Ids, _Machine, _Peer, total=False):
     state: Path
     timeout: float
 
@@ -51,20 +65,27 @@ class _Sender(_SenderPrivacy, _Budget, _Run):
     pass
 
 
-class _Receiver(_ReceiverPrivacy, _Budget, _Run, total=False):
+class _Publication(_Budget, total=False):
     clamp: tuple[float, float]
     sum_epsilon: float
 
 
-class _Network(TypedDict, total=False):
-    listen: str
-    connect: str
+class _Receiver(_ReceiverPrivacy, _Publication, _Run):
+    pass
+
+
+class _Security(TypedDict, total=False):
     key: Path
     cert: Path
     cert_key: Path
     ca: Path
     peer_name: str
     insecure: bool
+
+
+class _Network(_Security, total=False):
+    listen: str
+    connect: str
     connections: int
 
 
@@ -82,11 +103,36 @@ class LocalOptions(_Sender, _Receiver, total=False):
     receiver_dataset: str
 
 
-class PlanOptions(_SenderPrivacy, _ReceiverPrivacy, _Sizes, total=False):
+class PlanOptions(_SenderPrivacy, _ReceiverPrivacy, _Sizes, _Count, total=False):
     target_precision: float
 
 
-def checked(options: Mapping[str, object], allowed: type) -> dict[str, Any]:
+class BuildOptions(_Sizes, _Ids, _Machine, _Budget, total=False):
+    epsilon: float
+
+
+class AnswerOptions(_Machine, _Peer, total=False):
+    max_queries: int
+    quota: Path
+
+
+class ServeOptions(AnswerOptions, _Security, total=False):
+    timeout: float
+
+
+class AskOptions(_Sizes, _Ids, _Machine, _Peer):
+    pass
+
+
+class FinishOptions(AskOptions, _Publication):
+    pass
+
+
+class MatchOptions(FinishOptions, _Security, total=False):
+    timeout: float
+
+
+def checked(options: Mapping[str, object], allowed: type, **named: object) -> dict[str, Any]:
     """A misspelt privacy option must not pass for its default. None does mean the default."""
     for name in options.keys() - allowed.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument '{name}'")
@@ -94,6 +140,6 @@ def checked(options: Mapping[str, object], allowed: type) -> dict[str, Any]:
         options = {**options, "null": [null]}
     return {
         name: os.fspath(value) if isinstance(value, os.PathLike) else value
-        for name, value in options.items()
+        for name, value in {**options, **named}.items()
         if value is not None
     }

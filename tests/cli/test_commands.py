@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import signal
 import stat
 import subprocess
@@ -162,3 +163,31 @@ def test_interrupt_stops_a_party_whose_input_is_silent():
     party.popen.send_signal(signal.SIGINT)
     party.ends(130, "cancelled")
     assert_no_output()
+
+
+def test_a_command_without_parquet_does_not_write_csv_under_that_name():
+    write_sets(3)
+    run("local --sender s.csv --receiver r.csv --id id --output out.parquet", 2, "Python package")
+
+
+@pytest.mark.plain_build
+def test_the_man_page_and_the_completion_know_every_option():
+    page = (BIN / "../cli/dppsi.1").read_text().replace("\\-", "-")
+
+    def complete(line):
+        words = f"COMP_WORDS=(dppsi {line}); COMP_CWORD={len(line.split())}"
+        script = f'source {BIN}/../cli/dppsi.bash; {words}; _dppsi; echo "${{COMPREPLY[@]}}"'
+        return subprocess.run(
+            ["bash", "-c", script], capture_output=True, text=True, check=True
+        ).stdout.split()
+
+    assert (complete("ind"), complete("index se"), complete("send --id-type ph")) == (
+        ["index"],
+        ["serve"],
+        ["phone"],
+    )
+    assert complete("send --input ''") == []
+    for command in ["send", "local", "plan", "index serve", "index finish"]:
+        flags = set(re.findall(r"^  (?:-h,)?(--[a-z-]+)", run(f"{command} --help").out, re.MULTILINE))
+        section = page.split(f".SS dppsi {command}\n")[1].split(".SS")[0]
+        assert flags == set(complete(f"{command} --")) == {"--help", *re.findall(r"fB(--[a-z-]+)", section)}

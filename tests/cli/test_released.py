@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 import wire
-from harness import free_port, on, output, receiver, report, run, run_json, sender, write_sets
+from harness import Process, free_port, on, output, receiver, report, run, run_json, sender, write_sets
 from proxy import Proxy
 
 RELEASED = Path(os.environ.get("DPPSI_RELEASED", ""))
@@ -102,3 +102,15 @@ def test_its_state_finishes_under_its_own_id_rules():
     for party in sender(port, "--exact --state a"), receiver(port, "--exact --state b"):
         party.ends()
     assert output().endswith("NULL,1\n'00417,1\n")
+
+
+def test_it_is_told_to_upgrade_for_a_count():
+    write_sets(50)
+    port = free_port()
+    for party in sender(port, "--count-only --ledger l --budget 3"), receiver(port, **OLD):
+        party.ends(5, "needs the receiver to upgrade")
+    port = free_port()
+    counting = Process(f"receive --input r.csv --id id --count-only --connect 127.0.0.1:{port}")
+    for party in sender(port, "--ledger old --budget 3", **OLD), counting:
+        party.ends(5, "needs the sender to upgrade")
+    assert run_json("ledger l") == run_json("ledger old") == []

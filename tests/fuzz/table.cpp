@@ -41,7 +41,7 @@ int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   Normaliser normaliser({std::string(id_type_name(1 + (options >> 3) % 6))});
   static const Workers workers(1);
   try {
-    BlockReader reader(bytes, "fuzz", table, std::vector<std::string>((options >> 2) & 1, "sum"),
+    BlockReader reader(bytes, "fuzz", table, {std::vector<std::string>((options >> 2) & 1, "sum")},
                        (options >> 3) % 6 == 4);
     reader.for_each_block(workers, [&](Block& block) {
       reader.decode(block);

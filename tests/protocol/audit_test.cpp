@@ -124,5 +124,64 @@ TEST(Audit, CatchesABiasedCoin) {
   EXPECT_GT(audit<BiasedCoin>(overlap_of_one(), Role::receiver, ""), kEpsilon);
 }
 
+struct TooLittleNoise : Seeded {
+  std::int64_t count_noise(Random& random, double epsilon) override {
+    return Seeded::count_noise(random, 4 * epsilon);
+  }
+};
+
+// `view` gives the number that the watcher learns from a count.
+template <class Variant, class View>
+double audit_count(Role watcher, View view) {
+  Experiment world = overlap_of_one();
+  world.sender.privacy.epsilon = kEpsilon;
+  world.sender.run.pad_to = 6;
+  world.receiver.privacy = {1, kEpsilon, kDelta};
+  world.sender.run.count_only = world.receiver.run.count_only = true;
+  const auto mechanism = std::make_shared<Variant>();
+  Events events[2];
+  for (Events& seen : events) {
+    for (int run = 0; run < kRuns; ++run) {
+      const LocalResult result = world.run(mechanism);
+      ++seen["lengths " + std::to_string(result.sender.list_size) + " " +
+             std::to_string(result.sender.peer_list_size)];
+      for (int limit = -12; limit < 24; ++limit)
+        ++seen[(view(result) <= limit ? "<= " : "> ") + std::to_string(limit)];
+    }
+    (watcher == Role::sender ? world.receiver_ids : world.sender_ids)[0] =
+        watcher == Role::sender ? "a2" : "";
+  }
+  return least_epsilon(events, kRuns, watcher == Role::sender ? kDelta : 0);
+}
+
+double own_estimate(const LocalResult& result) {
+  return result.receiver.report.estimates.overlap.value;
+}
+
+TEST(Audit, ACountKeepsToBothEpsilons) {
+  EXPECT_LE(audit_count<Seeded>(Role::receiver, own_estimate), kEpsilon);
+  EXPECT_LE(audit_count<Seeded>(
+                Role::sender,
+                [](const LocalResult& result) { return static_cast<double>(result.sender.matches_seen); }),
+            kEpsilon);
+}
+
+TEST(Audit, CatchesACountWithTooLittleNoise) {
+  EXPECT_GT(audit_count<TooLittleNoise>(Role::receiver, own_estimate), kEpsilon);
+}
+
+// The sender knows its own noise, so it is left out here.
+TEST(Audit, OnlyTheShareableEstimateMayBeShownToTheSender) {
+  struct KnownNoise : Seeded {
+    std::int64_t count_noise(Random&, double) override { return 0; }
+  };
+  EXPECT_LE(audit_count<KnownNoise>(Role::sender,
+                                    [](const LocalResult& result) {
+                                      return result.receiver.report.estimates.shareable_overlap->value;
+                                    }),
+            kEpsilon);
+  EXPECT_GT(audit_count<KnownNoise>(Role::sender, own_estimate), kEpsilon);
+}
+
 }  // namespace
 }  // namespace dppsi::test

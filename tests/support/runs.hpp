@@ -32,6 +32,7 @@ struct Experiment {
   std::vector<std::string> amounts = {};
   SenderOptions sender = {};
   ReceiverOptions receiver = {};
+  std::vector<std::string> groups = {};
 
   // Each call with the same mechanism draws new keys from its seed.
   LocalResult run(const std::shared_ptr<Seeded>& mechanism) const {
@@ -40,7 +41,7 @@ struct Experiment {
     Receiver receiving = detail::Access::receiver(
         prepared(receiver), {.mechanism = mechanism, .make_engine = bench::make_null_engine});
     sending.add(sender_ids);
-    receiving.add(receiver_ids, amounts);
+    receiving.add(receiver_ids, amounts, groups);
     return run_local(sending, receiving);
   }
 

@@ -1,0 +1,151 @@
+"""From values of any type to the text that a CSV file would hold, or an error that names the type."""
+
+import base64
+import datetime
+import decimal
+import enum
+import json
+import numbers
+import uuid
+from collections.abc import Iterable
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+TEXT = pa.large_binary()
+
+
+class Use(enum.Enum):
+    ID = "an id"
+    DIGEST = "a digest"  # an id whose 32 bytes may stand as they are
+    AMOUNT = "an amount"
+    TEXT = "text"
+
+    @property
+    def is_id(self) -> bool:
+        return self in (Use.ID, Use.DIGEST)
+
+
+def refusal(kind: object, use: Use, is_float: bool = False) -> TypeError:
+    if is_float and use.is_id:
+        return TypeError(
+            f"ids cannot be floats, which lose digits, and these are {kind}; read them as text or as integers"
+        )
+    return TypeError(f"a value of type {kind} cannot be {use.value}; expected one column of text or numbers")
+
+
+def _of_decimal(value: decimal.Decimal, use: Use) -> str | None:
+    if value.is_nan():
+        return None
+    is_whole = use.is_id and value.is_finite() and value == value.to_integral_value()
+    return str(int(value)) if is_whole else format(value, "f")
+
+
+def _of_bytes(value: bytes, use: Use) -> str | bytes:
+    if use is Use.DIGEST and len(value) == 32:
+        return value.hex()
+    try:
+        return value.decode() if use is Use.TEXT else value
+    except UnicodeDecodeError:
+        return base64.b64encode(value)
+
+
+def _of_object(value: object, use: Use) -> str | bytes | None:
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, bytes | bytearray | memoryview):
+        return _of_bytes(bytes(value), use)
+    if isinstance(value, pa.Scalar):
+        return _of_object(value.as_py(), use)
+    if isinstance(value, decimal.Decimal):
+        return _of_decimal(value, use)
+    kind = type(value).__name__
+    if kind in ("NAType", "NaTType", "MaskedConstant") or (
+        isinstance(value, numbers.Real) and value != value
+    ):
+        return None
+    # NumPy's durations count as integers.
+    if isinstance(value, numbers.Integral) and kind not in ("bool", "timedelta64"):
+        return str(int(value))
+    if use is Use.TEXT:
+        is_nested = isinstance(value, bool | list | dict | tuple)
+        return json.dumps(value, default=str, ensure_ascii=False) if is_nested else str(value)
+    is_float = isinstance(value, numbers.Real) and not isinstance(value, numbers.Rational)
+    if is_float and use is Use.AMOUNT:
+        return str(value)
+    if use.is_id and (isinstance(value, uuid.UUID) or type(value) is datetime.date):
+        return str(value)
+    raise refusal(kind, use, is_float)
+
+
+def from_objects(values: Iterable[object], use: Use) -> pa.Array:
+    return pa.array([value if type(value) is str else _of_object(value, use) for value in values], TEXT)
+
+
+def _from_decimals(array: pa.Array, use: Use) -> pa.Array:
+    try:
+        text = array.cast(pa.large_string())
+    except pa.ArrowException:
+        return from_objects(array.to_pylist(), use)
+    # Arrow writes very small and very round ones with an exponent.
+    if pc.any(pc.match_substring(text, "E")).as_py():
+        return from_objects(array.to_pylist(), use)
+    return (pc.replace_substring_regex(text, r"\.0+$", "") if use.is_id else text).cast(TEXT)
+
+
+def _from_extension(array: pa.ExtensionArray, use: Use) -> pa.Array:
+    name = array.type.extension_name
+    if name == "arrow.uuid" and use is not Use.AMOUNT:
+        return from_objects((each and uuid.UUID(bytes=each) for each in array.storage.to_pylist()), use)
+    if use is Use.TEXT:
+        return from_objects(array.to_pylist(), use)
+    if name != "arrow.json":
+        raise refusal(name, use)
+    return from_arrow(array.storage, use)
+
+
+def _is_view(kind: pa.DataType) -> bool:
+    return str(kind) in ("string_view", "binary_view")
+
+
+def without_views(array: pa.Array) -> pa.Array:
+    """Arrow cannot take from views. Done before slicing, it copies a dictionary just once."""
+    if pa.types.is_dictionary(array.type) and _is_view(kind := array.type.value_type):
+        words = array.dictionary.cast(TEXT if "binary" in str(kind) else pa.large_string())
+        return pa.DictionaryArray.from_arrays(array.indices, words, safe=False)
+    return array
+
+
+def from_arrow(array: pa.Array, use: Use) -> pa.Array:
+    kind = array.type
+    is_a: Any = pa.types
+    if array.null_count == len(array):
+        return pa.nulls(len(array), TEXT)
+    if isinstance(kind, pa.BaseExtensionType):
+        return _from_extension(array, use)
+    if is_a.is_dictionary(kind):
+        return from_arrow(without_views(array).dictionary_decode(), use)
+    if is_a.is_run_end_encoded(kind):
+        return from_arrow(pc.run_end_decode(array), use)
+    if is_a.is_struct(kind) and kind.num_fields == 1 and use is not Use.TEXT:
+        return from_arrow(array.flatten()[0], use)
+    if is_a.is_decimal(kind):
+        return _from_decimals(array, use)
+    if kind.num_fields == 0 and "binary" in str(kind) and use in (Use.DIGEST, Use.TEXT):
+        return from_objects(array.to_pylist(), use)
+    if kind.num_fields == 0 and ("string" in str(kind) or "binary" in str(kind)):
+        return array.cast(TEXT)
+    if is_a.is_floating(kind):
+        array = array.cast(pa.float32()) if is_a.is_float16(kind) else array
+        array = pc.if_else(pc.is_nan(array), None, array)
+        if use.is_id and array.null_count < len(array):
+            raise refusal(f"float{kind.bit_width} ({kind})", use, is_float=True)
+    elif not (is_a.is_integer(kind) or use is Use.TEXT or (is_a.is_date(kind) and use.is_id)):
+        raise refusal(kind, use)
+    try:
+        if not is_a.is_duration(kind):
+            return array.cast(pa.large_string()).cast(TEXT)
+    except pa.ArrowException:
+        pass
+    return from_objects(array.to_pylist(), use)

@@ -1,0 +1,163 @@
+"""Parquet for the command: files and folders in, and one file out."""
+
+import contextlib
+import io
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from urllib.parse import unquote
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ._cells import Use
+from ._columns import ROWS
+from ._errors import FileError, ResourceError
+from ._result import mask_of
+from ._tables import Batch, Table, aligned, batches_of
+
+_ROW_GROUP_BYTES = 32 << 20
+
+
+@contextlib.contextmanager
+def _naming(action: str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError as error:
+        raise ResourceError(f"cannot {action}: out of memory") from error
+    except (OSError, TypeError, ValueError, OverflowError, pa.ArrowException) as error:
+        raise FileError(f"cannot {action}: {error}") from error
+
+
+def _identity(path: Path) -> tuple[int, int, int]:
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _partition_of(part: Path, folders: list[Path]) -> dict[str, str | None]:
+    """The columns that folders such as `country=GB` stand for."""
+    below = next((part.parent.relative_to(folder).parts for folder in folders if folder in part.parents), ())
+    pairs = (map(unquote, name.split("=", 1)) for name in below if "=" in name)
+    return {name: None if value == "__HIVE_DEFAULT_PARTITION__" else value for name, value in pairs}
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[pq.ParquetFile]:
+    with _naming(f"read {path}"), path.open("rb") as file:
+        yield pq.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True)
+
+
+class Parts(Table):
+    """The files of one table, which have the same columns."""
+
+    def __init__(self, paths: list[bytes], parts: list[bytes], digests: bool) -> None:
+        folders = [Path(os.fsdecode(path)) for path in paths]
+        self._parts = [Path(os.fsdecode(part)) for part in parts]
+        self._partitions = [_partition_of(part, folders) for part in self._parts]
+        self._identities: list[tuple[int, int, int]] = []
+        self.rows = 0
+        for part, partition in zip(self._parts, self._partitions, strict=True):
+            with _opened(part) as file:
+                schema = file.schema_arrow
+                for name in [each for each in partition if each not in schema.names]:
+                    schema = schema.append(pa.field(name, pa.string()))
+                self._unify(part, schema)
+                self._identities.append(_identity(part))
+                self.rows += file.metadata.num_rows
+        super().__init__(self.schema.names, [], sum(size for _, size, _ in self._identities), digests)
+
+    def _unify(self, part: Path, schema: pa.Schema) -> None:
+        if not self._identities:
+            self.schema = schema
+        elif sorted(schema.names) != sorted(self.schema.names):
+            raise FileError(f"{part} has other columns than {self._parts[0]}")
+        elif not schema.equals(self.schema):
+            self.schema = pa.unify_schemas([self.schema, schema], promote_options="permissive")
+
+    def progress_of(self, rows: int) -> int:
+        return rows * self.size // self.rows
+
+    def pieces(self, names: list[str]) -> Iterator[tuple[Path, dict[str, pa.Array]]]:
+        # Fewer rows at once for a wide table.
+        size = max(1024, min(ROWS, 4 * ROWS // len(names)))
+        for part, partition, identity in zip(self._parts, self._partitions, self._identities, strict=True):
+            with _opened(part) as file:
+                stored = [name for name in names if name in file.schema_arrow.names]
+                for batch in file.iter_batches(size, columns=stored, use_threads=False):
+                    made = {
+                        name: pa.repeat(pa.scalar(partition[name], pa.string()), len(batch))
+                        for name in names
+                        if name not in stored
+                    }
+                    yield part, made | {name: batch[name] for name in stored}
+                if _identity(part) != identity:
+                    raise FileError(f"{part} changed during the run")
+
+    def read(self, wanted: list[tuple[str, Use]]) -> Iterator[Batch]:
+        for part, piece in self.pieces(list(dict.fromkeys(name for name, _ in wanted))):
+            with _naming(f"read {part}"):
+                yield from aligned([batches_of(name, piece[name], use) for name, use in wanted])
+
+
+class _Sink(io.RawIOBase):
+    def __init__(self, write: Callable[[bytes], None]) -> None:
+        self._write = write
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: bytes) -> int:  # type: ignore[override]
+        self._write(bytes(data))
+        return len(data)
+
+
+def _filtered(array: pa.Array, mask: pa.BooleanArray) -> pa.Array:
+    try:
+        return array.filter(mask)
+    except pa.ArrowNotImplementedError:
+        # Views cannot be filtered.
+        return pa.array(
+            [value for value, kept in zip(array.to_pylist(), mask.to_pylist(), strict=True) if kept],
+            array.type,
+        )
+
+
+class Writer:
+    """Gathers the result into row groups of a useful size."""
+
+    def __init__(self, write: Callable[[bytes], None]) -> None:
+        self._sink = _Sink(write)
+        self._schema = pa.schema([])
+        self._file: pq.ParquetWriter | None = None
+        self._waiting: list[pa.RecordBatch] = []
+        self._bytes = 0
+
+    def add_rows(self, table: Parts, bits: bytes) -> None:
+        self._schema, mask = table.schema, mask_of(bits, table.rows)
+        for _, piece in table.pieces(table.columns):
+            size = len(piece[table.columns[0]])
+            with _naming("write the output as Parquet"):
+                self._add([_filtered(piece[name], mask[:size]) for name in table.columns])
+            mask = mask[size:]
+
+    def add_cells(self, columns: list[bytes], cells: list[bytes]) -> None:
+        """A text file's columns are all strings."""
+        with _naming("write the output as Parquet"):
+            self._schema = pa.schema([(name.decode(errors="replace"), pa.string()) for name in columns])
+            self._add([pa.array(cells[i :: len(columns)], pa.string()) for i in range(len(columns))])
+
+    def close(self) -> None:
+        with _naming("write the output as Parquet"):
+            self._flush().close()
+
+    def _add(self, arrays: list[pa.Array]) -> None:
+        self._waiting.append(pa.RecordBatch.from_arrays(arrays, schema=self._schema))
+        self._bytes += self._waiting[-1].get_total_buffer_size()
+        if self._bytes >= _ROW_GROUP_BYTES:
+            self._flush()
+
+    def _flush(self) -> pq.ParquetWriter:
+        self._file = self._file or pq.ParquetWriter(self._sink, self._schema)
+        self._file.write_table(pa.Table.from_batches(self._waiting, self._schema))
+        self._waiting, self._bytes = [], 0
+        return self._file

@@ -1,0 +1,53 @@
+"""Progress of a long call: one redrawn line, in a terminal or a notebook."""
+
+import sys
+import time
+from typing import Self
+
+_LABELS = {
+    "read": "reading", "shuffle": "shuffling", "connect": "waiting for the peer", "mask": "masking",
+    "sort": "sending tags", "join": "joining", "answer": "answering", "solve": "solving",
+    "download": "downloading the index", "query": "waiting for the response", "unmask": "unmasking",
+    "write": "writing",
+}  # fmt: skip
+
+
+def _is_watched() -> bool:
+    stream = sys.stderr
+    return stream is not None and (
+        stream.isatty() or type(stream).__module__.startswith("ipykernel") or "ipykernel" in sys.modules
+    )
+
+
+class ProgressLine:
+    """By default it shows only where someone watches, and only once the call has taken a second."""
+
+    def __init__(self, wanted: bool | None) -> None:
+        self._shows = _is_watched() if wanted is None else wanted
+        self._due = time.monotonic() + (0 if wanted else 1)
+        self._stage, self._stage_start, self._width = "", 0.0, 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._width:
+            self._draw("", end="\r")
+
+    def __call__(self, stage: str, done: int, total: int, _warnings: list[str]) -> bool:
+        now = time.monotonic()
+        if stage != self._stage:
+            self._stage, self._stage_start = stage, now
+        if self._shows and stage in _LABELS and now >= self._due:
+            self._due = now + 0.2
+            text = f"dppsi: {_LABELS[stage]}"
+            if 0 < done <= total:
+                text += (
+                    f": {done / total:.0%}, {(now - self._stage_start) * (total - done) / done:.0f} s left"
+                )
+            self._draw(text)
+        return False
+
+    def _draw(self, text: str, end: str = "") -> None:
+        print("\r" + text.ljust(self._width), end=end, file=sys.stderr, flush=True)
+        self._width = len(text)

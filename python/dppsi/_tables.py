@@ -1,0 +1,192 @@
+"""Tables and streams, as the library reads them: batches of text, for the columns that it asks for."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from ._cells import Use
+from ._columns import Column, library_of, texts_of
+from ._errors import UsageError
+
+Data = Column | Mapping[str, Column]
+Names = str | Sequence[str] | None
+Columns = Names | Mapping[str, Column]
+Batch = list[pa.Array]
+
+# The name of a column that came alone.
+_ALONE = "(the ids)"
+
+
+def aligned(streams: Sequence[Iterator[Batch]]) -> Iterator[Batch]:
+    """Joins the streams' columns, wherever each is cut."""
+    heads: list[Batch | None] = [None] * len(streams)
+    while True:
+        heads = [
+            head or next((batch for batch in stream if len(batch[0])), None)
+            for head, stream in zip(heads, streams, strict=True)
+        ]
+        ready = [head for head in heads if head]
+        if not ready:
+            return
+        if len(ready) < len(heads):
+            raise UsageError("each column in sums and by needs one value for each id")
+        size = min(len(head[0]) for head in ready)
+        yield [array[:size] for head in ready for array in head]
+        heads = [[array[size:] for array in head] if len(head[0]) > size else None for head in ready]
+
+
+def batches_of(name: str, column: Column, use: Use) -> Iterator[Batch]:
+    try:
+        yield from ([array] for array in texts_of(column, use))
+    except TypeError as error:
+        if name != _ALONE:
+            error.args = (f"column '{name}': {error}",)
+        raise
+
+
+class Table:
+    """What dppsi._core calls. Progress is counted toward `size`, if that is known."""
+
+    def __init__(self, columns: list[str], id_columns: list[str], size: int, digests: bool) -> None:
+        self.columns, self.id_columns, self.size = columns, id_columns, size
+        self._id_use = Use.DIGEST if digests else Use.ID
+        self._batches: Iterator[Batch] = iter(())
+        self._current: object = None
+
+    def read(self, wanted: list[tuple[str, Use]]) -> Iterator[Batch]:
+        raise NotImplementedError
+
+    def progress_of(self, rows: int) -> int:
+        return rows
+
+    def start(self, ids: list[str], amounts: list[str], texts: list[str]) -> None:
+        uses = ((ids, self._id_use), (amounts, Use.AMOUNT), (texts, Use.TEXT))
+        self._batches = self.read([(name, use) for names, use in uses for name in names])
+
+    def next_batch(self) -> tuple[object, int] | None:
+        """The stream stays alive until the next call."""
+        self._current = None
+        if (batch := next(self._batches, None)) is None:
+            return None
+        self._current = pa.table(batch, names=[str(i) for i in range(len(batch))]).__arrow_c_stream__()
+        return self._current, self.progress_of(len(batch[0]))
+
+
+def _columns_of(value: Any) -> dict[str, Column] | None:
+    """Those of a table that is in memory, without a copy."""
+    if isinstance(value, pa.Table | pa.RecordBatch):
+        pairs = list(zip(value.schema.names, value.columns, strict=True))
+    elif library_of(value) == "pandas" and hasattr(type(value), "columns"):
+        pairs = list(value.items())
+    elif library_of(value) == "polars" and hasattr(value, "get_columns"):
+        pairs = [(column.name, column) for column in value.get_columns()]
+    elif library_of(value) == "numpy" and value.ndim == 1 and value.dtype.names:
+        pairs = [(name, value[name]) for name in value.dtype.names]
+    elif isinstance(value, Mapping):
+        pairs = list(value.items())
+    else:
+        return None
+    names = [str(name) for name, _ in pairs]
+    # A repeated name is kept apart by blanks, which the library then finds to be the same name.
+    return {name + " " * names[:i].count(name): pairs[i][1] for i, name in enumerate(names)}
+
+
+def _stream_of(value: Any) -> Iterable[object] | None:
+    """The batches of a source that makes them as they are asked for."""
+    if library_of(value) == "polars" and hasattr(value, "collect"):
+        batches = value.collect_batches() if hasattr(value, "collect_batches") else [value.collect()]
+        return itertools.chain([value.clear().collect()], batches)
+    if (
+        not library_of(value)
+        and hasattr(value, "__arrow_c_stream__")
+        and not isinstance(value, pa.ChunkedArray)
+    ):
+        try:
+            reader = pa.RecordBatchReader.from_stream(value)
+        except pa.ArrowInvalid:
+            return None
+        return itertools.chain([reader.schema.empty_table()], reader)
+    for method in ("iter_batches", "to_batches"):
+        if type(value).__module__.startswith("pyarrow") and hasattr(value, method):
+            return itertools.chain(getattr(value, method)())
+    return None
+
+
+def _pieces_of(data: Any, has_names: bool) -> tuple[Iterator[dict[str, Column] | None] | None, Any]:
+    """A table in pieces, or None and a column."""
+    if (has_names or not isinstance(data, Mapping)) and (whole := _columns_of(data)) is not None:
+        return iter([whole]), data
+    if (stream := _stream_of(data)) is not None:
+        return map(_columns_of, stream), data
+    if (
+        isinstance(data, str | bytes | Mapping | pa.Array | pa.ChunkedArray)
+        or library_of(data)
+        or not isinstance(data, Iterable)
+    ):
+        return None, data
+    items = iter(data)
+    first = list(itertools.islice(items, 1))
+    rest = itertools.chain(first, items)
+    if first and (has_names or not isinstance(first[0], Mapping)) and _columns_of(first[0]) is not None:
+        return map(_columns_of, rest), data
+    if not first:
+        return None, []
+    return None, rest if items is data or isinstance(data, Iterator) else data
+
+
+def _names_of(names: Columns) -> list[str]:
+    listed = [names] if isinstance(names, str) else list(() if names is None else names)
+    if not all(isinstance(name, str) for name in listed):
+        raise TypeError("expected names of columns, or a dict from names to columns")
+    return listed
+
+
+class Given(Table):
+    """A caller's column, table or stream, and any columns of their own for sums and groups."""
+
+    def __init__(self, data: Data, id: Names, sums: Columns, by: Columns, digests: bool) -> None:
+        self.sums, self.by = _names_of(sums), _names_of(by)
+        self._own = {
+            use: given if isinstance(given, Mapping) else {}
+            for use, given in ((Use.AMOUNT, sums), (Use.TEXT, by))
+        }
+        ids = _names_of(id)
+        pieces, data = _pieces_of(data, bool(ids))
+        self.streams = pieces is not None
+        first = {_ALONE: data} if pieces is None else next(pieces, None) or {}
+        self._pieces = itertools.chain([first], pieces or ())
+        size = (
+            len(data)
+            if isinstance(data, pa.Table | pa.Array | pa.ChunkedArray) or hasattr(data, "shape")
+            else 0
+        )
+        if not self.streams or not first:
+            ids = ids[:1] if self.streams and ids else [_ALONE]
+            if not first or (hasattr(data, "__len__") and len(data) == 0):
+                first.update(dict.fromkeys([*ids, *self.sums, *self.by], ()))
+        elif not ids:
+            ids = (
+                [name for name in first if name not in self.sums + self.by] if len(first) > 1 else list(first)
+            )
+            if len(ids) != 1:
+                raise TypeError(f"expected one column, or id= with one of {', '.join(list(first)[:20])}")
+        own = [name for columns in self._own.values() for name in columns]
+        super().__init__(list(dict.fromkeys([*first, *own])), ids, size, digests)
+
+    def read(self, wanted: list[tuple[str, Use]]) -> Iterator[Batch]:
+        inner = [(name, use) for name, use in wanted if name not in self._own.get(use, {})]
+        outer = [each for each in wanted if each not in inner]
+        streams = [
+            self._read_pieces(inner),
+            *(batches_of(name, self._own[use][name], use) for name, use in outer),
+        ]
+        places = [(inner + outer).index(each) for each in wanted]
+        return ([batch[place] for place in places] for batch in aligned(streams))
+
+    def _read_pieces(self, wanted: list[tuple[str, Use]]) -> Iterator[Batch]:
+        for piece in self._pieces:
+            if piece is None or any(name not in piece for name, _ in wanted):
+                raise UsageError("every batch of a stream needs the columns of the first")
+            yield from aligned([batches_of(name, piece[name], use) for name, use in wanted])

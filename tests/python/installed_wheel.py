@@ -1,0 +1,38 @@
+"""Run from a fresh environment that has the wheel: its libraries are its own, and the main job works."""
+
+import re
+import socket
+import subprocess
+import sys
+from importlib import metadata
+from pathlib import Path
+
+import dppsi
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+OURS = (
+    r"lib(dppsi|sodium|ssl|crypto|icu\w+|phonenumber|protobuf\S*|deflate|zstd|sqlite3|fmt|boost\w+|absl\w+)\b"
+)
+package = Path(dppsi.__file__).resolve().parent
+listing = subprocess.check_output(["ldd", *package.glob("*.so")], text=True)
+found = re.findall(rf"^\s*{OURS}\S* => (\S+)", listing, re.MULTILINE)
+outside = [path for _, path in found if package.parent not in Path(path).resolve().parents]
+assert not outside, f"these come from the system: {outside}"
+assert {"sodium", "ssl", "icuuc", "sqlite3"} <= {name for name, _ in found}
+assert any("licenses/libsodium" in str(file) for file in metadata.files("dppsi"))
+
+command = Path(sys.executable).with_name("dppsi")
+pq.write_table(pa.table({"id": range(0, 20000, 2)}), "audience.parquet")
+pq.write_table(pa.table({"id": range(10000), "spend": [2.5] * 10000}), "crm.parquet")
+subprocess.run([command, "keygen", "wheel.key"], check=True)
+with socket.create_server(("127.0.0.1", 0)) as probe:
+    address = f"127.0.0.1:{probe.getsockname()[1]}"
+common = ["--id=id", "--key=wheel.key", "--quiet"]
+with subprocess.Popen([command, "send", "--input=audience.parquet", "--listen", address, *common]) as sending:
+    subprocess.run(
+        [command, "receive", "--input=crm.parquet", "--output=out.parquet", "--connect", address, *common],
+        check=True,
+    )
+rows = pq.read_table("out.parquet")["id"].to_pylist()
+assert sending.returncode == 0 and 4100 < sum(row % 2 == 0 for row in rows) < 4450 and len(rows) < 4750

@@ -1,0 +1,128 @@
+"""The package's command, on Parquet."""
+
+import datetime as dt
+import json
+import resource
+import subprocess
+import sys
+from decimal import Decimal
+from pathlib import Path
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+CRM = pa.table(
+    {
+        "id": pa.array([Decimal("1.00"), None, Decimal("2.00"), Decimal("3.00")]),
+        "spend": [1.5, 2.0, 4.0, None],
+        "shop": pa.array(["=x", "y", 'a,"b"', "y"]).dictionary_encode(),
+        "tags": [["p"], None, [], ["q", "r"]],
+        "seen": pa.array([dt.datetime(2024, 1, 2)] * 4, pa.timestamp("ms", "UTC")),
+        "view": pa.array(list("abcd"), pa.string_view()),
+    },
+    metadata={"from": "warehouse"},
+)
+
+
+def run(arguments, status=0, saying="", **options):
+    ended = subprocess.run(
+        [sys.executable, "-m", "dppsi", *arguments.split()],
+        capture_output=True,
+        text=True,
+        timeout=120,
+        **options,
+    )
+    assert ended.returncode == status and saying in ended.stderr and "Traceback" not in ended.stderr, (
+        ended.stderr
+    )
+    return ended.stdout
+
+
+def local(receiver, output, flags="", *expected, **options):
+    files = f"--receiver {receiver} --output {output}"
+    return run(
+        f"local --sender s.csv --id id --exact --report r.json {files} {flags}",
+        *expected,
+        **options,
+    )
+
+
+@pytest.fixture(autouse=True)
+def inputs(in_a_fresh_folder):
+    Path("s.csv").write_text("id\n1\n3\n2\n9\n")
+    pq.write_table(CRM, "crm.parquet", row_group_size=3)
+
+
+def test_the_output_has_the_inputs_schema():
+    local("crm.parquet", "out.parquet", "--sum spend --by shop")
+    written, read = pq.read_table("out.parquet"), pq.read_table("crm.parquet")
+    assert written.schema.equals(read.schema, check_metadata=True)
+    assert written.to_pylist() == [read.to_pylist()[row] for row in (0, 2, 3)]
+    groups = json.loads(Path("r.json").read_text())["receiver"]["estimates"]["groups"]
+    assert [(each["key"], each["sums"]["spend"]["value"]) for each in groups] == [
+        (["=x"], 1.5),
+        (['a,"b"'], 4),
+        (["y"], 0),
+    ]
+    Path("s.csv").write_text("id\n77\n")
+    local("crm.parquet", "out.parquet")
+    assert pq.read_table("out.parquet").equals(read.schema.empty_table())
+
+
+def test_each_format_goes_to_the_other():
+    local("crm.parquet", "out.csv")
+    assert Path("out.csv").read_text().splitlines()[:3] == [
+        "id,spend,shop,tags,seen,view",
+        '1.00,1.5,\'=x,"[""p""]",2024-01-02 00:00:00.000Z,a',
+        '2.00,4,"a,""b""",[],2024-01-02 00:00:00.000Z,c',
+    ]
+    Path("r.csv").write_text('id;note\n007;a\n3;"=b;c"\n9\n')
+    local("r.csv", "out.parquet")
+    assert pq.read_table("out.parquet").to_pydict() == {"id": ["3", "9"], "note": ["=b;c", ""]}
+
+
+def test_a_folder_of_partitions_from_a_warehouse():
+    for country, ids in [("GB", [1, 5]), ("N%2FA", [2]), ("__HIVE_DEFAULT_PARTITION__", [3]), ("US", [])]:
+        Path(f"export/country={country}").mkdir(parents=True)
+        pl.DataFrame({"id": pl.Series(ids, dtype=pl.Int64)}).write_parquet(f"export/country={country}/000_0")
+    Path("export/_SUCCESS").touch()
+    local("export", "out.parquet", "--by country")
+    assert pq.read_table("out.parquet").to_pydict() == {"id": [1, 2, 3], "country": ["GB", "N/A", None]}
+    pq.write_table(pa.table({"other": [1]}), "export/z.parquet")
+    local("export", "out.parquet", "", 3, "z.parquet has other columns")
+    Path("export/z.parquet").write_text("id\n1\n")
+    local("export", "out.parquet", "", 3, "one format")
+
+
+def test_every_command_that_reads_a_table_reads_it():
+    assert json.loads(run("check crm.parquet --id ID --json"))["ids"] == 3
+    run("local --sender crm.parquet --receiver s.csv --id id --exact --output out.csv")
+    assert Path("out.csv").read_text() == "id\n1\n3\n2\n"
+    run("index build --input crm.parquet --id id --index i --secret k --exact")
+    run("index ask --input crm.parquet --id id --index i --state s --request q")
+    run("index answer --secret k --request q --response a")
+    run("index finish --input crm.parquet --id id --index i --state s --response a --output out.parquet")
+    assert pq.read_table("out.parquet").num_rows == 3
+
+
+def test_bad_input_is_named_and_a_full_disk_leaves_the_old_output():
+    run("check crm.parquet", 2, "name the id's with --id")
+    run("check crm.parquet --id mail", 3, "crm.parquet has no column 'mail'")
+    run("check crm.parquet --id spend", 3, "column 'spend': ids cannot be floats")
+    Path("cut.parquet").write_bytes(Path("crm.parquet").read_bytes()[:-20])
+    local("cut.parquet", "out.parquet", "", 3, "cannot read cut.parquet")
+    local("crm.parquet", "crm.parquet", "", 2, "would overwrite")
+
+    Path("out.parquet").write_text("old")
+    limit = (1000, 1000)
+    local(
+        "crm.parquet",
+        "out.parquet",
+        "",
+        6,
+        "too large",
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, limit),
+    )
+    assert Path("out.parquet").read_text() == "old" and not list(Path().glob(".dppsi*"))
