@@ -18,10 +18,10 @@ namespace {
 std::atomic<int> stopping_signal = 0;
 
 std::string why_stopped(const Error& error, const Arguments& arguments) {
-  const std::string cause = stopping_signal == SIGTERM
-                                ? "the run was stopped from outside, by SIGTERM, as from a scheduler, a "
-                                  "shutdown or an MPI launcher that lost a rank"
-                                : error.what();
+  std::string cause = stopping_signal == SIGTERM
+                          ? "the run was stopped from outside, by SIGTERM, as from a scheduler, a "
+                            "shutdown or an MPI launcher that lost a rank"
+                          : error.what();
   if (!arguments.run.state_dir.empty())
     return cause + ". To resume it, run the same command again, with the same --state";
   if (arguments.command == "index build")

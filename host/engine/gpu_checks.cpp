@@ -45,7 +45,7 @@ bool agrees(const Batch& batch, std::size_t place, const Bytes& expected, std::s
 }
 
 // Ids of one to three SHA-512 blocks, or points with one of low order among them.
-void fill(Batch& batch, Operation operation, std::size_t count, const Key& key) {
+void fill_for_test(Batch& batch, Operation operation, std::size_t count, const Key& key) {
   std::vector<curve::Point> points(kPeriod);
   key.apply_stream(0, {reinterpret_cast<std::uint8_t*>(points.data()), kPeriod * sizeof(curve::Point)});
   MessageBatch ids;
@@ -64,9 +64,9 @@ void self_test(gpu::Pipeline& pipeline, gpu::DeviceSorter& sorter, const curve::
   std::vector<Batch> batches = pipeline.batches();
   batches.erase(batches.begin() + gpu::Pipeline::kLanes, batches.end());
   // Full batches, and a ragged one whose last block and last inversion are short.
-  fill(batches[0], Operation::mask_ids, batches[0].capacity, key);
-  fill(batches[1], Operation::tag_points, batches[1].capacity, key);
-  fill(batches[2], Operation::mask_points, 7 * kPeriod, key);
+  fill_for_test(batches[0], Operation::mask_ids, batches[0].capacity, key);
+  fill_for_test(batches[1], Operation::tag_points, batches[1].capacity, key);
+  fill_for_test(batches[2], Operation::mask_points, 7 * kPeriod, key);
   std::vector<std::future<void>> outcomes;
   for (Batch& batch : batches) {
     const auto outcome = std::make_shared<std::promise<void>>();

@@ -34,7 +34,7 @@ struct TcpEndpoint::Impl {
     io.restart();
     for (; !io.stopped() && !cancelled && patience > 0ms; patience -= 20ms) io.run_for(20ms);
     std::error_code ignored;
-    socket.cancel(ignored);
+    ignored = socket.cancel(ignored);
     io.run();
   }
 

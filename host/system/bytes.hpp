@@ -33,7 +33,7 @@ T load(const void* source) {
 
 template <class T>
 void store(void* target, const T& value) {
-  std::memcpy(target, &value, sizeof value);
+  std::memcpy(target, static_cast<const void*>(&value), sizeof value);
 }
 
 template <class T>

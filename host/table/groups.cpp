@@ -46,7 +46,8 @@ Amount Groups::note(std::string_view key) {
   Shelf& shelf = shelves_[shelf_of(hash)];
   const std::lock_guard lock(shelf.mutex);
   if (shelf.entries.contains(hash)) return hash;
-  if ((room_ -= static_cast<std::int64_t>(bytes_each_ + 3 * key.size())) < 0)
+  room_ -= static_cast<std::int64_t>(bytes_each_ + 3 * key.size());
+  if (room_ < 0)
     throw UsageError(
         "--by gives more groups than fit in memory; choose a column with fewer values, or raise "
         "--memory-limit");

@@ -37,7 +37,8 @@ TEST(Count, IntervalsCoverAndAreNoWiderThanTheyMustBe) {
         int covered = 0;
         for (int trial = 0; trial < 1000; ++trial) {
           const std::int64_t sampled = std::binomial_distribution<std::int64_t>(overlap, rate)(random);
-          const std::int64_t noise = half(random) - half(random);
+          const std::int64_t up = half(random);
+          const std::int64_t noise = up - half(random);
           covered += covers(estimate_from_count(sampled + noise, rate, CountNoise(epsilon)),
                             static_cast<double>(overlap))
                          ? 1

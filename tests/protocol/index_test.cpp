@@ -78,6 +78,7 @@ TEST(Index, EveryRowGetsItsValueWithAnyWindow) {
   Storage storage(0, testing::TempDir());
   const IndexShape shape = index_shape(3000, {16, 1});
   std::vector<BandRow> rows;
+  rows.reserve(shape.size);
   for (std::uint64_t i = 0; i < shape.size; ++i) rows.push_back(band_row(shape, {}, value_bytes(i), {}));
   Tape tape(storage);
   tape.append(range_bytes(rows), sizeof(BandRow));

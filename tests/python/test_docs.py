@@ -1,17 +1,22 @@
-"""Every C++ and Python sample in the docs is a whole program, and runs."""
+"""Every example in the docs runs. Those in C++ and Python are whole programs."""
 
+import functools
+import gzip
 import os
 import re
+import socket
 import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SAMPLES = [
     pytest.param(language, code, id=f"{page.name}-{language}")
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    for page in PAGES
     for language, code in re.findall(r"```(cpp|python)\n(.*?)```", page.read_text(), re.DOTALL)
 ]
 
@@ -37,10 +42,82 @@ def test_sample_runs(language, code, tmp_path):
     assert subprocess.run(command, cwd=tmp_path, check=True, stdout=subprocess.PIPE, timeout=120).stdout
 
 
+def write_example_files():
+    emails = [f"user{i}@example.com" for i in range(1500)]
+    audience = pd.DataFrame({"email": emails[:1000]})
+    crm = pd.DataFrame({"email": emails[500:], "spend": 2.5, "orders": 1, "campaign": ["a", "b"] * 500})
+    audience.to_csv("audience.csv", index=False)
+    crm.to_csv("crm.csv", index=False)
+    crm.to_parquet("crm.parquet")
+    Path("part-0.csv.gz").write_bytes(gzip.compress(Path("audience.csv").read_bytes()))
+
+
+def shell_commands(page):
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
+        assert language in ("cpp", "python", "sh", "toml", "text")
+        if language == "toml":
+            Path("example.toml").write_text(code.replace("publisher.example:7700", address_for(page)))
+            yield "dppsi send --config example.toml --input audience.csv --listen 0.0.0.0:7700"
+            yield "dppsi receive --config example.toml --input crm.csv --output matches.csv"
+        elif language == "sh":
+            yield from (line for line in code.replace("\\\n", " ").splitlines() if line and line[0] != "#")
+
+
+@functools.cache
+def address_for(page):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return f"127.0.0.1:{probe.getsockname()[1]}"
+
+
+# These build or install, and are steps of CI.
+RUN_BY_CI = {"scripts/demo": ".ci/run", "scripts/test": ".ci/run", "pip install": "scripts/verify-packages"}
+MPIRUN = "mpirun --allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,vader"
+MPIRUN += " --mca oob_tcp_if_include lo -np 2"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_commands_run_in_order(page):
+    """All on loopback. A listener runs beside the command that calls it."""
+    if "mpirun -np" in page.read_text() and not (ROOT / "build/bin/dppsi-mpi").exists():
+        pytest.skip("dppsi-mpi is not built")
+    write_example_files()
+    dppsi = f"{sys.executable} -m dppsi"
+    if not re.search(r"^dppsi keygen", page.read_text(), re.MULTILINE):
+        subprocess.run(f"{dppsi} keygen shared.key", shell=True, check=True)
+    listener = None
+    try:
+        for line in shell_commands(page):
+            if step := next((step for step in RUN_BY_CI if line.startswith(step)), None):
+                assert step in (ROOT / RUN_BY_CI[step]).read_text()
+                continue
+            line = re.sub(r"(0\.0\.0\.0|publisher\.example):7700", address_for(page), line)
+            line = re.sub(r"^dppsi ", f"exec {dppsi} ", line).replace(
+                "dppsi-mpi", f"{ROOT}/build/bin/dppsi-mpi"
+            )
+            line = re.sub(r"^mpirun -np \d+", f"exec {MPIRUN}", line)
+            if "--listen" in line:
+                listener = subprocess.Popen(["bash", "-c", line])
+                continue
+            subprocess.run(["bash", "-c", line], check=True, timeout=120)
+            if listener:
+                if "index serve" in listener.args[2]:
+                    listener.terminate()
+                assert listener.wait(60) == 0
+                listener = None
+        assert listener is None
+    finally:
+        if listener:
+            listener.terminate()
+
+
 def test_links_between_pages_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for target in re.findall(r"[^\[]\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+    for page in PAGES:
+        for target, anchor in re.findall(r"[^\[]\]\((?!http)([^)#]*)#?([^)]*)", page.read_text()):
+            linked = page.parent / target if target else page
+            assert linked.exists(), f"{page.name} links to {target}"
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+            assert not anchor or anchor in anchors, f"{page.name} links to {target}#{anchor}"
 
 
 def test_the_library_exports_only_its_public_api():
