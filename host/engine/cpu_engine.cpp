@@ -35,10 +35,13 @@ class CpuEngine final : public Engine {
         if (--job->left == 0) job->done(nullptr);
       }
     };
-    workers_.post(task);
-    for (std::size_t helper = 1; helper < std::min<std::size_t>(slices, workers_.size()); ++helper) {
+    // After the first post, the batch may be done and this engine gone.
+    const Workers& workers = workers_;
+    const std::size_t tasks = std::min<std::size_t>(slices, workers.size());
+    workers.post(task);
+    for (std::size_t helper = 1; helper < tasks; ++helper) {
       try {
-        workers_.post(task);
+        workers.post(task);
       } catch (const std::bad_alloc&) {
         // The first task can do it all.
         return;
