@@ -44,11 +44,47 @@ bool ends_cell(std::string_view text, std::size_t at, char delimiter) {
 std::uint64_t count_line_ends(std::string_view text) {
   if (text.empty()) return 0;
   const char* at = text.data();
+  if (text.find('\r') == std::string_view::npos)
+    return count_places(text.size(), [at](std::size_t i) { return static_cast<int>(at[i] == '\n'); });
   return (text.back() == '\n' || text.back() == '\r' ? 1 : 0) +
          count_places(text.size() - 1, [at](std::size_t i) {
            return static_cast<int>(at[i] == '\n') |
                   (static_cast<int>(at[i] == '\r') & static_cast<int>(at[i + 1] != '\n'));
          });
+}
+
+bool RecordCursor::find_plain_ends() {
+  if (pause_ > 0 || problem_ != Problem::none) {
+    pause_ -= pause_ > 0 ? 1 : 0;
+    return false;
+  }
+  const char* const text = text_.data() + offset_;
+  const std::size_t size = std::min<std::size_t>(text_.size() - offset_, 8 * kKiB);
+  std::size_t count = 0;
+  for (std::size_t at = 0; at + 64 <= size && count < kMostEnds; at += 64) {
+    std::uint64_t ends = 0;
+    unsigned others = 0;
+    for (std::size_t part = 0; part < 64; part += kSearchBytes) {
+      ends |= std::uint64_t{places_of(text + at + part, '\n')} << part;
+      others |= places_of(text + at + part, '\r', '"');
+    }
+    if (others != 0) break;
+    // Three are always written and counted without a branch, which would be unpredictable.
+    const auto take = [&] {
+      ends_[count] = at + std::countr_zero(ends | std::uint64_t{1} << 63);
+      count += ends != 0 ? 1 : 0;
+      ends &= ends - 1;
+    };
+    take();
+    take();
+    do take();
+    while (ends != 0);
+  }
+  ends_from_ = offset_;
+  next_end_ = 0;
+  found_ends_ = count;
+  if (count == 0) pause_ = 8;
+  return count > 0;
 }
 
 bool RecordCursor::next_from(std::size_t at, TextRecord& record) {

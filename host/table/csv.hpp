@@ -4,6 +4,7 @@
 // quote inside an unquoted cell, which is then an ordinary character.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -39,8 +40,9 @@ class RecordCursor {
 
   // False at the end of the text, or at a problem.
   bool next(TextRecord& record) {
-    const std::size_t end = find_any(text_, offset_, '\n', '\r', '"');
-    if (end == text_.size() || text_[end] != '\n' || problem_ != Problem::none) return next_from(end, record);
+    if (next_end_ == found_ends_ && !find_plain_ends())
+      return next_from(find_any(text_, offset_, '\n', '\r', '"'), record);
+    const std::size_t end = ends_from_ + ends_[next_end_++];
     record = {{text_.data() + offset_, end - offset_}, line_++};
     offset_ = end + 1;
     return true;
@@ -53,6 +55,10 @@ class RecordCursor {
   std::uint64_t line() const { return line_; }
 
  private:
+  // The ends of the next lines that have no quote or carriage return. Found together, no line's search waits
+  // for the one before.
+  bool find_plain_ends();
+
   // Any record, given that it has no quote or line end before `at`.
   bool next_from(std::size_t at, TextRecord& record);
 
@@ -61,6 +67,13 @@ class RecordCursor {
   std::uint64_t line_;
   std::size_t offset_ = 0;
   Problem problem_ = Problem::none;
+
+  static constexpr std::size_t kMostEnds = 256;
+  std::array<std::uint16_t, kMostEnds + 64> ends_{};
+  std::size_t ends_from_ = 0;
+  std::size_t next_end_ = 0;
+  std::size_t found_ends_ = 0;
+  unsigned pause_ = 0;  // records to go before looking again, after finding none
 };
 
 std::uint64_t count_line_ends(std::string_view text);

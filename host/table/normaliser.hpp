@@ -54,19 +54,21 @@ class Normaliser {
     using Signed = std::int8_t __attribute__((vector_size(kSearchBytes)));
     using Halves = std::uint64_t __attribute__((vector_size(kSearchBytes)));
     using Quarters = std::uint32_t __attribute__((vector_size(kSearchBytes)));
-    // From the colon to Z, but for the at sign. That takes in mailto: and angle brackets.
-    const auto unusual = [](Signed bytes) {
-      return (bytes <= ' ') | ((bytes >= ':') & (bytes <= 'Z') & (bytes != '@'));
+    // Not from the colon to Z, but for the at sign. That keeps out mailto: and angle brackets. The addition
+    // takes the marks and digits below the colon to the least signed values.
+    using Unsigned = std::uint8_t __attribute__((vector_size(kSearchBytes)));
+    const auto usual = [](Signed bytes) {
+      return (bytes > 'Z') | (bytes == '@') | (Signed(Unsigned(bytes) + (128 - '!')) < -128 + (':' - '!'));
     };
     const char* end = value.data() + value.size();
     const auto head = load<std::uint32_t>(value.data());
-    auto found = unusual(value.size() >= kSearchBytes ? load<Signed>(end - kSearchBytes)
-                         : value.size() >= 8
-                             ? Signed(Halves{load<std::uint64_t>(value.data()), load<std::uint64_t>(end - 8)})
-                             : Signed(Quarters{head, head, head, load<std::uint32_t>(end - 4)}));
+    auto found = usual(value.size() >= kSearchBytes ? load<Signed>(end - kSearchBytes)
+                       : value.size() >= 8
+                           ? Signed(Halves{load<std::uint64_t>(value.data()), load<std::uint64_t>(end - 8)})
+                           : Signed(Quarters{head, head, head, load<std::uint32_t>(end - 4)}));
     for (std::size_t at = 0; at + kSearchBytes < value.size(); at += kSearchBytes)
-      found |= unusual(load<Signed>(&value[at]));
-    return (places_of_hits(found) | (kOddFirst[head & 0xff] & kOddSecond[(head >> 8) & 0xff]) |
+      found &= usual(load<Signed>(&value[at]));
+    return ((places_of_hits(found) ^ 0xffff) | (kOddFirst[head & 0xff] & kOddSecond[(head >> 8) & 0xff]) |
             static_cast<unsigned>(placeholders_->may_hold(value))) == 0;
   }
 

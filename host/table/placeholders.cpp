@@ -136,8 +136,7 @@ void Placeholders::add_patterns() {
 
 void Placeholders::add_key(std::uint64_t key) {
   const std::uint64_t hash = mix(key);
-  filter_[hash >> (64 - kFilterBits)] |=
-      (std::uint64_t{1} << ((hash >> 47) & 63)) | (std::uint64_t{1} << ((hash >> 41) & 63));
+  filter_[hash >> (64 - kFilterBits)] |= bits_of(hash);
 }
 
 void Placeholders::add_word(std::string_view text, Skip cause) {

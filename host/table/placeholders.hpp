@@ -83,10 +83,16 @@ class Placeholders {
 
   // A Bloom filter with two bits in one word.
   static std::uint64_t mix(std::uint64_t key) { return key * 0x9e3779b97f4a7c15; }
+  static constexpr auto kBitPairs = [] {
+    std::array<std::uint64_t, 256> pairs{};
+    for (unsigned i = 0; i < pairs.size(); ++i)
+      pairs[i] = std::uint64_t{1} << (i % 64) | std::uint64_t{1} << ((i + 1 + i / 64 * 7) % 64);
+    return pairs;
+  }();
+  static std::uint64_t bits_of(std::uint64_t hash) { return kBitPairs[(hash >> 45) & 255]; }
   unsigned filter_bits(std::uint64_t key) const {
     const std::uint64_t hash = mix(key);
-    const std::uint64_t word = filter_[hash >> (64 - kFilterBits)];
-    return (word >> ((hash >> 47) & 63)) & (word >> ((hash >> 41) & 63)) & 1;
+    return (~filter_[hash >> (64 - kFilterBits)] & bits_of(hash)) == 0 ? 1 : 0;
   }
 
   Skip look_up(std::string_view value) const;

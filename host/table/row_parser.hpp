@@ -19,7 +19,7 @@ class RowParser {
                             [&, column = wanted_ - 1](std::size_t index, std::string_view text) {
                               if (index == column) id = text;
                             });
-    return count == layout_.columns.size() ? id : std::string_view();
+    return count == columns_ ? id : std::string_view();
   }
 
   // The id's values, or nothing for a blank row or a footer.
@@ -45,6 +45,7 @@ class RowParser {
   const BlockReader& reader_;
   const Layout& layout_;
   const Normaliser& normaliser_;
+  const std::size_t columns_ = layout_.columns.size();
   bool one_column_wanted_;
   std::size_t wanted_ = 0;
   std::uint64_t line_ = 0;
