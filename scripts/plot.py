@@ -1,4 +1,4 @@
-"""Draw the performance page's plots from the JSON of `dppsi-bench kernel` and `dppsi-bench paper`."""
+"""Draw plots from the JSON of `dppsi-bench kernel` and `dppsi-bench paper`."""
 
 import argparse
 import json
@@ -34,7 +34,7 @@ def draw_runs(rows: list[dict[str, Any]], figure: Figure) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="plot", description=__doc__)
     parser.add_argument("results", nargs="+", type=Path, help="files that --json wrote")
-    parser.add_argument("--folder", type=Path, default=Path("docs/plots"), help="for COMMAND.svg")
+    parser.add_argument("--folder", type=Path, default=Path("build/plots"), help="for COMMAND.svg")
     options = parser.parse_args()
     rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "dppsi"})
     options.folder.mkdir(parents=True, exist_ok=True)

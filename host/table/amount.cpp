@@ -1,5 +1,7 @@
 #include "host/table/amount.hpp"
 
+#include <fmt/format.h>
+
 #include <unicode/ucurr.h>
 
 #include <algorithm>
@@ -160,11 +162,9 @@ std::optional<Amount> parse_amount(std::string_view text, char mark, Currency* c
 }
 
 std::string format_amount(Amount amount) {
-  std::string text;
-  for (Amount rest = amount < 0 ? -amount : amount; rest > 0 || text.size() <= kAmountDecimals; rest /= 10) {
-    text.insert(text.begin(), static_cast<char>('0' + rest % 10));
-  }
-  text.insert(text.size() - kAmountDecimals, ".");
+  constexpr Amount kOne = 1'000'000'000'000'000'000;
+  const Amount size = amount < 0 ? -amount : amount;
+  std::string text = fmt::format("{}.{:018}", size / kOne, static_cast<std::uint64_t>(size % kOne));
   text.erase(text.find_last_not_of('0') + 1);
   if (text.ends_with('.')) text.pop_back();
   return amount < 0 ? "-" + text : text;

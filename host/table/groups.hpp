@@ -6,7 +6,6 @@
 #include <memory>
 #include <mutex>
 #include <string>
-#include <unordered_map>
 #include <vector>
 
 #include "host/random/random.hpp"
@@ -32,22 +31,28 @@ class Groups {
   void settle(Team& team);
 
   std::size_t size() const { return keys_.size(); }
-  std::uint32_t number_of(Amount hash) const { return shelves_[shelf_of(hash)].entries.at(hash).number; }
+  std::uint32_t number_of(Amount hash) const {
+    const Shelf& shelf = shelves_[shelf_of(hash)];
+    return shelf.slots[shelf.place_of(hash)].number;
+  }
   std::vector<std::string> key_of(std::size_t number) const;
 
  private:
-  struct Entry {
-    std::string key;
+  struct Slot {
+    Amount hash = 0;
+    std::uint64_t key_at = 0;
+    std::uint32_t key_size = 0;  // 0 while the slot is free
     std::uint32_t number = 0;
   };
 
-  struct LowBits {
-    std::size_t operator()(Amount hash) const noexcept { return static_cast<std::size_t>(hash); }
-  };
-
+  // Every row looks its group up twice, and a flat table makes each one cache miss in place of three.
   struct Shelf {
+    std::size_t place_of(Amount hash) const;
+
     std::mutex mutex;
-    std::unordered_map<Amount, Entry, LowBits> entries;
+    std::vector<Slot> slots = std::vector<Slot>(4);
+    std::size_t used = 0;
+    std::string keys;
   };
 
   static std::size_t shelf_of(Amount hash) { return static_cast<std::size_t>(hash >> 64) % 64; }
@@ -58,7 +63,7 @@ class Groups {
   const std::uint64_t bytes_each_;
   std::atomic<std::int64_t> room_;
   std::array<Shelf, 64> shelves_;
-  std::vector<Entry*> keys_;
+  std::vector<std::pair<std::string_view, Slot*>> keys_;
 };
 
 // What a source reads beside the ids.

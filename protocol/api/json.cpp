@@ -129,6 +129,7 @@ std::string with_groups(const Json& json, const Estimates& estimates) {
   const std::size_t at = text.rfind(place) + place.size();
   const std::string end = text.substr(at);
   text.resize(at);
+  text.reserve(estimates.groups.size() * (160 + 160 * estimates.sums.size()));
   const auto quoted = [](const std::string& value) {
     const bool plain =
         std::ranges::all_of(value, [](char c) { return c >= ' ' && c <= '~' && c != '"' && c != '\\'; });
