@@ -20,25 +20,29 @@ PEERS = {
 }
 
 
+def spu_files(rank: int) -> dict[str, object]:
+    from spu import psi
+
+    csv = psi.SourceType.SOURCE_TYPE_FILE_CSV
+    source, result = map(
+        os.path.abspath, [("sender.csv", "unused.csv"), ("receiver.csv", "result.csv")][rank]
+    )
+    return {
+        "input_params": psi.InputParams(type=csv, path=source, selected_keys=["email"], keys_unique=True),
+        "output_params": psi.OutputParams(type=csv, path=result, disable_alignment=True),
+    }
+
+
 def spu_prepared(link: object, mode: str, rank: int) -> None:
     """Its exact unbalanced protocol: an offline phase once, and an online phase for each list."""
     from spu import psi
 
-    csv = psi.SourceType.SOURCE_TYPE_FILE_CSV
     config = psi.UbPsiExecuteConfig(
         mode=getattr(psi.UbPsiMode, mode),
         role=[psi.UbPsiRole.ROLE_SERVER, psi.UbPsiRole.ROLE_CLIENT][rank],
         client_receive_result=True,
         cache_path=os.path.abspath(f"cache{rank}"),
-        input_params=psi.InputParams(
-            type=csv,
-            path=os.path.abspath(["sender.csv", "receiver.csv"][rank]),
-            selected_keys=["email"],
-            keys_unique=True,
-        ),
-        output_params=psi.OutputParams(
-            type=csv, path=os.path.abspath(["unused.csv", "result.csv"][rank]), disable_alignment=True
-        ),
+        **spu_files(rank),
         server_params=psi.UbPsiServerParams(secret_key_path=os.path.abspath("spu.key") if rank == 0 else ""),
     )
     psi.ub_psi_execute(config, link)
@@ -57,7 +61,6 @@ def spu_party(peer: str, rank: int, ports: list[str]) -> None:
         spu_prepared(link, peer, rank)
         link.stop_link()
         return
-    csv = psi.SourceType.SOURCE_TYPE_FILE_CSV
     config = psi.PsiExecuteConfig(
         protocol_conf=psi.PsiProtocolConfig(
             protocol=getattr(psi.PsiProtocol, PEERS[peer][0]),
@@ -66,15 +69,7 @@ def spu_party(peer: str, rank: int, ports: list[str]) -> None:
             ecdh_params=psi.EcdhParams(curve=getattr(psi.EllipticCurveType, PEERS[peer][1])),
             dp_params=psi.DpParams(bob_sub_sampling=0.9, epsilon=3.0),
         ),
-        input_params=psi.InputParams(
-            type=csv,
-            path=os.path.abspath(["sender.csv", "receiver.csv"][rank]),
-            selected_keys=["email"],
-            keys_unique=True,
-        ),
-        output_params=psi.OutputParams(
-            type=csv, path=os.path.abspath(["unused.csv", "result.csv"][rank]), disable_alignment=True
-        ),
+        **spu_files(rank),
     )
     psi.psi_execute(config, link)
     link.stop_link()

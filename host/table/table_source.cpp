@@ -97,6 +97,7 @@ void TableSource::read_part(std::size_t part, const RowSink& sink, Reading& tota
   const Layout& layout = reader.layout();
   Normaliser normaliser = normaliser_;
   std::vector<std::string> id_names;
+  id_names.reserve(layout.id_columns.size());
   for (const std::size_t column : layout.id_columns) id_names.push_back(layout.columns[column]);
   if (layout.header_line > 0) normaliser.know_header(id_names);
   std::mutex mutex;
