@@ -13,10 +13,7 @@ _LABELS = {
 
 
 def _is_watched() -> bool:
-    stream = sys.stderr
-    return stream is not None and (
-        stream.isatty() or type(stream).__module__.startswith("ipykernel") or "ipykernel" in sys.modules
-    )
+    return sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
 
 
 class ProgressLine:

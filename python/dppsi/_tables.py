@@ -121,9 +121,10 @@ def _pieces_of(data: Any, has_names: bool) -> tuple[Iterator[dict[str, Column] |
     if (stream := _stream_of(data)) is not None:
         return map(_columns_of, stream), data
     if (
-        isinstance(data, str | bytes | Mapping | pa.Array | pa.ChunkedArray)
+        isinstance(data, str | bytes | Mapping)
         or library_of(data)
         or not isinstance(data, Iterable)
+        or any(hasattr(data, name) for name in ("__arrow_c_stream__", "__arrow_c_array__"))
     ):
         return None, data
     items = iter(data)
@@ -131,9 +132,7 @@ def _pieces_of(data: Any, has_names: bool) -> tuple[Iterator[dict[str, Column] |
     rest = itertools.chain(first, items)
     if first and (has_names or not isinstance(first[0], Mapping)) and _columns_of(first[0]) is not None:
         return map(_columns_of, rest), data
-    if not first:
-        return None, []
-    return None, rest if items is data or isinstance(data, Iterator) else data
+    return None, rest if first else []
 
 
 def _names_of(names: Columns) -> list[str]:

@@ -176,3 +176,13 @@ print((peak_after(64) - before) >> 10)
 def test_a_large_stream_is_read_in_little_memory():
     shown = subprocess.run([sys.executable, "-c", LARGE_STREAM], capture_output=True, check=True, timeout=200)
     assert int(shown.stdout) < 256
+
+
+def test_an_iterable_that_cannot_start_again_loses_no_row():
+    class Wrapped:
+        source = iter("abc")
+
+        def __iter__(self):
+            yield from self.source
+
+    assert dppsi.local(["a", "c"], Wrapped(), **EXACT).rows == [0, 2]
