@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(dppsi VERSION 1.2.0 LANGUAGES CXX
+project(dppsi VERSION 1.3.0 LANGUAGES CXX
         DESCRIPTION "Private set intersection with differential privacy for both sides")
 
 set(DPPSI_CUDA AUTO CACHE STRING "Build the CUDA engine: AUTO (when nvcc is found), ON or OFF")
@@ -10,6 +10,7 @@ option(DPPSI_TESTS "Build the tests" OFF)
 option(DPPSI_TOOLS "Build dppsi-bench, and dppsi-mpi when MPI is found" ${PROJECT_IS_TOP_LEVEL})
 option(DPPSI_PYTHON "Build the Python module" OFF)
 option(DPPSI_OWN_OPENSSL "For a wheel that will carry OpenSSL: read no openssl.cnf" OFF)
+option(DPPSI_UNITY "Compile neighbouring files together, which is much faster for a whole build" ON)
 option(DPPSI_WERROR "Treat compiler warnings as errors" OFF)
 
 include(GNUInstallDirs)
@@ -17,17 +18,27 @@ include(cmake/compiler.cmake)
 include(cmake/dependencies.cmake)
 include(cmake/cuda.cmake)
 
-# Everything but the command line. The shared library exports its public part; the tests, the benchmark
-# and dppsi-mpi link all of it.
-add_library(dppsi_system OBJECT host/system/file.cpp host/system/machine.cpp host/system/precious.cpp
-            host/system/rescue.cpp host/formats/folder.cpp host/formats/manifest.cpp host/formats/packer.cpp)
-set_source_files_properties(host/formats/manifest.cpp host/net/http.cpp protocol/index/serve/log.cpp
-                            protocol/index/serve/partners.cpp PROPERTIES COMPILE_OPTIONS -O1)
+# The command and the Python module see only what the library exports. They have their own copy of these objects: the
+# options, the job, and the helpers that those need.
+file(GLOB front_sources CONFIGURE_DEPENDS host/arrow/*.cpp host/formats/endings.cpp host/formats/folder.cpp
+     host/formats/manifest.cpp host/formats/packer.cpp host/formats/settings_file.cpp host/random/random.cpp
+     host/sort/storage.cpp host/system/file.cpp host/system/machine.cpp host/system/precious.cpp host/system/rescue.cpp
+     protocol/job/*.cpp protocol/options/*.cpp)
+add_library(dppsi_front OBJECT ${front_sources})
+target_link_libraries(dppsi_front PUBLIC dppsi_settings fmt::fmt PkgConfig::DPPSI_FRONT_LIBRARIES
+                      PRIVATE nlohmann_json::nlohmann_json)
+target_include_directories(dppsi_front SYSTEM PUBLIC ${DPPSI_TOML_DIR})
+target_compile_options(dppsi_front PRIVATE $<$<AND:$<CONFIG:Release>,$<NOT:$<BOOL:${DPPSI_SANITIZE}>>>:-O1>)
+dppsi_unity(dppsi_front protocol/)
+
+# The rest of the library. The tests, the benchmark and dppsi-mpi link all of it.
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cuda/pipeline.cpp cuda/sort/*.cpp host/*.cpp protocol/*.cpp)
-list(FILTER core_sources EXCLUDE REGEX "/host/(cluster/.*|system/(file|machine|precious|rescue).cpp|formats/(folder|manifest|packer).cpp|engine/cpu/kernels_(avx2|avx512|ifma).cpp)$")
+list(REMOVE_ITEM core_sources ${front_sources})
+list(FILTER core_sources EXCLUDE REGEX "/host/(cluster/.*|engine/cpu/kernels_(avx2|avx512|ifma).cpp)$")
 add_library(dppsi_core OBJECT ${core_sources})
-target_link_libraries(dppsi_system PRIVATE dppsi_settings fmt::fmt nlohmann_json::nlohmann_json PkgConfig::DPPSI_PACKERS)
 target_link_libraries(dppsi_core PRIVATE dppsi_settings dppsi_dependencies)
+dppsi_unity(dppsi_core "host/(formats|ids|rows)" "host/(engine|random|sort|system)|cuda/" "protocol/(dh|ot|link|party|table)"
+            "protocol/(privacy|result)" "host/net|protocol/index")
 set_source_files_properties(host/sort/host_backend.cpp PROPERTIES
   COMPILE_DEFINITIONS THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP COMPILE_OPTIONS "-isystem${DPPSI_THRUST_DIR}")
 if(DPPSI_SANITIZE MATCHES undefined)
@@ -38,6 +49,7 @@ endif()
 # Each CPU field is compiled for its own instructions, and always optimised, so that nothing in it is left
 # out of line to be shared with code for other CPUs.
 set_source_files_properties(host/engine/cpu/kernels_portable.cpp PROPERTIES COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS}")
+set_source_files_properties(protocol/ot/kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 if(DPPSI_SANITIZE)
   set_source_files_properties(protocol/ot/kernels.cpp PROPERTIES COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS}")
 endif()
@@ -52,7 +64,7 @@ if(DPPSI_X86)
     COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS};-mavx512f;-mavx512ifma;-mtune=icelake-server;-mprefer-vector-width=512")
 endif()
 
-set(objects $<TARGET_OBJECTS:dppsi_core> $<TARGET_OBJECTS:dppsi_system> $<TARGET_OBJECTS:dppsi_gpu>)
+set(objects $<TARGET_OBJECTS:dppsi_core> $<TARGET_OBJECTS:dppsi_front> $<TARGET_OBJECTS:dppsi_gpu>)
 add_library(dppsi_internal STATIC EXCLUDE_FROM_ALL ${objects})
 target_link_libraries(dppsi_internal PUBLIC dppsi_settings dppsi_dependencies ${DPPSI_CUDA_LIBRARIES})
 
@@ -67,7 +79,7 @@ set_target_properties(dppsi PROPERTIES LINKER_LANGUAGE CXX LINK_DEPENDS ${PROJEC
 if(NOT SKBUILD)
   # The SONAME rises whenever a public struct's layout changes, whatever the package's version. A wheel cannot
   # hold the symbolic links of a versioned library.
-  set_target_properties(dppsi PROPERTIES SOVERSION 3)
+  set_target_properties(dppsi PROPERTIES SOVERSION 4)
 endif()
 
 add_subdirectory(cli)

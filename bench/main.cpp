@@ -5,7 +5,7 @@
 
 #include "bench/benchmarks.hpp"
 #include "bench/customers.hpp"
-#include "cli/values.hpp"
+#include "protocol/options/values.hpp"
 
 namespace dppsi::bench {
 namespace {
@@ -86,8 +86,9 @@ class Program {
     generate->add_option("--sender", sender_path_, "The sender's file (default: sender.csv)");
     generate->add_option("--receiver", receiver_path_, "The receiver's file (default: receiver.csv)");
 
-    CLI::App* stand_in = add("stand-in", "Be a receiver that does no curve work, to time a sender alone",
-                             [this] { return run_stand_in(network_, cli::parse_count(size_, "--size")); });
+    CLI::App* stand_in =
+        add("stand-in", "Be a receiver that does no curve work, to time a sender alone",
+            [this] { return run_stand_in(network_, options::parse_count(size_, "--size")); });
     stand_in->add_option("--size", size_, "The set size to declare (default: 65536)");
     stand_in->add_option("--listen", network_.listen, "HOST:PORT")->required();
     stand_in->add_option("--key", network_.key_file, "A pre-shared key");
@@ -114,7 +115,8 @@ class Program {
 
   CLI::App* add_timed(const std::string& name, const std::string& summary, Benchmark benchmark) {
     CLI::App* command = add(name, summary, [this, benchmark] {
-      if (!memory_limit_.empty()) settings_.memory_limit = cli::parse_memory(memory_limit_, "--memory-limit");
+      if (!memory_limit_.empty())
+        settings_.memory_limit = options::parse_memory(memory_limit_, "--memory-limit");
       return benchmark(settings_);
     });
     command->add_option("--repeats", settings_.repeats, "Measurements of each case (default: 3)")
@@ -145,9 +147,9 @@ class Program {
   }
 
   std::vector<Row> write_files() const {
-    const std::uint64_t size = cli::parse_count(size_, "--size");
+    const std::uint64_t size = options::parse_count(size_, "--size");
     const std::uint64_t receiver_size =
-        receiver_size_.empty() ? size : cli::parse_count(receiver_size_, "--receiver-size");
+        receiver_size_.empty() ? size : options::parse_count(receiver_size_, "--receiver-size");
     const auto overlap = static_cast<std::uint64_t>(
         overlap_ > 1 ? overlap_ : overlap_ * static_cast<double>(std::min(size, receiver_size)) + 0.25);
     const double sum = Customers{size, receiver_size, overlap}.write(sender_path_, receiver_path_);

@@ -121,7 +121,7 @@ Workspace::Workspace(const std::string& parent, unsigned log2_size, double overl
                          static_cast<std::uint64_t>(std::ldexp(overlap, static_cast<int>(log2_size)))}) {}
 
 Workspace::Workspace(const std::string& parent, const Customers& lists)
-    : customers(lists), folder_(spill_folder({.temp_dir = parent}) + "/dppsi-bench-XXXXXX") {
+    : customers(lists), folder_(spill_folder(parent) + "/dppsi-bench-XXXXXX") {
   if (mkdtemp(folder_.data()) == nullptr) throw_errno("create", folder_);
   try {
     true_sum = customers.write(path("sender.csv"), path("receiver.csv"));

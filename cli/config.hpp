@@ -1,17 +1,11 @@
 // Config files: TOML, or the looser INI, whose values need no quotes.
 #pragma once
 
-#include <string>
-#include <vector>
+#include "protocol/options/given.hpp"
 
 namespace dppsi::cli {
 
-struct Setting {
-  std::string section;
-  std::string name;
-  std::vector<std::string> values = {};
-};
-
-std::vector<Setting> read_config(const std::string& path);
+// Adds the file's options for that command, but for those that are given already.
+void apply_config(const std::string& path, options::Command command, options::Given& given);
 
 }  // namespace dppsi::cli

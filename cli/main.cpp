@@ -2,6 +2,6 @@
 
 int main(int argc, char** argv) {
   using namespace dppsi::cli;
-  const Platform platform;
-  return conclude(platform, run_program(argc, argv, platform, handle_signals()));
+  const Program program;
+  return conclude(program, run_program(argc, argv, program, handle_signals()));
 }

@@ -1,16 +1,55 @@
-// dppsi-manual FOLDER: writes the man page and the completions there, when dppsi is built.
+// dppsi-manual FOLDER: writes the man page, the completions and Python's typed keywords there.
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <map>
 
-#include "cli/manual.hpp"
-#include "dppsi/error.hpp"
+#include "cli/command_table.hpp"
 #include "host/system/file.hpp"
+#include "protocol/options/table.hpp"
 
 namespace dppsi::cli {
 namespace {
 
+struct OptionHelp {
+  std::string name;   // empty for one that is given by its place
+  std::string value;  // such as FILE; empty for a switch
+  std::string help;
+  std::string choices = {};
+};
+
+struct CommandHelp {
+  std::string name;
+  std::string summary;
+  std::string footer;
+  std::vector<OptionHelp> options = {{"--help", "", "Print this help message and exit"}};
+  std::string commands = {};  // those under it
+};
+
 using Commands = std::vector<CommandHelp>;
+
+Commands command_help() {
+  Commands all;
+  for (const auto& [name, summary, examples] : kCommandTexts) {
+    const std::size_t blank = name.find(' ');
+    for (CommandHelp& group : all) {
+      if (group.name == (blank == std::string_view::npos ? "" : name.substr(0, blank)))
+        group.commands += fmt::format("{} ", name.substr(blank + 1));
+    }
+    CommandHelp& help =
+        all.emplace_back(CommandHelp{std::string(name), summary, std::string("Examples:") + examples});
+    if (name.empty()) help.options.push_back({"--version", "", "Print the version and exit"});
+    if (name.empty() || name == "index") continue;
+    for (const options::Option& option : options::all_options()) {
+      if ((option.commands & options::command_named(name)) == 0 ||
+          (option.doors & options::kCommandLine) == 0)
+        continue;
+      help.options.push_back({option.name == "file" ? "" : fmt::format("--{}", option.name),
+                              std::string(option.value), option.full_help(), std::string(option.choices)});
+    }
+  }
+  return all;
+}
 
 std::string replaced(std::string text, const std::string& old, const std::string& with) {
   for (std::size_t at = text.find(old); at != std::string::npos; at = text.find(old, at + with.size()))
@@ -41,23 +80,15 @@ std::string man_page(const Commands& commands) {
   return page + ".SH SEE ALSO\nThe manual is in\n.IR share/doc/dppsi .\n";
 }
 
-// The words that an option takes, if they are few.
-std::string choices_of(const OptionHelp& option) {
-  constexpr std::string_view kListed[] = {"--id-type", "--engine"};
-  if (std::ranges::count(kListed, option.name) == 0) return "";
-  return replaced(replaced(replaced(option.help, " (the default)", ""), " or ", " "), ",", "");
-}
-
 std::string bash_completion(const Commands& commands) {
   std::string cases;
   std::string values;
   for (const CommandHelp& command : commands) {
-    std::string words;
-    for (const auto& [name, summary] : command.commands) words += name + " ";
+    std::string words = command.commands;
     for (const OptionHelp& option : command.options) {
       words += option.name + " ";
       if (option.name.empty() || option.value.empty()) continue;
-      values += fmt::format("    '{} {}') words='{}' ;;\n", command.name, option.name, choices_of(option));
+      values += fmt::format("    '{} {}') words='{}' ;;\n", command.name, option.name, option.choices);
     }
     cases += fmt::format("    '{}') words='{}' ;;\n", command.name, words);
   }
@@ -92,17 +123,60 @@ case $command in
     text += "  '" + command.name + "') _arguments";
     for (const OptionHelp& option : command.options) {
       if (option.name.empty()) continue;
-      const std::string choices = choices_of(option);
+      const std::string& choices = option.choices;
       const std::string value =
           ":" + escaped(option.value) + (choices.empty() ? ":_files" : ":(" + choices + ")");
       text += fmt::format(" \\\n    '*{}[{}]{}'", option.name, escaped(option.help),
                           option.value.empty() ? "" : value);
     }
-    std::string names;
-    for (const auto& [name, summary] : command.commands) names += name + " ";
+    const std::string& names = command.commands;
     text += names.empty() ? " '*:file:_files' ;;\n" : " '1:command:(" + names + ")' ;;\n";
   }
   return text + "esac\n";
+}
+
+// A class for each set of commands that share options, and one for each command.
+std::string python_keywords() {
+  const std::map<std::string_view, const char*> hints = {{"list[str]", "str | Sequence[str]"},
+                                                         {"list[int]", "Sequence[int]"},
+                                                         {"padding", "int | Literal[\"auto\"]"},
+                                                         {"bounds", "tuple[float, float]"}};
+  std::map<options::Commands, std::string> fields;
+  for (const options::Option& option : options::all_options()) {
+    // The functions have parameters of their own for these.
+    if ((option.doors & options::kPython) == 0 || option.is_needed || option.value == "COLUMN" ||
+        option.group == "Rule" || option.value == "COPY")
+      continue;
+    const bool is_path = option.value == "FILE" || option.value == "DIR";
+    const std::string_view hint = option.name == "answers"        ? "Path | bool"
+                                  : is_path                       ? "Path"
+                                  : hints.contains(option.type()) ? hints.at(option.type())
+                                                                  : option.type();
+    const options::Commands own = option.name == "listen"    ? options::kServe
+                                  : option.name == "connect" ? options::kMatch
+                                                             : options::Commands{};
+    fields[option.commands & ~(own | options::kBatchEngine)] +=
+        fmt::format("    {}: {}\n", replaced(std::string(option.name), "-", "_"), hint);
+  }
+  std::string text = R"("""The keywords' types. dppsi-manual writes this file from the table of options."""
+
+from collections.abc import Sequence
+from typing import Literal, TypedDict
+
+from ._options import CallOptions, Path
+)";
+  for (const auto& [commands, lines] : fields)
+    text += fmt::format("\nclass _{:X}(TypedDict, total=False):\n{}", commands, lines);
+  for (const std::string_view name : options::kCommandNames) {
+    std::string bases;
+    for (const auto& [commands, lines] : fields)
+      bases += (commands & options::command_named(name)) != 0 ? fmt::format("_{:X}, ", commands) : "";
+    const std::string_view word = name.substr(name.find(' ') + 1);
+    if (!bases.empty())
+      text += fmt::format("\nclass {}{}Options({}CallOptions):\n    pass\n",
+                          static_cast<char>(word[0] - 'a' + 'A'), word.substr(1), bases);
+  }
+  return text;
 }
 
 }  // namespace
@@ -115,7 +189,8 @@ int main(int argc, char** argv) {
     const Commands commands = command_help();
     for (const auto& [name, text] : {std::pair("/dppsi.1", man_page(commands)),
                                      {"/dppsi.bash", bash_completion(commands)},
-                                     {"/_dppsi", zsh_completion(commands)}}) {
+                                     {"/_dppsi", zsh_completion(commands)},
+                                     {"/_keywords.py", python_keywords()}}) {
       dppsi::AtomicFile file(argv[1] + std::string(name));
       file.write(text);
       file.commit();

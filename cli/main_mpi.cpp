@@ -29,6 +29,8 @@ std::vector<int> own_devices(std::vector<int> devices, const MpiTeam& team) {
 template <class Options>
 Options for_this_rank(Options options, const MpiTeam& team) {
   RunOptions& run = options.run;
+  if (run.protocol == "ot")
+    throw UsageError("MPI cannot go with --protocol ot: each party is one process. Use dppsi itself");
   if (run.memory_limit == 0)
     run.memory_limit = std::max(default_memory_limit() / team.local_size(), 128 * kMiB);
   if (run.engine.threads == 0) run.engine.threads = std::max(1U, machine_cores() / team.local_size());
@@ -46,13 +48,18 @@ Seams seams_of(const std::shared_ptr<MpiTeam>& team) {
 }  // namespace
 }  // namespace dppsi
 
+#ifdef DPPSI_SANITIZED
+// Open MPI leaks, from modules that it has unloaded by then.
+extern "C" __attribute__((visibility("default"))) int __lsan_is_turned_off() {
+  return 1;
+}
+#endif
+
 int main(int argc, char** argv) {
   using namespace dppsi;
   const std::stop_token stop = cli::handle_signals();
   const auto team = std::make_shared<MpiTeam>(argc, argv);
-  const cli::Platform platform{
-      .program = "dppsi-mpi",
-      .parties_only = true,
+  const job::Platform platform{
       .leads = team->leads(),
       .make_sender =
           [&](const SenderOptions& options) {
@@ -67,13 +74,14 @@ int main(int argc, char** argv) {
             return detail::Access::builder(index, secret, for_this_rank(options, *team), seams_of(team));
           },
   };
+  const cli::Program program{"dppsi-mpi", options::kSend | options::kReceive | options::kBuild, platform};
   team->stop_on(stop);
-  const cli::Outcome outcome = cli::run_program(argc, argv, platform, stop);
+  const cli::Ending outcome = cli::run_program(argc, argv, program, stop);
   if (outcome.status == 0) {
     MpiTeam::finish();
     return 0;
   }
   if (!team->leads()) MpiTeam::report_failure(outcome.status, outcome.message);
-  MpiTeam::abort(cli::conclude(platform, outcome));
+  MpiTeam::abort(cli::conclude(program, outcome));
   return outcome.status;
 }

@@ -15,12 +15,13 @@ endif()
 
 add_library(dppsi_settings INTERFACE)
 target_include_directories(dppsi_settings INTERFACE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
+target_compile_definitions(dppsi_settings INTERFACE DPPSI_VERSION="${PROJECT_VERSION}")
 set(flags -Wall -Wextra -Wno-missing-field-initializers)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
   # GCC 12 reports these falsely inside std::string and std::vector.
   list(APPEND flags -Wno-restrict -Wno-stringop-overflow -Wno-array-bounds)
 endif()
-if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_UNITY_BUILD)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   # GCC takes a source file that a unity file includes for a header.
   list(APPEND flags -Wno-subobject-linkage)
 endif()
@@ -41,9 +42,33 @@ if(DPPSI_SANITIZE)
 endif()
 target_compile_options(dppsi_settings INTERFACE "$<$<COMPILE_LANGUAGE:CXX>:${flags}>")
 
+# For code that no run spends its time in.
+if(NOT DPPSI_SANITIZE)
+  set(DPPSI_COLD_FLAGS $<$<CONFIG:Release>:-Og>)
+endif()
+
 set(DPPSI_KERNEL_FLAGS -O2)
 if(DPPSI_SANITIZE)
   # Instrumenting the kernels' stack and arithmetic makes every test many times slower, and they share
   # nothing between threads. Their accesses to the callers' buffers are still checked.
   list(APPEND DPPSI_KERNEL_FLAGS -fno-sanitize=thread,undefined $<$<CXX_COMPILER_ID:GNU>:--param=asan-stack=0>)
 endif()
+
+# Nearly all of a file's compile time goes to the headers that it shares with its neighbours, so a target's files
+# are compiled together. Each further argument is a pattern of paths that make a unit; the rest make one more. CMake
+# leaves out a file that has flags of its own.
+function(dppsi_unity target)
+  if(NOT DPPSI_UNITY)
+    return()
+  endif()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+  get_target_property(sources ${target} SOURCES)
+  list(FILTER sources INCLUDE REGEX "\\.cpp$")
+  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP rest)
+  foreach(pattern IN LISTS ARGN)
+    set(members ${sources})
+    list(FILTER members INCLUDE REGEX "(^|/)(${pattern})")
+    string(MAKE_C_IDENTIFIER "${pattern}" group)
+    set_source_files_properties(${members} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
+endfunction()

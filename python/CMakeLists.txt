@@ -3,9 +3,9 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir OUTPUT_VARI
                 OUTPUT_STRIP_TRAILING_WHITESPACE)
 find_package(nanobind CONFIG REQUIRED)
 
-nanobind_add_module(_core STABLE_ABI NB_SUPPRESS_WARNINGS arrow_stream.cpp caller.cpp module.cpp tables.cpp
-                    $<TARGET_OBJECTS:dppsi_system>)
-target_link_libraries(_core PRIVATE dppsi_commands dppsi::dppsi)
+nanobind_add_module(_core STABLE_ABI NB_SUPPRESS_WARNINGS caller.cpp module.cpp tables.cpp)
+target_link_libraries(_core PRIVATE dppsi_commands dppsi_front dppsi::dppsi)
+dppsi_unity(_core)
 
 if(DPPSI_OWN_OPENSSL)
   target_sources(dppsi PRIVATE own_openssl.cpp)

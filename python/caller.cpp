@@ -11,18 +11,16 @@ nb::object as_str(std::string_view text) {
   return nb::bytes(text.data(), text.size()).attr("decode")("utf-8", "replace");
 }
 
-RunOptions Caller::options() {
-  return {.on_progress =
-              [this](const Progress& progress) {
-                const std::lock_guard lock(mutex_);
-                progress_ = progress;
-              },
-          .on_warning =
-              [this](const std::string& text) {
-                const std::lock_guard lock(mutex_);
-                warnings_.push_back(text);
-              },
-          .stop = stop_.get_token()};
+void Caller::watch_over(RunOptions& run) {
+  run.on_progress = [this](const Progress& progress) {
+    const std::lock_guard lock(mutex_);
+    progress_ = progress;
+  };
+  run.on_warning = [this](const std::string& text) {
+    const std::lock_guard lock(mutex_);
+    warnings_.push_back(text);
+  };
+  run.stop = stop_.get_token();
 }
 
 void Caller::ask(const std::function<void()>& errand) {

@@ -21,8 +21,8 @@ class Caller {
   // None.
   explicit Caller(nb::handle watch) : watch_(watch) {}
 
-  // With the stop token and the callbacks that this call needs.
-  RunOptions options();
+  // Sets the stop token and the callbacks that this call needs.
+  void watch_over(RunOptions& run);
 
   // From the work's threads: runs the errand with the GIL, and waits for it.
   void ask(const std::function<void()>& errand);

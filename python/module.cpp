@@ -1,169 +1,133 @@
-// dppsi._core: options come in as a dict, rows from dppsi._tables, and reports go back as JSON.
+// dppsi._core: options come in as text, tables as Arrow streams, and reports go back as JSON.
+#include <nanobind/stl/map.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/string_view.h>
+#include <nanobind/stl/vector.h>
+
+#include <algorithm>
+
 #include "cli/commands.hpp"
 #include "cli/progress.hpp"
-#include "python/keywords.hpp"
+#include "host/system/machine.hpp"
+#include "protocol/options/given.hpp"
 #include "python/tables.hpp"
 
 namespace dppsi::python {
 namespace {
 
-// One call from Python. It gives back a report, the mask of the result's rows, and any answers.
+std::string text_of(const nb::bytes& bytes) {
+  return {bytes.c_str(), bytes.size()};
+}
+
+// A table or a stream may be as large as memory itself, so a party on it takes just what its threads need. A
+// GPU needs more to be kept busy, and gets the usual default.
+std::uint64_t streaming_limit(const RunOptions& run) {
+  if (run.protocol != "dh") return (72 + 80 * std::uint64_t{permitted_cores()}) << 20;
+  const bool may_use_gpu = run.engine.name == "auto" || run.engine.name == "cuda";
+  return may_use_gpu && offers_gpu() ? 0 : (72 + 8 * std::uint64_t{permitted_cores()}) << 20;
+}
+
+// One call from Python, and afterwards what it found.
 class Call {
  public:
-  Call(const nb::dict& values, nb::handle watch) : caller_(watch), keywords(values, caller_.options()) {}
+  using Tables = std::map<std::string, nb::handle>;
 
-  InputTable input(nb::handle table) {
-    return {.id_columns = nb::cast<std::vector<std::string>>(table.attr("id_columns")),
-            .reader = reader_of(table, caller_)};
+  Call(const std::string& command, const std::map<std::string, std::vector<nb::bytes>>& values,
+       const std::vector<std::string>& tables) {
+    options::Given given(options::command_named(command), options::kPython);
+    for (const auto& [name, items] : values) {
+      std::vector<std::string> texts;
+      std::ranges::transform(items, std::back_inserter(texts), text_of);
+      given.add(*options::find_option(name, options::command_named(command), options::kC), texts);
+    }
+    for (const std::string& name : tables) given.attach(name);
+    settings_ = given.resolve();
   }
 
-  cli::ResultTable::OnRows on_rows() {
-    return [this](std::span<const std::uint64_t> rows) { mask_.add(rows); };
+  // Of the options alone, so they can be issued before anything is spent.
+  nb::list warnings() const {
+    nb::list all;
+    for (const std::string& text : settings_.warnings) all.append(as_str(text));
+    return all;
   }
 
-  ReceiverOptions receiver(const std::string& whose = "") {
-    ReceiverOptions options = keywords.receiver(whose);
-    if (bool keeps = false; keywords.is_flag("answers") && keywords.read("answers", keeps) && keeps)
-      options.on_answers = [this](std::string bytes) { answers_ = std::move(bytes); };
-    return options;
+  void keep_answers() {
+    settings_.receiver.on_answers = [this](std::string bytes) { answers_ = std::move(bytes); };
   }
 
-  // Asks Python from the work's thread.
-  std::function<bool()> question(nb::handle callable) {
-    return [this, callable] {
+  void add_match(const std::string& name, const nb::bytes& file, const nb::bytes& answers) {
+    settings_.combine.answers.push_back({name, text_of(file), text_of(answers)});
+  }
+
+  std::string run(const Tables& tables, const nb::callable& watch, const nb::callable& should_reload) {
+    Caller caller(watch);
+    options::Settings settings = std::exchange(settings_, {});
+    RunOptions& run = settings.run;
+    caller.watch_over(run);
+    for (const auto& [name, table] : tables) {
+      if (run.memory_limit == 0 && nb::cast<bool>(table.attr("streams")))
+        run.memory_limit = streaming_limit(run);
+    }
+    const bool gives_rows =
+        options::find_option("keep", settings.command, options::kPython) != nullptr && !run.count_only;
+    if (gives_rows) kept_ = std::make_shared<RowStore>(run);
+    for (const auto& [name, table] : tables)
+      (name == "sender" ? settings.sender_table : settings.table).reader =
+          reader_of(table, caller, name == "sender" ? nullptr : kept_);
+    // Python's limit is for each party.
+    if (settings.command == options::kLocal)
+      run.memory_limit = 2 * std::min(run.memory_limit, UINT64_MAX / 2);
+    settings.owner.should_reload = [&] {
       bool answer = false;
-      caller_.ask([&] { answer = nb::cast<bool>(callable()); });
+      caller.ask([&] { answer = nb::cast<bool>(should_reload()); });
       return answer;
     };
+    const std::unique_ptr<job::Parquet> parquet = parquet_support(caller, run.stop);
+    std::string report;
+    caller.run([&] {
+      outcome_ = job::run(std::move(settings),
+                          {.parquet = parquet.get(), .on_rows = [this](auto rows) { mask_->add(rows); }});
+      report = job::to_json(outcome_);
+    });
+    return report;
   }
 
-  nb::tuple run(const std::function<std::string()>& work) {
-    std::string report;
-    caller_.run([&] { report = work(); });
-    return nb::make_tuple(report, nb::make_tuple(mask_.bytes(), nb::bytes(answers_.data(), answers_.size())));
+  nb::bytes mask() const { return nb::bytes(mask_->bits.data(), mask_->bits.size()); }
+  nb::bytes take_answers() {
+    const std::string answers = std::exchange(answers_, {});
+    return nb::bytes(answers.data(), answers.size());
+  }
+
+  // A stream for each run of batches that had the same types.
+  std::vector<nb::capsule> rows() const {
+    std::vector<nb::capsule> streams;
+    for (std::size_t part = 0; kept_ && part < kept_->parts(); ++part)
+      streams.push_back(capsule_of(kept_->stream(part, mask_)));
+    return streams;
+  }
+
+  void drop_rows() { kept_.reset(); }
+
+  nb::capsule estimates() const {
+    OwnedStream stream;
+    estimates_stream(*job::estimates_in(outcome_), stream.get());
+    return capsule_of(std::move(stream));
   }
 
  private:
-  Caller caller_;
-  RowMask mask_;
+  options::Settings settings_;
+  job::Outcome outcome_;
+  std::shared_ptr<RowStore> kept_;
+  std::shared_ptr<RowMask> mask_ = std::make_shared<RowMask>();
   std::string answers_;
-
- public:
-  const Keywords keywords;
 };
 
-template <class Party>
-Party&& fed(Party&& party, const InputTable& table) {
-  party.use_table(table);
-  return std::forward<Party>(party);
-}
-
-nb::tuple send_ids(nb::handle table, const nb::dict& values, const nb::callable& watch) {
-  Call call(values, watch);
-  return call.run(
-      [input = call.input(table), options = call.keywords.sender(), network = call.keywords.network()] {
-        const auto channel = network_channel(network);
-        return to_json(fed(Sender(options), input).run(*channel));
-      });
-}
-
-nb::tuple receive(nb::handle table, const nb::dict& values, const nb::callable& watch) {
-  Call call(values, watch);
-  return call.run(
-      [&, input = call.input(table), options = call.receiver(), network = call.keywords.network()] {
-        const auto channel = network_channel(network);
-        return to_json(fed(Receiver(options), input).run(*channel, call.on_rows()));
-      });
-}
-
-nb::tuple local(nb::handle senders, nb::handle receivers, const nb::dict& values, const nb::callable& watch) {
-  Call call(values, watch);
-  SenderOptions sending = call.keywords.sender();
-  sending.run.on_progress = {};
-  return call.run([&, inputs = std::pair(call.input(senders), call.input(receivers)),
-                   receiving = call.receiver("receiver_")] {
-    Sender sender = fed(Sender(sending), inputs.first);
-    Receiver receiver = fed(Receiver(receiving), inputs.second);
-    const LocalResult result = run_local(sender, receiver, call.on_rows());
-    return to_json(result.sender, result.receiver.report);
-  });
-}
-
-nb::tuple combine(nb::handle table, const nb::dict& values, const nb::callable& watch) {
-  Call call(values, watch);
-  return call.run([&, input = call.input(table), options = call.keywords.combining()] {
-    return to_json(fed(Combiner(options), input).run(call.on_rows()));
-  });
-}
-
-nb::tuple build(nb::handle table, const nb::dict& values, const nb::callable& watch) {
-  Call call(values, watch);
-  return call.run([input = call.input(table), options = call.keywords.sender(),
-                   index = call.keywords.text("index"), secret = call.keywords.text("secret")] {
-    return to_json(fed(IndexBuilder(index, secret, options), input).run());
-  });
-}
-
-nb::tuple match(nb::handle table, const nb::dict& values, const nb::callable& watch) {
-  Call call(values, watch);
-  const Keywords& keywords = call.keywords;
-  return call.run([&, input = call.input(table), options = call.receiver(), network = keywords.network(),
-                   index = keywords.text("index"), state = keywords.text("state_file"),
-                   request = keywords.text("request"), response = keywords.text("response"),
-                   step = keywords.text("step"), digest = keywords.filled("expect_digest")] {
-    IndexMatcher matcher = step == "ask"      ? IndexMatcher::asking(index, state, request, options)
-                           : step == "finish" ? IndexMatcher::finishing(index, state, response, options)
-                                              : IndexMatcher::online(network, index, options);
-    if (!digest.empty()) matcher.expect_digest(digest);
-    return to_json(fed(matcher, input).run(call.on_rows()));
-  });
-}
-
-nb::tuple answer(const nb::dict& values, const nb::callable& watch) {
-  Call call(values, watch);
-  return call.run([options = call.keywords.answering(), request = call.keywords.text("request"),
-                   response = call.keywords.text("response")] {
-    return to_json(answer_request(request, response, options));
-  });
-}
-
-nb::tuple serve(const nb::dict& values, const nb::callable& watch, const nb::callable& should_reload) {
-  Call call(values, watch);
-  AnswerOptions options = call.keywords.answering();
-  options.should_reload = call.question(should_reload);
-  return call.run([&, index = call.keywords.text("index"), network = call.keywords.network()] {
-    return to_json(serve_index(index, network, options));
-  });
-}
-
-std::string quota(const nb::dict& values) {
-  const AnswerOptions options = Keywords(values, {}).answering();
-  const nb::gil_scoped_release unlocked;
-  return to_json(read_quota(options));
-}
-
-std::string show(const std::string& index) {
-  const nb::gil_scoped_release unlocked;
-  return to_json(read_index(index));
-}
-
-std::string make_plan(std::uint64_t sender_size, std::uint64_t receiver_size, std::uint64_t overlap,
-                      const nb::dict& values) {
-  const Keywords keywords(values, {});
-  const SenderOptions sender = keywords.sender();
-  PlanOptions options{sender_size,
-                      receiver_size,
-                      overlap,
-                      sender.privacy,
-                      keywords.receiver().privacy,
-                      sender.run.exact,
-                      {},
-                      sender.run.pad_to,
-                      sender.run.count_only,
-                      sender.run.protocol,
-                      sender.run.pad_auto};
-  keywords.read("target_precision", options.target_precision);
-  return to_json(plan(options));
+// None if the command has no such keyword.
+std::optional<std::string_view> type_of(const std::string& command, const std::string& keyword) {
+  const options::Option* option =
+      options::find_option(keyword, options::command_named(command), options::kPython);
+  return option != nullptr ? std::optional(option->type()) : std::nullopt;
 }
 
 // It takes over the process's signals, as the command does.
@@ -174,11 +138,11 @@ int run_command(const std::vector<nb::bytes>& words) {
   const std::stop_token stop = cli::handle_signals();
   const nb::object nobody = nb::none();
   Caller caller(nobody);
-  const std::unique_ptr<cli::Parquet> parquet = parquet_support(caller, stop);
-  const cli::Platform platform{.parquet = parquet.get()};
-  cli::Outcome outcome;
-  caller.run([&] { outcome = cli::run_program(static_cast<int>(argv.size()), argv.data(), platform, stop); });
-  return cli::conclude(platform, outcome);
+  const std::unique_ptr<job::Parquet> parquet = parquet_support(caller, stop);
+  const cli::Program program{.platform = {.parquet = parquet.get()}};
+  cli::Ending ending;
+  caller.run([&] { ending = cli::run_program(static_cast<int>(argv.size()), argv.data(), program, stop); });
+  return cli::conclude(program, ending);
 }
 
 void translate(const std::exception_ptr& thrown, void* /*unused*/) {
@@ -196,9 +160,22 @@ void translate(const std::exception_ptr& thrown, void* /*unused*/) {
 
 NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param): the macro's own signature
   using namespace dppsi::python;
-  nanobind::register_exception_translator(translate);
-  module.def("send", send_ids).def("receive", receive).def("local", local).def("plan", make_plan);
-  module.def("build", build).def("match", match).def("answer", answer).def("serve", serve).def("show", show);
-  module.def("quota", quota).def("combine", combine).def("run_command", run_command);
-  module.def("stage_label", [](const std::string& stage) { return dppsi::cli::stage_label(stage); });
+  nb::register_exception_translator(translate);
+  // A result may be held until the interpreter ends.
+  nb::set_leak_warnings(false);
+  nb::class_<Call>(module, "Call")
+      .def(nb::init<const std::string&, const std::map<std::string, std::vector<nb::bytes>>&,
+                    const std::vector<std::string>&>())
+      .def("warnings", &Call::warnings)
+      .def("keep_answers", &Call::keep_answers)
+      .def("add_match", &Call::add_match)
+      .def("run", &Call::run)
+      .def("mask", &Call::mask)
+      .def("take_answers", &Call::take_answers)
+      .def("rows", &Call::rows)
+      .def("drop_rows", &Call::drop_rows)
+      .def("estimates", &Call::estimates);
+  module.def("type_of", type_of).def("run_command", run_command);
+  module.def("with_keywords", dppsi::options::with_keywords).def("stage_label", dppsi::cli::stage_label);
+  module.attr("version") = DPPSI_VERSION;
 }

@@ -3,31 +3,42 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
-#include "python/arrow_stream.hpp"
+#include "host/arrow/stream_reader.hpp"
 
 namespace dppsi::python {
 namespace {
 
 class Reader final : public TableReader {
  public:
-  Reader(nb::handle source, Caller& caller) : table(source), caller_(caller) {}
+  Reader(nb::handle source, Caller& caller, std::shared_ptr<RowStore> store)
+      : table(source), caller_(caller), store_(std::move(store)) {}
 
   std::vector<std::string> columns() override { return attribute<std::vector<std::string>>("columns"); }
   std::uint64_t bytes() override { return attribute<std::uint64_t>("size"); }
 
-  void read(const Wanted& wanted, const std::function<void(const Cells&)>& take) override {
-    caller_.ask([&] { table.attr("start")(wanted.ids, wanted.amounts, wanted.texts, wanted.id_types); });
+  // Python's batches may differ in their types, so each is a stream of its own. Its columns are the wanted
+  // ones in their order, as text but for those that are kept.
+  void read(const Wanted& asked, const std::function<void(const Cells&)>& take) override {
+    const std::vector<std::string> kept = store_ ? asked.kept : std::vector<std::string>();
+    caller_.ask([&] { table.attr("start")(asked.ids, asked.amounts, asked.texts, asked.id_types, kept); });
     for (;;) {
-      void* stream = nullptr;
+      OwnedStream stream;
       std::uint64_t bytes = 0;
       caller_.ask([&] {
         const nb::object batch = table.attr("next_batch")();
         if (batch.is_none()) return;
-        stream = nb::cast<nb::capsule>(batch[0]).data();
+        stream = OwnedStream(static_cast<ArrowArrayStream*>(nb::cast<nb::capsule>(batch[0]).data()));
         bytes = nb::cast<std::uint64_t>(batch[1]);
       });
-      if (stream == nullptr) return;
-      read_arrow_stream(stream, wanted, [&](Cells cells) {
+      if (!stream) return;
+      StreamReader batch(std::move(stream));
+      batch.keep_in(store_);
+      const std::vector<std::string> names = batch.columns();
+      auto next = [at = names.begin()](const std::vector<std::string>& some) mutable {
+        at += std::ssize(some);
+        return std::vector(at - std::ssize(some), at);
+      };
+      batch.read({next(asked.ids), next(asked.amounts), next(asked.texts), {}, next(kept)}, [&](Cells cells) {
         cells.bytes = std::exchange(bytes, 0);
         take(cells);
       });
@@ -45,6 +56,7 @@ class Reader final : public TableReader {
   }
 
   Caller& caller_;
+  std::shared_ptr<RowStore> store_;
 };
 
 nb::list bytes_of(const std::vector<std::string>& texts) {
@@ -53,45 +65,7 @@ nb::list bytes_of(const std::vector<std::string>& texts) {
   return list;
 }
 
-class ParquetWriter final : public cli::Parquet::Writer {
- public:
-  using Write = std::function<void(std::string_view)>;
-
-  ParquetWriter(Caller& caller, nb::handle input, Write write, nb::list& kept)
-      : caller_(caller), input_(input), write_(std::make_shared<Write>(std::move(write))) {
-    caller.ask([&] {
-      // The Python object may flush after this one is gone.
-      const nb::object sink = nb::cpp_function([weak = std::weak_ptr(write_)](const nb::bytes& bytes) {
-        if (const auto target = weak.lock()) (*target)({bytes.c_str(), bytes.size()});
-      });
-      const nb::object writer = nb::module_::import_("dppsi._parquet").attr("Writer")(sink);
-      kept.append(writer);
-      writer_ = writer;
-    });
-  }
-
-  void add_rows(std::span<const std::uint64_t> rows) override { mask_.add(rows); }
-
-  void add_cells(const std::vector<std::string>& columns, const std::vector<std::string>& cells) override {
-    caller_.ask([&] { writer_.attr("add_cells")(bytes_of(columns), bytes_of(cells)); });
-  }
-
-  void close() override {
-    caller_.ask([&] {
-      if (input_.is_valid()) writer_.attr("add_rows")(input_, mask_.bytes());
-      writer_.attr("close")();
-    });
-  }
-
- private:
-  Caller& caller_;
-  nb::handle input_;
-  nb::handle writer_;
-  std::shared_ptr<Write> write_;
-  RowMask mask_;
-};
-
-class ParquetSupport final : public cli::Parquet {
+class ParquetSupport final : public job::Parquet {
  public:
   ParquetSupport(Caller& caller, std::stop_token stop) : caller_(caller), stop_(std::move(stop)) {}
 
@@ -99,24 +73,40 @@ class ParquetSupport final : public cli::Parquet {
                                       const std::vector<std::string>& parts) override {
     nb::handle table;
     caller_.ask([&] {
-      const nb::object made =
-          nb::module_::import_("dppsi._parquet").attr("Parts")(bytes_of(paths), bytes_of(parts));
+      const nb::object made = in_module("Parts")(bytes_of(paths), bytes_of(parts));
       kept_.append(made);
       table = made;
     });
     return reader_of(table, caller_);
   }
 
-  std::unique_ptr<Writer> writer(TableReader* input, std::function<void(std::string_view)> write) override {
-    const auto stoppable = [this, write = std::move(write)](std::string_view bytes) {
-      if (stop_.stop_requested()) throw Cancelled();
-      write(bytes);
-    };
-    return std::make_unique<ParquetWriter>(
-        caller_, input != nullptr ? static_cast<Reader*>(input)->table : nb::handle(), stoppable, kept_);
+  void write(OwnedStream stream, const Write& write) override {
+    with_sink(write,
+              [&](nb::handle sink) { in_module("write_stream")(capsule_of(std::move(stream)), sink); });
+  }
+
+  void write(TableReader& input, const RowMask& rows, const Write& write) override {
+    with_sink(write, [&](nb::handle sink) {
+      in_module("write_rows")(static_cast<Reader&>(input).table,
+                              nb::bytes(rows.bits.data(), rows.bits.size()), sink);
+    });
   }
 
  private:
+  static nb::object in_module(const char* name) { return nb::module_::import_("dppsi._parquet").attr(name); }
+
+  // After a failure, the Python object may flush later than this call.
+  void with_sink(const Write& write, const std::function<void(nb::handle)>& use) {
+    const auto held = std::make_shared<Write>(write);
+    caller_.ask([&] {
+      use(nb::cpp_function([weak = std::weak_ptr(held), stop = stop_](const nb::bytes& bytes) {
+        const auto target = weak.lock();
+        if (target && stop.stop_requested()) throw Cancelled();
+        if (target) (*target)({bytes.c_str(), bytes.size()});
+      }));
+    });
+  }
+
   Caller& caller_;
   std::stop_token stop_;
   nb::list kept_;
@@ -124,16 +114,17 @@ class ParquetSupport final : public cli::Parquet {
 
 }  // namespace
 
-std::shared_ptr<TableReader> reader_of(nb::handle table, Caller& caller) {
-  return std::make_shared<Reader>(table, caller);
+std::shared_ptr<TableReader> reader_of(nb::handle table, Caller& caller, std::shared_ptr<RowStore> store) {
+  return std::make_shared<Reader>(table, caller, std::move(store));
 }
 
-void RowMask::add(std::span<const std::uint64_t> rows) {
-  if (!rows.empty()) bits_.resize(rows.back() / 8 + 1);
-  for (const std::uint64_t row : rows) bits_[row / 8] |= 1 << (row % 8);
+nb::capsule capsule_of(OwnedStream stream) {
+  static_assert(std::is_standard_layout_v<OwnedStream>, "so its address is that of its struct");
+  return {new OwnedStream(std::move(stream)), "arrow_array_stream",
+          [](void* held) noexcept { delete static_cast<OwnedStream*>(held); }};
 }
 
-std::unique_ptr<cli::Parquet> parquet_support(Caller& caller, const std::stop_token& stop) {
+std::unique_ptr<job::Parquet> parquet_support(Caller& caller, const std::stop_token& stop) {
   return std::make_unique<ParquetSupport>(caller, stop);
 }
 

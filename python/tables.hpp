@@ -1,25 +1,20 @@
-// Tables that Python reads and writes, behind the library's and the command's interfaces.
+// Tables that Python reads and writes, behind the library's and the job's interfaces. They cross as Arrow
+// streams.
 #pragma once
 
-#include "cli/tables.hpp"
+#include "protocol/job/tables.hpp"
 #include "python/caller.hpp"
 
 namespace dppsi::python {
 
-// `table` is a dppsi._tables.Table, which must outlive the reader.
-std::shared_ptr<TableReader> reader_of(nb::handle table, Caller& caller);
+// `table` is a dppsi._tables.Table, which must outlive the reader. With a store, its kept columns go there.
+std::shared_ptr<TableReader> reader_of(nb::handle table, Caller& caller,
+                                       std::shared_ptr<RowStore> store = {});
 
-// A result's rows, a bit each, as Arrow lays out a mask.
-class RowMask {
- public:
-  void add(std::span<const std::uint64_t> rows);
-  nb::bytes bytes() const { return nb::bytes(bits_.data(), bits_.size()); }
-
- private:
-  std::vector<std::uint8_t> bits_;
-};
+// What pyarrow.RecordBatchReader._import_from_c_capsule() takes.
+nb::capsule capsule_of(OwnedStream stream);
 
 // Parquet through dppsi._parquet. It is made and destroyed with the GIL.
-std::unique_ptr<cli::Parquet> parquet_support(Caller& caller, const std::stop_token& stop);
+std::unique_ptr<job::Parquet> parquet_support(Caller& caller, const std::stop_token& stop);
 
 }  // namespace dppsi::python

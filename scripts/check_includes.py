@@ -12,9 +12,10 @@ LAYERS = [
     ["host/system"],
     ["host/random"],
     ["host/sort", "host/net", "host/ids", "host/cluster"],
-    ["host/engine", "host/formats"],
+    ["host/engine", "host/formats", "host/arrow"],
     ["host/rows"],
-    ["protocol/privacy"],
+    ["protocol/options"],
+    ["protocol/privacy", "protocol/job"],
     ["protocol/table", "protocol/link"],
     ["protocol/party"],
     ["protocol/result"],
@@ -33,7 +34,7 @@ def folder_of(path: Path) -> str | None:
 def faults(root: Path) -> Iterator[str]:
     for top in sorted({folder.split("/")[0] for folder in RANKS}):
         for file in sorted((root / top).rglob("*")):
-            if file.suffix not in (".cpp", ".hpp", ".cu", ".cuh"):
+            if file.suffix not in (".cpp", ".h", ".hpp", ".cu", ".cuh"):
                 continue
             path = file.relative_to(root)
             if (own := folder_of(path)) is None:

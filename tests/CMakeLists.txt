@@ -22,16 +22,16 @@ endif()
 function(dppsi_add_test name label)
   add_executable(${name} ${ARGN})
   target_link_libraries(${name} PRIVATE test_support)
+  dppsi_unity(${name})
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
                        PROPERTIES LABELS ${label} TIMEOUT 300)
 endfunction()
 
 dppsi_add_test(engine_tests engine host/curve_test.cpp cuda/engine_test.cpp cuda/fake_runtime.cpp cuda/run_test.cpp
                protocol/index_test.cpp)
-set_source_files_properties(host/curve_test.cpp PROPERTIES
-                            COMPILE_DEFINITIONS DPPSI_VECTORS="${PROJECT_SOURCE_DIR}/../shared/vectors")
+target_compile_definitions(engine_tests PRIVATE DPPSI_VECTORS="${PROJECT_SOURCE_DIR}/../shared/vectors")
 dppsi_add_test(protocol_tests protocol host/channel_test.cpp host/machine_test.cpp host/normaliser_test.cpp host/search_test.cpp
-               host/sort_test.cpp protocol/api_test.cpp protocol/coding_test.cpp protocol/list_test.cpp
+               host/sort_test.cpp protocol/api_test.cpp protocol/arrow_test.cpp protocol/coding_test.cpp protocol/list_test.cpp
                protocol/ot_test.cpp protocol/turns_test.cpp host/neighbour_test.cpp)
 
 foreach(target index messages ot state table)

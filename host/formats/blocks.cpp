@@ -49,7 +49,7 @@ BlockReader::BlockReader(Stream bytes, std::string name, const InputTable& table
                          const PayloadColumns& payload, bool raw, const PartSetting& setting, Ranges ranges)
     : name_(std::move(name)),
       raw_(raw),
-      as_in_1_0_(setting.edition == Edition::of_1_0),
+      refuses_east_asian_(setting.rules.refuses_east_asian_bytes),
       quotes_are_declared_(!table.quotes.empty()),
       text_(open_text(std::move(bytes), name_, table.encoding)) {
   const Dialect plain_lines{Dialect::kOneColumn, false};

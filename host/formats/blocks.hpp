@@ -43,7 +43,7 @@ class BlockReader {
 
   // These two are thread-safe. `decode` makes a block UTF-8, and comes before `for_each_record`.
   BlockEncoding decode(Block& block) const {
-    return decode_block(block.text, text_.charset, raw_, as_in_1_0_, name_, block.first_line);
+    return decode_block(block.text, text_.charset, raw_, refuses_east_asian_, name_, block.first_line);
   }
 
   template <class Visit>
@@ -65,7 +65,7 @@ class BlockReader {
 
   std::string name_;
   bool raw_;
-  bool as_in_1_0_;
+  bool refuses_east_asian_;
   bool quotes_are_declared_;
   TextStream text_;
   Layout layout_;

@@ -25,11 +25,11 @@ bool is_partition(const fs::path& folder) {
   return name.find('=') != std::string::npos && name[0] != '=' && name[0] != '.';
 }
 
-bool is_marker(const fs::path& path, Edition edition) {
+bool is_marker(const fs::path& path, const ReadingRules& rules) {
   const std::string name = ascii_lower(path.filename().string());
-  if (edition >= Edition::of_1_2 && is_partition(path) && fs::is_directory(path)) return false;
+  if (rules.reads_partitions && is_partition(path) && fs::is_directory(path)) return false;
   return name.starts_with('_') || name.starts_with('.') || name == "success" ||
-         (edition >= Edition::of_1_2 && is_manifest(name)) ||
+         (rules.checks_parts && is_manifest(name)) ||
          ends_in(name, {".crc", ".md5", ".sha256", ".done", ".metadata", "manifest", "manifest.json",
                         "manifest.csv", "_$folder$", "thumbs.db", "desktop.ini"});
 }
@@ -69,14 +69,14 @@ void refuse_logged_table(const fs::path& folder) {
 struct Listing {
   // NOLINTNEXTLINE(misc-no-recursion): the system limits a path's length, and so a loop of links
   void add(const fs::path& folder) {
-    if (edition >= Edition::of_1_2) refuse_logged_table(folder);
+    if (rules.checks_parts) refuse_logged_table(folder);
     std::vector<fs::path> entries(fs::directory_iterator(folder), {});
     std::ranges::sort(entries);
     for (const fs::path& entry : entries) {
       if (entry.filename() == "_temporary" && !fs::is_empty(entry) && !fs::exists(folder / "_SUCCESS"))
         throw FileError(folder.string() +
                         " has _temporary and no _SUCCESS, so the job that writes it has not finished");
-      if (is_marker(entry, edition)) {
+      if (is_marker(entry, rules)) {
         markers.push_back(entry.string());
       } else if (fs::is_directory(entry)) {
         add(entry);
@@ -86,21 +86,21 @@ struct Listing {
     }
   }
 
-  Edition edition;
+  const ReadingRules& rules;
   std::vector<std::string> parts = {};
   std::vector<std::string> markers = {};
 };
 
-void open_folder(const std::string& path, Edition edition, PartList& list) {
+void open_folder(const std::string& path, const ReadingRules& rules, PartList& list) {
   // The folder may itself lie inside such a table.
   for (fs::path inner = fs::canonical(path);
-       edition >= Edition::of_1_2 && (is_partition(inner) || inner.filename() == "data");) {
+       rules.checks_parts && (is_partition(inner) || inner.filename() == "data");) {
     inner = inner.parent_path();
     refuse_logged_table(inner);
   }
-  Listing listing{edition};
+  Listing listing{rules};
   listing.add(path);
-  if (edition >= Edition::of_1_2) check_manifests(listing.parts, listing.markers, list.warnings);
+  if (rules.checks_parts) check_manifests(listing.parts, listing.markers, list.warnings);
   if (listing.parts.empty()) throw FileError(path + " is a folder with no part files in it");
   std::ranges::move(listing.parts, std::back_inserter(list.paths));
 }
@@ -125,7 +125,7 @@ std::string without_packing(std::string name) {
   return name;
 }
 
-PartList with_folders_opened(const std::vector<std::string>& paths, Edition edition) {
+PartList with_folders_opened(const std::vector<std::string>& paths, const ReadingRules& rules) {
   PartList list;
   for (const std::string& path : paths) {
     if (std::error_code ignored; path == "-" || !fs::is_directory(path, ignored)) {
@@ -133,14 +133,14 @@ PartList with_folders_opened(const std::vector<std::string>& paths, Edition edit
       continue;
     }
     try {
-      open_folder(path, edition, list);
+      open_folder(path, rules, list);
     } catch (const fs::filesystem_error& error) {
       throw FileError("cannot read " + error.path1().string() + ": " + error.code().message());
     }
   }
   for (std::map<std::string, std::string> seen; const std::string& part : list.paths) {
     const std::string& twin = seen.emplace(without_packing(part), part).first->second;
-    if (twin != part && edition >= Edition::of_1_2)
+    if (twin != part && rules.checks_parts)
       throw FileError(fmt::format(
           "{} and {} look like one part, which would be read twice; remove or rename one", twin, part));
   }

@@ -16,7 +16,7 @@ struct PartList {
 
 // Replaces each folder by the files in and under it, in order of name, without markers and checksums. Throws
 // a FileError where those files are not the table: one is missing or there twice, or a log says which count.
-PartList with_folders_opened(const std::vector<std::string>& paths, Edition edition = kEdition);
+PartList with_folders_opened(const std::vector<std::string>& paths, const ReadingRules& rules = {});
 
 // The columns and values that folders such as country=GB stand for, between one of the paths and its part.
 using Partition = std::vector<std::pair<std::string, std::string>>;

@@ -28,15 +28,14 @@ class Detector {
            const std::string& name, const PartSetting& setting, std::uint64_t first_line = 1)
       : table_(table),
         name_(name),
-        as_in_1_0_(setting.edition == Edition::of_1_0),
-        is_newest_(setting.edition >= Edition::of_1_2),
+        rules_(setting.rules),
         wanted_(table.id_columns),
         first_group_(table.id_columns.size() + payload.sums.size()) {
     for (const std::vector<std::string>& names : {payload.sums, payload.by})
       wanted_.insert(wanted_.end(), names.begin(), names.end());
     empty_.partition = setting.partition;
     std::ranges::copy_if(wanted_, std::back_inserter(named_), [this](const std::string& wanted) {
-      return !(is_newest_ && column_numbered(wanted)) && !partition_column(wanted);
+      return !(rules_.numbers_named_columns && column_numbered(wanted)) && !partition_column(wanted);
     });
     std::optional<Dialect> given;
     // Excel's hint, which it may have put in quotes.
@@ -54,7 +53,7 @@ class Detector {
     if (!given) {
       for (const auto& [ignored, delimiter] : kDelimiters) add_sample(head, {delimiter}, first_line);
       for (const char delimiter : {'\x01', '\x1f'}) {
-        if (!as_in_1_0_ && head.find(delimiter) != std::string_view::npos)
+        if (rules_.tries_control_separators && head.find(delimiter) != std::string_view::npos)
           add_sample(head, {delimiter}, first_line);
       }
     }
@@ -123,9 +122,9 @@ class Detector {
   // Backslashes are taken as escapes where that mends broken cells.
   void add_sample(std::string_view head, Dialect dialect, std::uint64_t first_line) {
     Dialect declared = with_quotes(dialect, table_.quotes);
-    declared.escapes = declared.quotes && declared.backslashes && is_newest_;
+    declared.escapes = declared.quotes && declared.backslashes && rules_.reads_backslash_escapes;
     Sample& sample = samples_.emplace_back(head, declared, first_line, name_);
-    if (as_in_1_0_ || !table_.quotes.empty() || head.find("\\\"") == std::string_view::npos ||
+    if (!rules_.checks_quotes || !table_.quotes.empty() || head.find("\\\"") == std::string_view::npos ||
         !sample.is_broken())
       return;
     if (Sample other(head, with_quotes(dialect, "backslash"), first_line, name_); !other.is_broken())
@@ -239,7 +238,7 @@ class Detector {
   // With no column named, the first lines must show whether there is a header.
   Layout without_names(const SeparatorVote& vote) const {
     const Sample& sample = *vote.winner;
-    const HeaderGuess guess(sample, as_in_1_0_);
+    const HeaderGuess guess(sample, rules_.skips_comments.holds);
     // A header with no separator in it settles a close vote.
     const auto has_separator = [&](const Sample& each) {
       return sample.rows[*guess.header].record.text.find(each.dialect.delimiter) != std::string_view::npos;
@@ -265,7 +264,8 @@ class Detector {
   // A name in the header comes before a column's number.
   std::size_t column_index(Layout& layout, const std::string& name) const {
     const std::vector<std::size_t> found = find_columns(layout.columns, name);
-    const std::size_t numbered = is_newest_ ? column_numbered(name).value_or(SIZE_MAX) : SIZE_MAX;
+    const std::size_t numbered =
+        rules_.numbers_named_columns ? column_numbered(name).value_or(SIZE_MAX) : SIZE_MAX;
     if (found.empty() && numbered < layout.columns.size()) return numbered;
     if (const auto column = partition_column(name); found.empty() && column) return *column;
     if (found.size() == 1 && numbered != SIZE_MAX && numbered != found[0]) {
@@ -325,8 +325,7 @@ class Detector {
 
   const InputTable& table_;
   const std::string& name_;
-  bool as_in_1_0_;
-  bool is_newest_;
+  const ReadingRules& rules_;
   std::vector<std::string> wanted_;
   std::vector<std::string> named_;  // those that the header must have
   std::size_t first_group_;
@@ -440,13 +439,13 @@ std::uint32_t shape_of(std::string_view cell) {
 
 Layout detect_layout(std::string_view head, const InputTable& table, const PayloadColumns& payload,
                      const std::string& name, const PartSetting& setting) {
-  const bool as_in_1_0 = setting.edition == Edition::of_1_0;
-  if (!as_in_1_0 && table.delimiter.empty()) refuse_json(head, name);
+  const ReadingRules& rules = setting.rules;
+  if (rules.refuses_json && table.delimiter.empty()) refuse_json(head, name);
   const bool has_names =
       !table.no_header && table.id_columns.size() + payload.sums.size() + payload.by.size() > 0;
   const auto detect = [&] {
-    Layout found = has_names && !as_in_1_0 ? around_comments(head, table, payload, name, setting)
-                                           : Detector(head, table, payload, name, setting).detect();
+    Layout found = has_names && rules.skips_comments ? around_comments(head, table, payload, name, setting)
+                                                     : Detector(head, table, payload, name, setting).detect();
     check_hint(head, found, table, payload, name, setting);
     return found;
   };
@@ -454,12 +453,13 @@ Layout detect_layout(std::string_view head, const InputTable& table, const Paylo
     return std::ranges::equal(std::views::keys(other), std::views::keys(setting.partition));
   };
   const bool may_go_on = setting.lead != nullptr && setting.lead->header_line > 0 &&
-                         setting.edition >= Edition::of_1_2 && same_levels(setting.lead->partition);
+                         rules.lends_first_header && same_levels(setting.lead->partition);
   Layout layout = may_go_on ? layout_of_later_part(head, *setting.lead, name, detect) : detect();
   layout.partition = setting.partition;
   layout.decimal_marks.clear();
   for (const std::size_t column : layout.sum_columns) {
-    const bool detects = table.decimal.empty() && (!payload.amounts_alone || as_in_1_0);
+    const bool detects =
+        table.decimal.empty() && !(payload.amounts_alone && rules.reads_clamped_amounts_alone);
     layout.decimal_marks.push_back(detects ? detect_decimal_mark(head, layout, column)
                                            : parse_decimal(table.decimal));
   }

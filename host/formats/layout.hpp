@@ -52,7 +52,7 @@ struct Layout {
 
 // What is known of a part before it is opened.
 struct PartSetting {
-  Edition edition = kEdition;
+  ReadingRules rules = {};
   Partition partition = {};
   const Layout* lead = nullptr;  // of the first part with any columns, if that is an earlier one
 };

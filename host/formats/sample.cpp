@@ -150,7 +150,7 @@ SeparatorVote::SeparatorVote(std::span<const Sample> samples) : winner(&samples.
 
 // Without its header, a list under titles must not pass for a list of ids. So titles need a row below the
 // header that is unlike them, and a list that starts with such a row must have no other kind.
-HeaderGuess::HeaderGuess(const Sample& sample, bool as_in_1_0) : header(first_name(sample.rows)) {
+HeaderGuess::HeaderGuess(const Sample& sample, bool skips_comments) : header(first_name(sample.rows)) {
   const auto is_title = [](const Sample::Row& row) { return looks_like_title(value_of(row)); };
   std::span<const Sample::Row> rows = sample.rows;
   if (header) {
@@ -164,7 +164,7 @@ HeaderGuess::HeaderGuess(const Sample& sample, bool as_in_1_0) : header(first_na
         !(has_titles && std::ranges::all_of(below.first(std::min<std::size_t>(below.size(), 20)), is_title));
     return;
   }
-  while (!as_in_1_0 && !rows.empty() && value_of(rows[0]).starts_with("# ")) rows = rows.subspan(1);
+  while (skips_comments && !rows.empty() && value_of(rows[0]).starts_with("# ")) rows = rows.subspan(1);
   is_clear = !rows.empty() && looks_like_id(value_of(rows[0])) && !first_name(rows.subspan(1)) &&
              (!is_title(rows[0]) || std::ranges::all_of(rows, is_title));
 }

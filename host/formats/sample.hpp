@@ -52,7 +52,7 @@ struct SeparatorVote {
 
 // For a table whose rows have one value each.
 struct HeaderGuess {
-  HeaderGuess(const Sample& sample, bool as_in_1_0);
+  HeaderGuess(const Sample& sample, bool skips_comments);
 
   std::optional<std::size_t> header;  // its row
   bool is_clear = false;              // and would be with any one row more, less or changed

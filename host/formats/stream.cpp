@@ -190,7 +190,7 @@ TextStream open_text(Stream bytes, const std::string& name, const std::string& d
   return text;
 }
 
-BlockEncoding decode_block(std::string& text, Charset charset, bool raw, bool as_in_1_0,
+BlockEncoding decode_block(std::string& text, Charset charset, bool raw, bool refuses_east_asian,
                            const std::string& name, std::uint64_t first_line) {
   const auto refuse_at = [&](std::size_t offset, const std::string& problem) {
     if (offset != std::string::npos)
@@ -208,7 +208,8 @@ BlockEncoding decode_block(std::string& text, Charset charset, bool raw, bool as
               std::string("the text is only partly UTF-8; repair the file, or name its encoding with ") +
                   kEncodingAdvice);
   refuse_at(
-      std::min(find_unlike_windows1252(text), as_in_1_0 ? std::string::npos : find_east_asian_word(text)),
+      std::min(find_unlike_windows1252(text),
+               refuses_east_asian ? find_east_asian_word(text) : std::string::npos),
       std::string("the text is neither UTF-8 nor Windows-1252; name its encoding with ") + kEncodingAdvice);
 
   std::string converted(3 * text.size(), 0);

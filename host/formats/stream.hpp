@@ -71,7 +71,7 @@ constexpr const char* kEncodingAdvice =
 enum class BlockEncoding { ascii, utf8, windows1252 };
 
 // Makes whole lines UTF-8, or throws a FileError with the line. `raw` leaves unmarked bytes as they are.
-BlockEncoding decode_block(std::string& text, Charset charset, bool raw, bool as_in_1_0,
+BlockEncoding decode_block(std::string& text, Charset charset, bool raw, bool refuses_east_asian,
                            const std::string& name, std::uint64_t first_line);
 
 [[noreturn]] void throw_at_line(const std::string& name, std::uint64_t line, const std::string& problem);

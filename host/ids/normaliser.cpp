@@ -34,9 +34,9 @@ Normaliser::Normaliser(const IdRules& rules, Edition edition)
     : type_(id_type_named(rules.type)),
       phones_(type_ == IdType::phone ? rules.region : ""),
       hashes_(rules.hash),
-      edition_(edition),
-      skips_(!as_in_1_0() && !rules.keep_placeholders && type_ != IdType::raw),
-      skips_amounts_(!as_in_1_0() && !rules.keep_placeholders) {
+      rules_{edition},
+      skips_(rules_.skips_placeholders && !rules.keep_placeholders && type_ != IdType::raw),
+      skips_amounts_(rules_.skips_placeholders && !rules.keep_placeholders) {
   if (hashes_ && type_ == IdType::sha256)
     throw UsageError("--hash-ids would hash sha256 ids a second time; leave it out");
   choose_platform(rules.platform);
@@ -98,21 +98,22 @@ void Normaliser::know_header(const std::vector<std::string>& names) {
 [[gnu::always_inline]] inline Normaliser::Outcome Normaliser::bare(std::string_view value) {
   if (type_ == IdType::raw) return {value};
   Outcome outcome{trim(value)};
-  const auto take = [&](std::string_view inner, Edition since) {
-    if (inner.size() != outcome.id.size()) outcome.since = std::max(outcome.since, since);
+  const auto take = [&](std::string_view inner, Rule rule) {
+    if (inner.size() != outcome.id.size()) outcome.since = std::max(outcome.since, rule.since);
     outcome.id = inner;
   };
-  if (may_be_wrapped(outcome.id) && !as_in_1_0()) take(unwrapped(outcome.id), Edition::of_1_1);
-  if (edition_ < Edition::of_1_2 || outcome.id.empty()) return outcome;
-  if (((outcome.id.front() | outcome.id.back()) & 0x80) != 0)
-    take(trim_invisible(unwrapped(trim_invisible(outcome.id))), Edition::of_1_2);
-  if (std::optional<std::string> bytes =
-          may_be_python_bytes(outcome.id) ? from_python_bytes(outcome.id) : std::nullopt) {
+  if (may_be_wrapped(outcome.id) && rules_.unwraps_values) take(unwrapped(outcome.id), rules_.unwraps_values);
+  if (outcome.id.empty()) return outcome;
+  if (((outcome.id.front() | outcome.id.back()) & 0x80) != 0 && rules_.drops_invisible_marks)
+    take(trim_invisible(unwrapped(trim_invisible(outcome.id))), rules_.drops_invisible_marks);
+  if (std::optional<std::string> bytes = may_be_python_bytes(outcome.id) && rules_.decodes_python_bytes
+                                             ? from_python_bytes(outcome.id)
+                                             : std::nullopt) {
     const bool is_binary = bytes->size() == (type_ == IdType::sha256 ? 32 : 16) &&
                            (type_ == IdType::sha256 || type_ == IdType::uuid);
     if (!is_binary && find_invalid_utf8(*bytes) != std::string_view::npos) return outcome;
     decoded_ = is_binary ? to_hex(*bytes) : std::move(*bytes);
-    return {unwrapped(trim_invisible(decoded_)), Skip::none, Edition::of_1_2};
+    return {unwrapped(trim_invisible(decoded_)), Skip::none, rules_.decodes_python_bytes.since};
   }
   return outcome;
 }
@@ -122,15 +123,17 @@ void Normaliser::know_header(const std::vector<std::string>& names) {
   if (skips_ && is_ruined_number(value))
     return type_ == IdType::automatic || type_ == IdType::integer ? Skip::ruined_number : Skip::invalid;
   Skip skip = placeholders_->find(value);
-  if (edition_ < Edition::of_1_2) return skip;
-  if (skip == Skip::none) return skips_ && type_ <= IdType::email && is_masked(value) ? Skip::masked : skip;
+  if (skip == Skip::none)
+    return skips_ && rules_.skips_masked_values && type_ <= IdType::email && is_masked(value) ? Skip::masked
+                                                                                              : skip;
+  if (!rules_.spares_placeholder_lookalikes) return skip;
   if (is_part && skip == Skip::repeated_header) skip = Placeholders::built_in().find(value);
   const bool is_integer =
       type_ == IdType::integer || (value[0] == '-' && std::ranges::all_of(value.substr(1), is_digit));
   if (skip != Skip::none && !(skip == Skip::dummy_phone && is_integer) &&
       !(is_part && could_be_name(value, skip)))
     return skip;
-  since = Edition::of_1_2;
+  since = rules_.spares_placeholder_lookalikes.since;
   return Skip::none;
 }
 
@@ -146,9 +149,9 @@ Normaliser::Outcome Normaliser::operator()(std::string_view value, bool is_part)
   if (value.empty()) return {{}, Skip::empty};
   if (const Skip skip = placeholder(value, is_part, start.since); skip != Skip::none) return {{}, skip};
 
-  const bool may_be_hashed = hashes_ && !as_in_1_0() && value.size() >= 32 && type_ != IdType::uuid;
+  const bool may_be_hashed = hashes_ && rules_.keeps_digests && value.size() >= 32 && type_ != IdType::uuid;
   if (may_be_hashed && (type_ == IdType::email || type_ == IdType::phone) && read_sha256(value))
-    return {digest(value).id, Skip::none, std::max(start.since, Edition::of_1_1)};
+    return {digest(value).id, Skip::none, std::max(start.since, rules_.keeps_digests.since)};
   Outcome outcome = by_type(value);
   if (outcome.skip != Skip::none) return outcome;
   if (has_nulls_ && type_ != IdType::sha256 && given_nulls_->find(outcome.id) != Skip::none)
@@ -202,13 +205,14 @@ Normaliser::Outcome Normaliser::text(std::string_view value) {
 
 Normaliser::Outcome Normaliser::phone(std::string_view value) {
   if (is_ruined_number(value) || find_invalid_utf8(value) != std::string_view::npos) return kInvalid;
-  const bool is_newest = edition_ >= Edition::of_1_2;
-  if (is_newest && is_masked_phone(value)) return {{}, skips_ ? Skip::masked : Skip::invalid};
+  if (rules_.skips_masked_values && is_masked_phone(value))
+    return {{}, skips_ ? Skip::masked : Skip::invalid};
   // A point with more zeros after it may be a separator.
-  const bool is_float = !as_in_1_0() && (value.ends_with(".0") || value.find('.') >= 9);
+  const bool is_float = rules_.reads_phone_floats && (value.ends_with(".0") || value.find('.') >= 9);
   const std::string_view whole = is_float ? without_zero_fraction(value) : value;
-  const std::string written = is_newest && !is_ascii(whole) ? without_invisible(whole) : std::string(whole);
-  std::optional<Phones::Number> number = phones_.read(written, is_newest);
+  const std::string written =
+      rules_.drops_invisible_marks && !is_ascii(whole) ? without_invisible(whole) : std::string(whole);
+  std::optional<Phones::Number> number = phones_.read(written, rules_.restores_lost_plus.holds);
   if (skips_) {
     buffer_.clear();
     std::ranges::copy_if(whole, std::back_inserter(buffer_), is_digit);
@@ -219,8 +223,9 @@ Normaliser::Outcome Normaliser::phone(std::string_view value) {
   }
   if (!number || number->e164.empty()) return kInvalid;
   buffer_ = std::move(number->e164);
-  if (number->lost_plus || written.size() != whole.size()) return {buffer_, Skip::none, Edition::of_1_2};
-  return {buffer_, Skip::none, whole.size() != value.size() ? Edition::of_1_1 : Edition::of_1_0};
+  if (number->lost_plus) return {buffer_, Skip::none, rules_.restores_lost_plus.since};
+  if (written.size() != whole.size()) return {buffer_, Skip::none, rules_.drops_invisible_marks.since};
+  return {buffer_, Skip::none, whole.size() != value.size() ? rules_.reads_phone_floats.since : Edition()};
 }
 
 bool Normaliser::may_have_lost_plus(std::string_view value) const {

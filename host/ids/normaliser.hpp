@@ -96,8 +96,7 @@ class Normaliser {
 
   IdType type() const { return type_; }
   bool skips_placeholders() const { return skips_; }
-  Edition edition() const { return edition_; }
-  bool as_in_1_0() const { return edition_ == Edition::of_1_0; }
+  const ReadingRules& rules() const { return rules_; }
   std::uint8_t kind() const { return static_cast<std::uint8_t>(hashes_ ? IdType::sha256 : type_); }
   std::uint8_t origin() const { return hashes_ ? static_cast<std::uint8_t>(type_) : 0; }
   Custom custom() const { return custom_; }
@@ -141,7 +140,7 @@ class Normaliser {
   IdType type_;
   Phones phones_;
   bool hashes_;
-  Edition edition_;
+  ReadingRules rules_;
   bool skips_;  // the built-in placeholders
   bool skips_amounts_;
   bool has_nulls_ = false;

@@ -80,7 +80,9 @@ std::uint64_t write_rows(TableReader& table, std::uint64_t row_count, Marks& row
   const std::vector<std::string> columns = table.columns();
   std::uint64_t escaped = 0;
   std::string out;
-  const auto add_row = [&](const auto& cells) { escaped += append_cells(out, cells, verbatim); };
+  const auto add_row = [&](const auto& cells) {
+    escaped += append_cells(out, cells, verbatim, file.is_tsv ? '\t' : ',');
+  };
   add_row(columns);
   std::uint64_t first = 0;
   table.read({.texts = columns}, [&](const TableReader::Cells& cells) {
@@ -122,15 +124,22 @@ std::uint64_t TableWriter::copy_rows(const BlockReader& reader, const Block& blo
   return 0;
 }
 
+// Otherwise rows are copied as they were written.
+bool TableWriter::writes_cells(const Layout& layout) const {
+  return on_cells_ || !source_.is_uniform() ||
+         (file_->is_tsv && layout.dialect.delimiter != '\t' && layout.columns.size() > 1);
+}
+
 std::uint64_t TableWriter::write_header(const BlockReader& reader) {
   const Layout& layout = reader.layout();
   if (layout.columns.empty() || std::exchange(has_header_, true)) return 0;
   if (layout.dialect.delimiter != Dialect::kOneColumn) delimiter_ = layout.dialect.delimiter;
+  if (file_ && file_->is_tsv) delimiter_ = '\t';
   if (on_cells_) on_cells_(columns_, {});
   if (on_cells_ || layout.header_line == 0) return 0;
   std::string header;
   const std::uint64_t escaped =
-      source_.is_uniform()
+      !writes_cells(layout)
           ? append_record(header, {layout.header, 0, layout.dialect.quotes}, layout.dialect, verbatim_)
           : append_cells(header, columns_, verbatim_, delimiter_);
   file_->write(header);
@@ -139,7 +148,7 @@ std::uint64_t TableWriter::write_header(const BlockReader& reader) {
 
 std::uint64_t TableWriter::write_part(std::size_t part, Marks& rows) {
   BlockReader reader = source_.open(part);
-  const bool by_cells = on_cells_ || !source_.is_uniform();
+  const bool by_cells = writes_cells(reader.layout());
   const std::vector<std::size_t> places = by_cells && !reader.layout().columns.empty()
                                               ? place_columns(reader.layout(), columns_)
                                               : std::vector<std::size_t>();

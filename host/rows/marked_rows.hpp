@@ -1,6 +1,7 @@
 // Writes the result: the input's header and marked rows, in its order, as UTF-8.
 #pragma once
 
+#include "host/formats/endings.hpp"
 #include "host/formats/packer.hpp"
 #include "host/rows/table_source.hpp"
 #include "host/sort/marks.hpp"
@@ -10,7 +11,10 @@ namespace dppsi {
 // An output of text, which is compressed if its name asks for that.
 class TextFile {
  public:
-  explicit TextFile(const std::string& path) : file_(path), packer_(path) {}
+  explicit TextFile(const std::string& path)
+      : is_tsv(format_named_by(path) == kTsv), file_(path), packer_(path) {}
+
+  const bool is_tsv;
 
   void write(std::string_view text) { file_.write(packer_.pack(text)); }
 
@@ -46,6 +50,7 @@ class TableWriter {
   std::uint64_t write(Marks& rows);
 
  private:
+  bool writes_cells(const Layout& layout) const;
   std::uint64_t write_header(const BlockReader& reader);
   std::uint64_t write_part(std::size_t part, Marks& rows);
   std::uint64_t copy_rows(const BlockReader& reader, const Block& block, ByteSpan bits,

@@ -12,19 +12,6 @@ constexpr std::size_t kRowsPerSlice = 8192;
 
 }  // namespace
 
-AmountCell MemorySource::amount(std::span<const std::string_view> amounts, std::size_t row,
-                                std::size_t column) const {
-  const std::string_view text = trim(amounts[row * payload_.sums.size() + column]);
-  AmountCell cell;
-  if (text.empty()) return cell;
-  cell.value = parse_amount(text, decimal_mark_, &cell.currency);
-  if (normaliser_.is_null_amount(text, cell.value.has_value())) return {.is_placeholder = true};
-  if (!cell.value)
-    throw FileError(fmt::format("row {}: the value of '{}' is not a number below 10^20", rows() + row,
-                                payload_.sums[column]));
-  return cell;
-}
-
 void MemorySource::add(const TableReader::Cells& cells, const RowSink& sink) {
   const std::size_t size = cells.ids.size() / id_parts_;
   const std::size_t sums = payload_.sums.size();
@@ -37,15 +24,19 @@ void MemorySource::add(const TableReader::Cells& cells, const RowSink& sink) {
     throw UsageError(fmt::format("{} ids by {} columns need {} group values, not {}", size, by, size * by,
                                  cells.texts.size()));
   require_whole();
+  const auto amount = [&](std::size_t row, std::size_t column) {
+    return read_amount(cells.amounts[row * sums + column], decimal_mark_, payload_.sums[column], normaliser_);
+  };
   // Bad rows are found first, so that a refused batch leaves nothing behind.
   context_.workers.for_slices(size, kRowsPerSlice, [&](std::size_t first, std::size_t count) {
     for (std::size_t row = first; row < first + count; ++row) {
-      for (const std::string_view part : cells.ids.subspan(row * id_parts_, id_parts_)) {
-        if (part.size() > kMostIdBytes)
-          throw FileError(
-              fmt::format("row {}: the id is longer than the limit of {} bytes", rows() + row, kMostIdBytes));
+      try {
+        for (const std::string_view& part : cells.ids.subspan(row * id_parts_, id_parts_))
+          require_short_id({&part, 1});
+        for (std::size_t column = 0; column < sums; ++column) amount(row, column);
+      } catch (const BadRow& bad) {
+        throw FileError(place_of(rows() + row) + ": " + bad.problem);
       }
-      for (std::size_t column = 0; column < sums; ++column) amount(cells.amounts, row, column);
     }
   });
 
@@ -58,7 +49,7 @@ void MemorySource::add(const TableReader::Cells& cells, const RowSink& sink) {
     for (std::size_t row = first; row < first + count; ++row) {
       builder.add(
           rows() + row, cells.ids.subspan(row * id_parts_, id_parts_),
-          [&](std::size_t column) { return amount(cells.amounts, row, column); },
+          [&](std::size_t column) { return amount(row, column); },
           [&](std::size_t column) { return cells.texts[row * by + column]; });
     }
     builder.flush();
@@ -103,6 +94,11 @@ void MemorySource::use_reader(const InputTable& table) {
                                    columns.size(), listed()));
   }
   id_parts_ = wanted_.ids.size();
+  for (const std::vector<std::string>& names : {wanted_.ids, found(table.keep)}) {
+    std::ranges::copy_if(names, std::back_inserter(wanted_.kept), [this](const std::string& each) {
+      return std::ranges::count(wanted_.kept, each) == 0;
+    });
+  }
   for (const IdKey& key :
        payload_.keys.empty() ? std::vector<IdKey>{{normaliser_, wanted_.ids}} : payload_.keys) {
     wanted_.id_types.insert(wanted_.id_types.end(), key.columns.size(),

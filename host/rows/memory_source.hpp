@@ -26,6 +26,8 @@ class MemorySource final : public Source {
   void use_reader(const InputTable& table);
   TableReader* reader() const { return reader_.get(); }
 
+  const TableReader::Wanted& wanted() const { return wanted_; }
+
   std::uint64_t rows() const { return reading_.rows.all; }
 
   std::uint16_t id_parts() const override { return id_parts_; }
@@ -35,7 +37,6 @@ class MemorySource final : public Source {
 
  private:
   void require_whole() const;
-  AmountCell amount(std::span<const std::string_view> amounts, std::size_t row, std::size_t column) const;
 
   Normaliser normaliser_;
   Payload payload_;

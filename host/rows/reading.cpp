@@ -34,11 +34,11 @@ std::uint64_t RowFacts::kept() const {
 
 RowFacts& RowFacts::operator+=(const RowFacts& other) {
   for (const auto field :
-       {&RowFacts::all, &RowFacts::placeholder_amounts, &RowFacts::other_ruined, &RowFacts::changed,
-        &RowFacts::changed_lately, &RowFacts::rehashed, &RowFacts::looked_at, &RowFacts::digests,
-        &RowFacts::whole_floats, &RowFacts::lost_plus})
+       {&RowFacts::all, &RowFacts::placeholder_amounts, &RowFacts::other_ruined, &RowFacts::rehashed,
+        &RowFacts::looked_at, &RowFacts::digests, &RowFacts::whole_floats, &RowFacts::lost_plus})
     this->*field += other.*field;
   for (std::size_t i = 0; i < kSkips; ++i) skipped[i] += other.skipped[i];
+  for (std::size_t i = 0; i < by_edition.size(); ++i) by_edition[i] += other.by_edition[i];
   shapes += other.shapes;
   for (const Currency& currency : other.currency_column.seen) currency_column.add(currency);
   return *this;
@@ -105,8 +105,10 @@ RowCounts Reading::counts(std::uint64_t distinct_ids) const {
 }
 
 std::optional<std::string> Reading::warning_of(Edition edition, const std::string& other) const {
-  const std::uint64_t changed = edition == Edition::of_1_0 ? rows.changed : rows.changed_lately;
-  if (edition >= kEdition || changed == 0) return std::nullopt;
+  std::uint64_t changed = 0;
+  for (auto later = static_cast<std::size_t>(edition) + 1; later < rows.by_edition.size(); ++later)
+    changed += rows.by_edition[later];
+  if (changed == 0) return std::nullopt;
   return fmt::format(
       "{} has not upgraded, so it lacks some of the rules for ids. They changed the id of {} rows here, "
       "which miss its ids if it writes them the same way; ask it to upgrade to dppsi 1.2",

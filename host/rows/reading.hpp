@@ -17,10 +17,10 @@ struct RowFacts {
   std::uint64_t all = 0;
   std::array<std::uint64_t, kSkips> skipped{};
   std::uint64_t placeholder_amounts = 0;
-  std::uint64_t other_ruined = 0;    // that were kept, or are invalid for the type
-  std::uint64_t changed = 0;         // ids that release 1.0 makes otherwise
-  std::uint64_t changed_lately = 0;  // and release 1.1 too
-  std::uint64_t rehashed = 0;        // digests that were hashed again
+  std::uint64_t other_ruined = 0;  // that were kept, or are invalid for the type
+  // Ids, by the first edition that makes them as this one does.
+  std::array<std::uint64_t, static_cast<std::size_t>(kEdition) + 1> by_edition{};
+  std::uint64_t rehashed = 0;  // digests that were hashed again
   // In a sample of the rows.
   std::uint64_t looked_at = 0;
   std::uint64_t digests = 0;

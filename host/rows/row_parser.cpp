@@ -22,27 +22,22 @@ RowParser::RowParser(const BlockReader& reader, const Normaliser& normaliser)
 }
 
 std::span<const std::string_view> RowParser::split(const TextRecord& record) {
-  line_ = record.line;
   const std::size_t count = split_cells(record, layout_.dialect, wanted_, cells_);
   footer_ = count != layout_.columns.size() && is_footer(record, count);
   if (footer_) return {};
-  if (record.has_quote && !normaliser_.as_in_1_0()) {
+  if (record.has_quote && normaliser_.rules().checks_quotes) {
     check_quotes(record, count);
     if (!reader_.quotes_are_declared() && record.text.find('\\') != std::string_view::npos)
       check_escapes(record);
   }
   if (count < columns_ && record.text.ends_with('\\') && !reader_.quotes_are_declared() &&
-      normaliser_.edition() >= Edition::of_1_2)
+      normaliser_.rules().reads_backslash_escapes)
     fail(
         "the row is short, and ends in a backslash; pass --quotes backslash if that escapes the line break, "
         "or --quotes double");
   if (count > layout_.columns.size()) check_extra_cells(record, count);
-  std::size_t size = 0;
-  for (std::size_t i = 0; i < values_.size(); ++i) {
-    values_[i] = cell(layout_.id_columns[i], scratch_[i]);
-    size += values_[i].size() + (values_.size() > 1 ? 2 : 0);
-  }
-  if (size > kMostIdBytes) fail(fmt::format("the id is longer than the limit of {} bytes", kMostIdBytes));
+  for (std::size_t i = 0; i < values_.size(); ++i) values_[i] = cell(layout_.id_columns[i], scratch_[i]);
+  require_short_id(values_);
   if ((values_.empty() || trim(values_[0]).empty()) && blank_from(record, 0)) return {};
   if (values_.empty()) fail("the file starts with over 1 MiB of blank lines, so its columns are unknown");
   return values_;
@@ -59,31 +54,9 @@ bool RowParser::is_footer(const TextRecord& record, std::size_t count) {
 }
 
 AmountCell RowParser::amount(std::size_t index) {
-  const std::string_view text = trim(cell(layout_.sum_columns[index], scratch_.back()));
-  AmountCell amount;
-  if (text.empty()) return amount;
-  const char mark = layout_.decimal_marks[index];
-  amount.value = parse_amount(text, mark != 0 ? mark : '.', &amount.currency);
-  if (normaliser_.is_null_amount(text, amount.value.has_value())) return {.is_placeholder = true};
-  if (amount.value && (mark != 0 || find_any(text, 0, '.', ',') == text.size())) return amount;
-
-  const std::optional<Amount> other = parse_amount(text, mark == ',' ? '.' : ',');
-  const std::string& column = layout_.name_of(layout_.sum_columns[index]);
-  if (!amount.value && !other) {
-    fail(
-        fmt::format("the cell in column '{}' is not a number below 10^20; if it stands for no value, name it "
-                    "with --null",
-                    column));
-  }
-  if (mark != 0) {
-    fail(fmt::format("'{}' in column '{}' does not fit its decimal {}; see --decimal", text, column,
-                     mark == '.' ? "point" : "comma"));
-  }
-  if (amount.value && other && amount.value != other)
-    fail(fmt::format("'{}' in column '{}' can be read two ways; pass --decimal point or --decimal comma",
-                     text, column));
-  if (!amount.value) amount.value = other;
-  return amount;
+  const std::size_t column = layout_.sum_columns[index];
+  return read_amount(cell(column, scratch_.back()), layout_.decimal_marks[index], layout_.name_of(column),
+                     normaliser_);
 }
 
 Currency RowParser::currency() {
@@ -157,7 +130,7 @@ void RowParser::check_extra_cells(const TextRecord& record, std::size_t count) c
   if (count > kMostColumns) fail(fmt::format("more than the limit of {} columns", kMostColumns));
   const std::size_t columns = layout_.columns.size();
   const auto looks_usual = [&] {
-    if (count <= layout_.usual_width || normaliser_.as_in_1_0()) return true;
+    if (count <= layout_.usual_width || !normaliser_.rules().checks_shifted_cells) return true;
     const std::vector<std::string> values = cell_values(record, layout_.dialect);
     for (std::size_t i = 1; i < columns; ++i) {
       if ((shape_of(values[i]) & layout_.shapes[i]) == 0) return false;

@@ -1,4 +1,5 @@
-// Picks the id and the amounts out of records, on one thread, and refuses a row whose cells are out of place.
+// Picks the id and the amounts out of records, on one thread, and refuses a row whose cells are out of place
+// with a BadRow.
 #pragma once
 
 #include "host/formats/blocks.hpp"
@@ -32,7 +33,7 @@ class RowParser {
   std::string_view group(std::size_t index) { return cell(layout_.group_columns[index], scratch_.back()); }
 
  private:
-  [[noreturn]] void fail(const std::string& problem) const { throw_at_line(reader_.name(), line_, problem); }
+  [[noreturn]] static void fail(const std::string& problem) { throw BadRow{problem}; }
 
   std::string_view cell(std::size_t column, std::string& scratch) const {
     if (column < cells_.size()) return unquote(cells_[column], layout_.dialect, scratch);
@@ -51,7 +52,6 @@ class RowParser {
   const std::size_t columns_ = layout_.columns.size();
   bool one_column_wanted_;
   std::size_t wanted_ = 0;
-  std::uint64_t line_ = 0;
   bool footer_ = false;
   std::vector<std::string_view> cells_;
   std::vector<std::string_view> values_;

@@ -1,8 +1,11 @@
 #include "host/rows/rows.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <cmath>
 
+#include "host/ids/search.hpp"
 #include "host/ids/unicode.hpp"
 
 namespace dppsi {
@@ -22,6 +25,39 @@ void keep_example(std::span<const std::string_view> values, Normaliser& normalis
   }
   if (!before.empty() && summary.examples.size() < (before == after ? kExamples : 2 * kExamples))
     summary.examples.emplace_back(before, after);
+}
+
+AmountCell read_amount(std::string_view text, char mark, const std::string& column,
+                       const Normaliser& normaliser) {
+  text = trim(text);
+  AmountCell amount;
+  if (text.empty()) return amount;
+  amount.value = parse_amount(text, mark != 0 ? mark : '.', &amount.currency);
+  if (normaliser.is_null_amount(text, amount.value.has_value())) return {.is_placeholder = true};
+  if (amount.value && (mark != 0 || find_any(text, 0, '.', ',') == text.size())) return amount;
+
+  const std::optional<Amount> other = parse_amount(text, mark == ',' ? '.' : ',');
+  if (!amount.value && !other) {
+    throw BadRow{fmt::format(
+        "the cell in column '{}' is not a number below 10^20; if it stands for no value, name it with --null",
+        column)};
+  }
+  if (mark != 0) {
+    throw BadRow{fmt::format("'{}' in column '{}' does not fit its decimal {}; see --decimal", text, column,
+                             mark == '.' ? "point" : "comma")};
+  }
+  if (amount.value && other && amount.value != other)
+    throw BadRow{fmt::format(
+        "'{}' in column '{}' can be read two ways; pass --decimal point or --decimal comma", text, column)};
+  if (!amount.value) amount.value = other;
+  return amount;
+}
+
+void require_short_id(std::span<const std::string_view> values) {
+  std::size_t size = 0;
+  for (const std::string_view value : values) size += value.size() + (values.size() > 1 ? 2 : 0);
+  if (size > kMostIdBytes)
+    throw BadRow{fmt::format("the id is longer than the limit of {} bytes", kMostIdBytes)};
 }
 
 // With keys, no value is its row's id, so none takes the short cut.
@@ -44,7 +80,7 @@ void RowBuilder::set_amount(std::size_t column, const AmountCell& cell) {
   if (!cell.value) ++(cell.is_placeholder ? reading.rows.placeholder_amounts : facts.empty_cells);
   const double size = std::abs(static_cast<double>(amounts_[column])) * static_cast<double>(kAmountUnit);
   facts.magnitude += size;
-  if (!normaliser_.as_in_1_0()) facts.currencies.add(cell.currency);
+  if (normaliser_.rules().refuses_mixed_currencies) facts.currencies.add(cell.currency);
 }
 
 void RowBuilder::look_at(std::string_view value) {
@@ -102,8 +138,7 @@ std::string_view RowBuilder::make_id(std::span<const std::string_view> values) {
     return {};
   }
   ++rows.all;
-  rows.changed += whole.since > Edition::of_1_0 ? 1 : 0;
-  rows.changed_lately += whole.since > Edition::of_1_1 ? 1 : 0;
+  ++rows.by_edition[static_cast<std::size_t>(whole.since)];
   rows.rehashed += whole.rehashed ? 1 : 0;
   if (!normaliser_.skips_placeholders() && is_ruined_number(trim(values[0]))) ++rows.other_ruined;
   return whole.id;

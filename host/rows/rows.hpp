@@ -89,6 +89,16 @@ struct AmountCell {
   Currency currency = {};
 };
 
+// What is wrong with a row. Its source knows where the row is, and says so.
+struct BadRow {
+  std::string problem;
+};
+
+// These throw a BadRow. `mark` is the column's decimal mark, or 0 if that is not known.
+AmountCell read_amount(std::string_view text, char mark, const std::string& column,
+                       const Normaliser& normaliser);
+void require_short_id(std::span<const std::string_view> values);
+
 // Normalises and counts rows on one thread, and passes them on in batches.
 class RowBuilder {
  public:

@@ -28,6 +28,15 @@ std::uint64_t hash_of_used(const Layout& layout) {
   return load<std::uint64_t>(digest_of(range_bytes(text)).data()) | 1;
 }
 
+template <class Action>
+void naming_line(const BlockReader& reader, const TextRecord& record, Action action) {
+  try {
+    action();
+  } catch (const BadRow& bad) {
+    throw_at_line(reader.name(), record.line, bad.problem);
+  }
+}
+
 }  // namespace
 
 TableSource::PartFacts& TableSource::PartFacts::operator+=(const PartFacts& other) {
@@ -48,10 +57,10 @@ TableSource::TableSource(InputTable table, Normaliser normaliser, Payload payloa
       context_(context),
       monitor_(monitor) {
   check_table_options(table_);
-  PartList list = with_folders_opened(table_.paths, normaliser_.edition());
+  PartList list = with_folders_opened(table_.paths, normaliser_.rules());
   for (const std::string& part : list.paths) {
-    partitions_.push_back(normaliser_.edition() >= Edition::of_1_2 ? partition_under(part, table_.paths)
-                                                                   : Partition());
+    partitions_.push_back(normaliser_.rules().reads_partitions ? partition_under(part, table_.paths)
+                                                               : Partition());
     is_uniform_ = is_uniform_ && partitions_.back().empty();
   }
   table_.paths = std::move(list.paths);
@@ -75,11 +84,11 @@ void TableSource::verify() const {
 
 BlockReader TableSource::open(std::size_t part) {
   Stream bytes = files_[part].open();
-  BlockReader reader(
-      std::move(bytes), files_[part].name(), table_, {payload_.sums, payload_.by(), payload_.amounts_alone},
-      normaliser_.type() == IdType::raw,
-      {normaliser_.edition(), partitions_[part], lead_ && part > lead_part_ ? &*lead_ : nullptr},
-      files_[part].take_ranges());
+  BlockReader reader(std::move(bytes), files_[part].name(), table_,
+                     {payload_.sums, payload_.by(), payload_.amounts_alone},
+                     normaliser_.type() == IdType::raw,
+                     {normaliser_.rules(), partitions_[part], lead_ && part > lead_part_ ? &*lead_ : nullptr},
+                     files_[part].take_ranges());
   if (!lead_ && !reader.layout().columns.empty()) {
     lead_ = reader.layout();
     lead_part_ = part;
@@ -171,16 +180,18 @@ void TableSource::read_part(std::size_t part, const RowSink& sink, Reading& tota
     reader.for_each_record(block, [&](const TextRecord& record) {
       const std::uint64_t number = (std::uint64_t{part} << kLineBits) | record.line;
       if (builder.add_if_normal(number, parser.plain_id(record))) return;
-      const std::span<const std::string_view> values = parser.split(record);
-      if (parser.was_footer()) builder.skip(Skip::total_or_footer);
-      if (values.empty()) return;
-      builder.add(
-          number, values,
-          [&](std::size_t i) {
-            if (i == 0) builder.reading.rows.currency_column.add(parser.currency());
-            return parser.amount(i);
-          },
-          [&](std::size_t i) { return parser.group(i); });
+      naming_line(reader, record, [&] {
+        const std::span<const std::string_view> values = parser.split(record);
+        if (parser.was_footer()) builder.skip(Skip::total_or_footer);
+        if (values.empty()) return;
+        builder.add(
+            number, values,
+            [&](std::size_t i) {
+              if (i == 0) builder.reading.rows.currency_column.add(parser.currency());
+              return parser.amount(i);
+            },
+            [&](std::size_t i) { return parser.group(i); });
+      });
     });
     builder.flush();
     const std::lock_guard lock(mutex);
@@ -209,7 +220,7 @@ void TableSource::keep_examples(const BlockReader& reader, const Block& block, N
   RecordCursor cursor(block.text, reader.layout().dialect, block.first_line);
   TextRecord record;
   for (std::size_t rows = 0; rows < kExampleRows && cursor.next(record); ++rows)
-    keep_example(parser.split(record), normaliser, summary_);
+    naming_line(reader, record, [&] { keep_example(parser.split(record), normaliser, summary_); });
 }
 
 void TableSource::combine(Reading& total) {

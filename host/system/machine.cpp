@@ -49,6 +49,12 @@ std::uint64_t default_memory_limit() {
   return machine_memory() / 4 * 3;
 }
 
+std::string spill_folder(const std::string& chosen) {
+  if (!chosen.empty()) return chosen;
+  const char* folder = secure_getenv("TMPDIR");
+  return folder != nullptr && *folder != 0 ? folder : "/tmp";
+}
+
 unsigned permitted_cores() {
   // Room for 16,384 cores, since the call fails if the kernel knows of more than fit.
   std::array<cpu_set_t, 16> allowed{};

@@ -13,6 +13,9 @@ std::uint64_t machine_memory(const std::string& system = "");
 // What a process may use when it is given no limit: three quarters of that.
 std::uint64_t default_memory_limit();
 
+// That folder, or else $TMPDIR or /tmp.
+std::string spill_folder(const std::string& chosen);
+
 // The cores that this process may run on, or the control group's CPU quota, rounded up, if that is less.
 unsigned permitted_cores();
 

@@ -1,4 +1,4 @@
-// Tables on disk: CSV, TSV or one id per line, plain or compressed.
+// Tables: files of CSV, TSV or one id per line, plain or compressed, and Arrow streams.
 #pragma once
 
 #include <cstdint>
@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "dppsi/arrow.h"
 #include "dppsi/error.hpp"
 #include "dppsi/options.hpp"
 
@@ -25,6 +26,7 @@ class DPPSI_API TableReader {
     std::vector<std::string> amounts;
     std::vector<std::string> texts;
     std::vector<std::string> id_types = {};  // for each of `ids`, as in IdRules
+    std::vector<std::string> kept = {};      // the ids' columns and the table's `keep`, once each
   };
 
   // Their cells, as the text that a CSV file would hold, row by row.
@@ -55,6 +57,10 @@ struct InputTable {
   std::string quotes = {};  // a quote in a quoted cell is double, or has a backslash; or there are none
   // Reads in place of `paths`. Without an output, the result is then the numbers of the rows.
   std::shared_ptr<TableReader> reader = {};
+  // In place of both: record batches. use_table() takes the stream over, and leaves the caller's struct
+  // released.
+  ArrowArrayStream* stream = nullptr;
+  std::vector<std::string> keep = {};  // the stream's columns that an output has beside the ids
 };
 
 struct OutputTable {
@@ -63,6 +69,10 @@ struct OutputTable {
   // In place of `path`, for an input of files: takes the result's cells, row by row, in one or more batches.
   std::function<void(const std::vector<std::string>& columns, const std::vector<std::string>& cells)>
       on_cells = {};
+  // In place of both: run() fills this struct in with the result's rows, and the caller releases it. A file's
+  // columns are all text, and a stream's keep their types.
+  ArrowArrayStream* stream = nullptr;
+  bool figures_only = false;  // a table of files may then go without an output
 };
 
 struct RowCounts {

@@ -120,5 +120,8 @@ DPPSI_API std::string to_json(const SenderReport& sender, const ReceiverReport& 
 
 // A row for each group, or one for the total if there are no `by` columns.
 DPPSI_API std::string estimates_csv(const ReceiverReport& report);
+DPPSI_API std::string estimates_text(const ReceiverReport& report, char delimiter);
+DPPSI_API void estimates_stream(const ReceiverReport& report,
+                                ArrowArrayStream* out);  // the caller releases it
 
 }  // namespace dppsi

@@ -67,6 +67,9 @@ void Input::add(const TableReader::Cells& cells) {
 void Input::open_table(InputTable table, bool read_twice) {
   require_no_table();
   if (batches_.rows() > 0) throw UsageError(kOneInput);
+  if (table.stream != nullptr)
+    table.reader = stream_ =
+        std::make_shared<StreamReader>(OwnedStream(std::exchange(table.stream, nullptr)));
   for (const std::string& path : table.paths) refuse_overwrite(keeper_ ? keeper_->path() : "", path);
   if (matches_ != nullptr) return open_for_matches(std::move(table));
   given_ = table;
@@ -78,7 +81,7 @@ void Input::open_table(InputTable table, bool read_twice) {
 void Input::open_for_matches(InputTable table) {
   lost_table_ = true;
   if (table.reader) {
-    matches_->choose_keys(table.reader->columns(), table.id_columns);
+    matches_->choose_keys(table.reader->columns(), table.id_columns, resources_.monitor);
     table.id_columns = columns_of(matches_->keys());
     batches_.use_keys(matches_->keys());
     batches_.use_reader(table);
@@ -86,7 +89,8 @@ void Input::open_for_matches(InputTable table) {
     matches_->complete_format(table);
     table_.emplace(table, normaliser_, payload_, resources_.sorting, resources_.monitor, true);
     resources_.monitor.begin("read");
-    matches_->choose_keys(table_->columns_around(matches_->candidates(table.id_columns)), table.id_columns);
+    matches_->choose_keys(table_->columns_around(matches_->candidates(table.id_columns)), table.id_columns,
+                          resources_.monitor);
     table_->use_keys(matches_->keys());
   }
   lost_table_ = false;
@@ -97,22 +101,51 @@ void Input::use_table(InputTable table) {
 }
 
 void Input::use_table(InputTable table, const OutputTable& output) {
-  const bool has_output = !output.path.empty() || output.on_cells;
+  const bool has_output = !output.path.empty() || output.on_cells || output.stream != nullptr;
+  const bool reads_files = !table.reader && table.stream == nullptr;
   if (resources_.options.count_only && has_output)
     throw UsageError("--count-only gives no rows, so it cannot go with --output");
-  if (!has_output && !resources_.options.count_only && !table.reader && !keeper_ && matches_ == nullptr)
+  if (!has_output && !resources_.options.count_only && reads_files && !output.figures_only && !keeper_ &&
+      matches_ == nullptr)
     throw UsageError("matching a table needs an output");
   if (!has_output) return use_table(std::move(table));
   if (keeper_) refuse_overwrite(output.path, keeper_->path());
-  if (table.reader && output.on_cells)
+  require_format("output", output.path, kCsv | kTsv);
+  if ((!reads_files && output.on_cells) || (table.reader && output.stream != nullptr))
     throw UsageError("a table with a reader gives the numbers of its rows, not their cells");
   for (const std::string& path : table.paths) refuse_overwrite(output.path, path);
   open_table(std::move(table), true);
   lost_table_ = true;
-  verbatim_ = output.verbatim;
-  if (resources_.team.leads() && table_) writer_.emplace(*table_, output);
-  if (resources_.team.leads() && !table_) readers_output_.emplace(output.path);
+  if (resources_.team.leads()) open_output(output);
   lost_table_ = false;
+}
+
+void Input::open_output(OutputTable output) {
+  verbatim_ = output.verbatim;
+  output_stream_ = output.stream;
+  if (stream_ || output_stream_ != nullptr) kept_ = std::make_shared<RowStore>(resources_.options);
+  if (stream_) stream_->keep_in(kept_);
+  if (table_ && output_stream_ != nullptr) {
+    output.on_cells = [this](const std::vector<std::string>& columns, std::span<const std::string> cells) {
+      // Only raw ids need not be UTF-8.
+      std::vector<ArrowType> types;
+      types.reserve(columns.size());
+      for (const std::string& name : columns)
+        types.emplace_back(normaliser_.type() == IdType::raw ? "z" : "u", name);
+      kept_->use_columns(std::move(types));
+      for (; !cells.empty(); cells = cells.subspan(columns.size())) {
+        kept_->add_row([&](Bytes& saved) {
+          for (const std::string& cell : cells.first(columns.size())) save_text(cell, saved);
+        });
+      }
+    };
+  }
+  if (table_) {
+    writer_.emplace(*table_, output);
+  } else if (output_stream_ == nullptr) {
+    if (stream_) stream_->require_text(batches_.wanted().kept);
+    readers_output_.emplace(output.path);
+  }
 }
 
 Source& Input::source() {
@@ -122,14 +155,19 @@ Source& Input::source() {
 
 void Input::deliver(Marks& rows, const OnRows& on_rows, ReceiverReport& report) {
   resources_.monitor.begin("write", source().size_hint());
+  std::shared_ptr<RowMask> mask;
   if (writer_) {
     report.formulas_escaped = writer_->write(rows);
   } else if (readers_output_) {
     report.formulas_escaped = write_rows(*batches_.reader(), batches_.rows(), rows, *readers_output_,
                                          verbatim_, resources_.monitor);
+  } else if (output_stream_ != nullptr) {
+    mask = std::make_shared<RowMask>();
+    deliver_rows(rows, batches_.rows(), [&](std::span<const std::uint64_t> some) { mask->add(some); });
   } else {
     deliver_rows(rows, batches_.rows(), on_rows);
   }
+  if (output_stream_ != nullptr) kept_->stream(0, mask).move_to(output_stream_);
 }
 
 // The rows' numbers need little room, and no input. Returns the folder, or nothing.
@@ -139,6 +177,7 @@ std::string Input::rescue(Marks& rows) {
   const std::string& temp_dir = resources_.options.temp_dir;
   const std::string kept = keep_somewhere(temp_dir, [&](const std::string& folder) {
     const std::string path = folder + "/matches.csv";
+    if (stream_ && !kept_) throw FileError("a stream can be read only once");
     if (table_) {
       TableWriter(*table_, {path, verbatim_}).write(rows);
     } else {

@@ -2,13 +2,14 @@
 #pragma once
 
 #include "dppsi/party.hpp"
+#include "host/arrow/stream_reader.hpp"
 #include "host/rows/marked_rows.hpp"
 #include "host/rows/memory_source.hpp"
 #include "host/rows/table_source.hpp"
 #include "protocol/party/resources.hpp"
 #include "protocol/result/answer_keeper.hpp"
 #include "protocol/result/combine/matches.hpp"
-#include "protocol/result/estimator.hpp"
+#include "protocol/result/last_stage.hpp"
 
 namespace dppsi {
 
@@ -43,6 +44,7 @@ class Input {
   void require_no_table() const;
   void open_table(InputTable table, bool read_twice);
   void open_for_matches(InputTable table);
+  void open_output(OutputTable output);
 
   Resources& resources_;
   const Normaliser& normaliser_;
@@ -52,6 +54,9 @@ class Input {
   std::optional<TableSource> table_;
   std::optional<TableWriter> writer_;
   std::optional<TextFile> readers_output_;
+  std::shared_ptr<StreamReader> stream_;
+  std::shared_ptr<RowStore> kept_;
+  ArrowArrayStream* output_stream_ = nullptr;
   InputTable given_;
   std::optional<AnswerKeeper> keeper_;
   Matches* matches_ = nullptr;

@@ -163,7 +163,7 @@ class Leader {
     if (!is_stalled) return;
     // The peer may be waiting for this acknowledgement in turn.
     link_.acknowledge();
-    link_.require_hope(standing_);
+    link_.check_peer_is_alive(standing_);
   }
 
   const Exchange& exchange_;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cuda/curve/types.hpp"
-#include "protocol/link/messages.hpp"
+#include "protocol/party/terms.hpp"
 
 namespace dppsi {
 

@@ -49,7 +49,7 @@ ReceiverReport DhReceiver::run(Source& source, Channel& channel, const Deliver& 
     // 2. Remove duplicates, sample, add decoys and fillers, and shuffle.
     const Dummies dummies = sample(source);
     const std::uint64_t answer_bits = count_only ? kCountBits : dummies.list_size;
-    const Terms& sender = session.greet(answer_bits);
+    const Terms sender = session.greet(answer_bits);
     payment_.pay_for_size();
     session.agree({party().declared, dummies.list_size});
 
@@ -63,23 +63,24 @@ ReceiverReport DhReceiver::run(Source& source, Channel& channel, const Deliver& 
 
     // 4. The ids whose bit is 1 are the result. A count has the decoys taken off.
     const Tape answer = receive_answer(session, context, monitor, answer_bits);
+    session.see_sender_off();
     if (count_only) {
       read_count(answer, sender, dummies.decoys, report);
-      session.see_sender_off();
     } else {
-      Outcome outcome(party(), {"dh", name_of_run(party()), {{sender.p_x, sender.q}, sample_rate_}});
       // Restored states could bring a second answer. Its sums get other noise, and so are paid for again.
       const Digest digest = digest_of(answer);
-      payment_.pay_for_figure(session.charge_id({}), session.charge_id(digest),
-                              estimator_.published_epsilon(), session.peer_sizes.list);
-      const auto noise = [&](std::size_t sum) {
-        return session.seed.derive("publication", sum).derive(as_text(digest));
-      };
-      estimator_.read(party(), answer, places, noise, outcome, report);
-      session.see_sender_off();
-      session.as_leader([&](Link&) { deliver(outcome, report); });
+      LastStage{.source = {"dh", name_of_run(party()), {{sender.p_x, sender.q}, sample_rate_}},
+                .bits = answer,
+                .places = places,
+                .noise =
+                    [&](std::size_t sum) {
+                      return session.seed.derive("publication", sum).derive(as_text(digest));
+                    },
+                .release = session.charge_id({}),
+                .peer_size = session.peer_sizes.list,
+                .figure = session.charge_id(digest)}
+          .run(party(), estimator_, payment_, deliver, report);
     }
-    report.budget_spent = payment_.spent();
     side_.fill_report(report);
     session.finish();
   });
@@ -97,6 +98,7 @@ void DhReceiver::read_count(const Tape& answer, const Terms& sender, std::uint64
   if (epsilon.value_or(1) < kLeastEpsilon || static_cast<double>(count) < -slack ||
       static_cast<double>(count) > static_cast<double>(side_.session.own_sizes.list) + slack)
     throw_violation("a count that the list and the stated epsilon cannot give");
+  report.budget_spent = payment_.spent();
   report.sample_rate = sample_rate_;
   report.estimates.overlap =
       estimate_from_count(count - static_cast<std::int64_t>(decoys), sample_rate_, CountNoise(epsilon));

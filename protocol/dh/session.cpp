@@ -11,6 +11,14 @@ constexpr std::uint64_t kDecoyAllowance = 1000;
 // Enough for 160 MB/s over a round trip of 100 ms.
 constexpr std::uint64_t kLeastRunAhead = 16 * kMiB;
 
+std::string on_restart(Role continuing) {
+  return fmt::format(
+      "the {} is continuing a run that its peer no longer has. If the peer has its result, or can restore "
+      "its "
+      "--state, nothing more need be spent. {}",
+      name_of(continuing), kStartingAgain);
+}
+
 }  // namespace
 
 Session::Session(Resources& resources, const Normaliser& normaliser, State& stored, const Key& run_seed,
@@ -35,8 +43,12 @@ void Session::run(Channel& channel, std::uint16_t id_parts, const std::function<
        {.run = state.record().run,
         .peer_run = state.record().peer_run,
         .kept = state.journal_count(),
+        .window = static_cast<std::uint32_t>(resources_.memory.link_window),
         .resumable = state.durable() ? 1U : 0U},
-       {kAnswerMessage, resources_.memory.link_window, kLeastRunAhead}, state);
+       {kAnswerMessage, kLeastRunAhead,
+        state.durable() ? "run the same command again to continue"
+                        : "with --state, a broken run can be continued, and need not spend epsilon again"},
+       state, on_restart);
   as_leader([](Link& link) { link.spares.keep_for(kPointsFrameBytes - sizeof(FrameHeader)); });
   // With answers in the journal, the peer may be gone for good, and that matters only if more are needed.
   if (state.journal_answers() == 0 && state.record().peer_finished == 0) watch_link();
@@ -51,32 +63,32 @@ void Session::identify(Bytes settings, ByteSpan input) {
   state.require_same(fingerprint_);
 }
 
-const Terms& Session::greet(std::uint64_t answer_bits) {
+Terms Session::greet(std::uint64_t answer_bits) {
   monitor_.begin("connect");
   as_leader([&](Link& link) {
     const bool has_whole_answer =
         answer_bits > 0 && state.journal_answers() == divide_up(answer_bits, kBitsPerMessage);
     if (has_whole_answer || state.record().peer_finished != 0) {
       link.assume_all_delivered();
-      peer.terms = state.record().peer_terms;
+      peer.terms = std::bit_cast<TermsBytes>(state.record().peer_terms);
     } else {
       peer = link.wait_for_hello();
     }
   });
   peer = team_.from_leader(peer);
-  return peer.terms;
+  return peer_terms();
 }
 
 void Session::check_peer_sizes() const {
   const std::uint64_t full_list =
-      peer_sizes.declared + (terms.role == Role::receiver ? terms : peer.terms).decoys;
+      peer_sizes.declared + (terms.role == Role::receiver ? terms : peer_terms()).decoys;
   const bool consistent =
       terms.role == Role::sender ? peer_sizes.list <= full_list : peer_sizes.list == full_list;
   if (peer_sizes.declared > kMostIds || !consistent)
     throw_violation("a list size that is too large, or does not fit the declared set size");
   admit_peer_size(peer_sizes.declared);
   // A receiver chooses the number of decoys, and a sender cannot tell them from ids.
-  const std::uint64_t entries = std::max(peer_sizes.list, peer.terms.decoys);
+  const std::uint64_t entries = std::max(peer_sizes.list, peer_terms().decoys);
   if (terms.role == Role::sender &&
       entries > std::min(options_.max_peer_size.value_or(2 * kMostIds), 2 * kMostIds) + kDecoyAllowance) {
     throw PrivacyError(
@@ -130,8 +142,8 @@ void Session::finish() {
 }
 
 void Session::fill_report(Report& report) {
-  const Terms& sender = terms.role == Role::sender ? terms : peer.terms;
-  const Terms& receiver = terms.role == Role::sender ? peer.terms : terms;
+  const Terms& sender = terms.role == Role::sender ? terms : peer_terms();
+  const Terms& receiver = terms.role == Role::sender ? peer_terms() : terms;
   report.protocol = "dh";
   report.list_size = own_sizes.list;
   report.peer_list_size = peer_sizes.list;

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "protocol/dh/state.hpp"
-#include "protocol/link/meeting.hpp"
+#include "protocol/party/meeting.hpp"
 #include "protocol/party/payment.hpp"
 
 namespace dppsi {
@@ -21,7 +21,7 @@ class Session : public Meeting {
 
   // Waits for the peer's hello. A receiver whose journal has all `answer_bits`, or a sender that has
   // delivered them, goes on without the peer.
-  const Terms& greet(std::uint64_t answer_bits = 0);
+  Terms greet(std::uint64_t answer_bits = 0);
 
   // Swaps sizes. Once this returns, the parties agree, and the state is bound to this run.
   void agree(Sizes own);

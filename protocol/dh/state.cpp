@@ -141,7 +141,7 @@ void State::bind(const Digest& fingerprint, const Hello& peer, std::uint64_t rou
   if (resumed_) return;
   record_.fingerprint = fingerprint;
   record_.peer_run = peer.run;
-  record_.peer_terms = peer.terms;
+  record_.peer_terms = terms_of(peer);
   record_.round_size = round_size;
   save();
 }

@@ -50,8 +50,8 @@ class State final : public Journal {
   void bind(const Digest& fingerprint, const Hello& peer, std::uint64_t round_size);
 
   // The entry of a points message holds its points' tags. Entries are nothing unless the state is durable.
-  std::optional<Terms> earlier_peer() const override {
-    return resumed_ ? std::optional(record_.peer_terms) : std::nullopt;
+  std::optional<TermsBytes> earlier_peer() const override {
+    return resumed_ ? std::optional(std::bit_cast<TermsBytes>(record_.peer_terms)) : std::nullopt;
   }
   std::uint64_t journal_count() const override { return journal_count_; }
   std::uint64_t journal_answers() const { return journal_answers_; }

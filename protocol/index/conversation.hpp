@@ -5,7 +5,7 @@
 #include "host/net/connection.hpp"
 #include "host/system/monitor.hpp"
 #include "protocol/index/point_file.hpp"
-#include "protocol/link/messages.hpp"
+#include "protocol/party/terms.hpp"
 
 namespace dppsi {
 

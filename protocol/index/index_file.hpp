@@ -31,6 +31,7 @@ struct IndexIds {
 
   static constexpr std::uint8_t kSaltBindsSecret = 1;
   static constexpr std::uint8_t kRulesOf12 = 2;
+  static std::uint8_t flags_of(Edition edition) { return edition >= Edition::of_1_2 ? kRulesOf12 : 0; }
   Edition edition() const { return (flags & kRulesOf12) != 0 ? Edition::of_1_2 : Edition::of_1_1; }
 };
 

@@ -15,7 +15,7 @@ IndexIds id_rules_of(const Party& party, const Source& source) {
   return {.kind = party.normaliser.kind(),
           .origin = party.normaliser.origin(),
           .custom = static_cast<std::uint8_t>(party.normaliser.custom()),
-          .flags = party.normaliser.edition() >= Edition::of_1_2 ? IndexIds::kRulesOf12 : std::uint8_t{0},
+          .flags = IndexIds::flags_of(party.normaliser.rules().edition),
           .rules = kIdRulesVersion,
           .parts = source.id_parts()};
 }

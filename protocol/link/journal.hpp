@@ -17,7 +17,7 @@ class Journal {
   virtual ~Journal() = default;
 
   // The terms of the peer that an earlier process met. None for a new run.
-  virtual std::optional<Terms> earlier_peer() const { return std::nullopt; }
+  virtual std::optional<TermsBytes> earlier_peer() const { return std::nullopt; }
 
   // How many messages earlier processes kept, and the next of them.
   virtual std::uint64_t journal_count() const { return 0; }

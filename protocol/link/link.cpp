@@ -21,39 +21,31 @@ constexpr double kGraceSeconds = 10;
 
 }  // namespace
 
-Link::Link(Channel& channel, const Hello& own, const Modes& modes, const LinkRules& rules, Journal& journal,
+Link::Link(Channel& channel, const Hello& own, const ModesBytes& modes, LinkRules rules, Journal& journal,
            Monitor& monitor)
-    : channel_(channel),
-      network_(NetworkChannel::of(channel)),
+    : rules_(std::move(rules)),
       journal_(journal),
       monitor_(monitor),
       timeout_(own.timeout_ms / 1e3),
       earlier_peer_(journal.earlier_peer()),
-      last_kind_(rules.last_kind),
-      run_ahead_(rules.run_ahead),
+      run_ahead_(rules_.run_ahead),
+      counts_{own.kept},
       holds_on_(timeout_ != RunOptions().timeout_seconds),
-      used_(own.kept),
-      own_(own),
-      own_extras_{.modes = modes},
+      said_{own, {.modes = modes}},
       window_(own.window),
-      inbox_(own.kept) {
-  if (network_ != nullptr) {
+      inbox_(own.kept),
+      connections_(channel, monitor) {
+  if (const std::optional<unsigned> wanted = connections_.wanted()) {
     // A connection's threads and buffers take about half a MiB.
-    own_extras_.most_connections = std::min<std::uint64_t>(own.window / (256 * kKiB), kMostConnections);
-    own_extras_.connections_wanted = network_->connections_wanted();
+    said_.own_extras.most_connections = std::min<std::uint64_t>(own.window / (256 * kKiB), kMostConnections);
+    said_.own_extras.connections_wanted = *wanted;
   }
-  server_ = std::async(std::launch::async, [this] { serve(); });
+  connections_.start(as_user());
 }
 
 Link::~Link() {
-  {
-    const Lock lock(mutex_);
-    ended_ = true;
-  }
-  // Repeated, since the server may be just about to start another attempt.
-  do {
-    channel_.close();
-  } while (server_.wait_for(10ms) != std::future_status::ready);
+  const Lock lock(mutex_);
+  ended_ = true;
 }
 
 void Link::check() const {
@@ -77,7 +69,7 @@ void Link::wait_until(Lock& lock, const std::function<bool()>& done) {
   }
 }
 
-void Link::require_hope(const Standing& last) {
+void Link::check_peer_is_alive(const Standing& last) {
   const Lock lock(mutex_);
   if (last.replays || (inbox_.ready() == last.ready && outbox_.acknowledged() == last.acknowledged))
     watch_peer(Clock::now());
@@ -87,54 +79,48 @@ void Link::watch_peer(Clock::time_point waiting_since) {
   if (failure_) std::rethrow_exception(failure_);
   if (finished_) throw_violation("a goodbye before the run was over");
   if (ended_) throw PeerError("the peer closed the connection before the run was over");
-  const bool resumable = own_.resumable != 0 || (peer_ && peer_->resumable != 0);
-  if (!peer_) {
+  const bool resumable = said_.own.resumable != 0 || (said_.peer && said_.peer->resumable != 0);
+  if (!said_.peer) {
     if (seconds_since(waiting_since) < timeout_) return;
-    throw PeerError(
-        fmt::format("timed out after {:g} s with no {}; {}", timeout_,
-                    dropped_ ? "connection to the peer" : "hello from the peer",
-                    last_refusal_.empty() ? "check the address, or raise --timeout" : last_refusal_));
+    const std::string refusal = connections_.last_refusal();
+    throw PeerError(fmt::format("timed out after {:g} s with no {}; {}", timeout_,
+                                phase_ == Phase::down ? "connection to the peer" : "hello from the peer",
+                                refusal.empty() ? "check the address, or raise --timeout" : refusal));
   }
-  if (!greeted_) {
+  if (phase_ != Phase::greeted) {
     const double patience = resumable || holds_on_ ? timeout_ : std::min(timeout_, kGraceSeconds);
     if (seconds_since(lost_at_) < patience) return;
-    throw PeerError(
-        fmt::format("the connection to the peer was lost, and did not come back in {:g} s; {}", patience,
-                    own_.resumable != 0 ? "run the same command again to continue"
-                    : own_extras_.modes.protocol == Protocol::ot
-                        ? "start both parties again"
-                        : "with --state, a broken run can be continued, and need not spend epsilon again"));
+    throw PeerError(fmt::format("the connection to the peer was lost, and did not come back in {:g} s; {}",
+                                patience, rules_.advice));
   }
   // One silent connection is enough: it may hold the message that the party waits for.
-  if (std::ranges::none_of(lines_, [this](const Line& line) {
-        return line.open && seconds_since(line.last_heard) >= timeout_;
-      }))
-    return;
-  if (!resumable || !channel_.reconnects())
+  if (!connections_.any_is_silent(timeout_)) return;
+  if (!resumable || !connections_.reconnect())
     throw PeerError(fmt::format("timed out: the peer has been silent for {:g} s", timeout_));
-  channel_.close();
+  connections_.cut();
 }
 
 Hello Link::wait_for_hello() {
   Lock lock(mutex_);
-  wait_until(lock, [this] { return peer_.has_value(); });
-  return *peer_;
+  wait_until(lock, [this] { return said_.peer.has_value(); });
+  return *said_.peer;
 }
 
 void Link::wait_for_extras() {
   Lock lock(mutex_);
-  wait_until(lock, [this] { return peer_extras_.has_value(); });
+  wait_until(lock, [this] { return said_.peer_extras.has_value(); });
 }
 
 void Link::listen_for_disagreement() {
   Lock lock(mutex_);
-  progress_.wait_for(lock, Seconds(std::min(timeout_, 2.0)), [this] { return peer_ || ended_ || failure_; });
-  if (!peer_ && failure_) std::rethrow_exception(failure_);
+  progress_.wait_for(lock, Seconds(std::min(timeout_, 2.0)),
+                     [this] { return said_.peer || ended_ || failure_; });
+  if (!said_.peer && failure_) std::rethrow_exception(failure_);
 }
 
-std::optional<Modes> Link::peer_modes() const {
+std::optional<ModesBytes> Link::peer_modes() const {
   const Lock lock(mutex_);
-  return peer_modes_;
+  return said_.peer_modes;
 }
 
 Outbox::Frame Link::make_frame(Kind kind, std::uint64_t number, ByteSpan payload) {
@@ -145,7 +131,7 @@ Outbox::Frame Link::make_frame(Kind kind, std::uint64_t number, ByteSpan payload
 }
 
 std::uint64_t Link::set_aside(std::uint64_t messages) {
-  return std::exchange(numbered_, numbered_ + messages);
+  return std::exchange(counts_.numbered, counts_.numbered + messages);
 }
 
 void Link::send_as(std::uint64_t number, Kind kind, ByteSpan payload) {
@@ -168,7 +154,8 @@ void Link::assume_all_delivered() {
 }
 
 Link::Standing Link::standing() const {
-  const std::uint64_t to_replay = journal_.journal_count() - std::min(taken_, journal_.journal_count());
+  const std::uint64_t to_replay =
+      journal_.journal_count() - std::min(counts_.taken, journal_.journal_count());
   const Lock lock(mutex_);
   return {to_replay > 0 ? to_replay : inbox_.ready(), to_replay > 0, outbox_.acknowledged(), window_,
           std::min(window_.load(), run_ahead_.load())};
@@ -192,7 +179,7 @@ Message Link::receive(Kind expected) {
     wait_until(lock, [this] { return inbox_.ready() > 0; });
     message = inbox_.take();
   }
-  ++taken_;
+  ++counts_.taken;
   if (message->kind != expected) throw_violation("a message of the wrong kind, out of order");
   return std::move(*message);
 }
@@ -202,36 +189,37 @@ void Link::keep(const Message& message, ByteSpan outcome) {
   Bytes entry;
   journal_.seal(message.kind, message.number, outcome, entry);
   journal_.keep(entry);
-  ++used_;
-  unacknowledged_bytes_ += sizeof(FrameHeader) + message.payload.size();
+  ++counts_.used;
+  counts_.unacknowledged_bytes += sizeof(FrameHeader) + message.payload.size();
   acknowledge_if_due();
 }
 
 void Link::keep_sealed(std::uint64_t messages, std::uint64_t frame_bytes, ByteSpan sealed_entries) {
   journal_.keep(sealed_entries);
-  used_ += messages;
-  unacknowledged_bytes_ += messages * frame_bytes;
+  counts_.used += messages;
+  counts_.unacknowledged_bytes += messages * frame_bytes;
 }
 
 // Each acknowledgement of a durable run costs a sync, so they are batched.
 void Link::acknowledge_if_due() {
-  if (unacknowledged_bytes_ >= std::min(kMiB, window_ / 4) || seconds_since(last_acknowledged_) > 0.25)
+  if (counts_.unacknowledged_bytes >= std::min(kMiB, window_ / 4) ||
+      seconds_since(counts_.last_acknowledged) > 0.25)
     acknowledge();
 }
 
 void Link::acknowledge() {
-  if (own_.kept == used_) return;
+  if (said_.own.kept == counts_.used) return;
   journal_.sync();
-  unacknowledged_bytes_ = 0;
-  last_acknowledged_ = Clock::now();
+  counts_.unacknowledged_bytes = 0;
+  counts_.last_acknowledged = Clock::now();
   const Lock lock(mutex_);
-  own_.kept = used_;
+  said_.own.kept = counts_.used;
   writable_.notify_one();
 }
 
 void Link::wait_until_delivered() {
   Lock lock(mutex_);
-  wait_until(lock, [this] { return outbox_.acknowledged() >= numbered_; });
+  wait_until(lock, [this] { return outbox_.acknowledged() >= counts_.numbered; });
 }
 
 // Waits for the peer to hang up, since closing first could discard the frame on its way.
@@ -240,7 +228,7 @@ void Link::close_with(Kind kind, std::uint64_t number, const std::string& text) 
   if (!last_words_) last_words_ = make_frame(kind, number, range_bytes(text));
   ended_ = true;
   writable_.notify_all();
-  progress_.wait_for(lock, 1s, [this] { return dropped_.load(); });
+  progress_.wait_for(lock, 1s, [this] { return phase_ == Phase::down; });
 }
 
 void Link::say_goodbye() {
@@ -258,14 +246,16 @@ void Link::abort(Status status, const std::string& reason, bool find_peer) noexc
   if (find_peer) {
     Lock lock(mutex_);
     progress_.wait_for(lock, Seconds(std::min(timeout_, kGraceSeconds)),
-                       [this] { return greeted_ || ended_ || failure_; });
+                       [this] { return phase_ == Phase::greeted || ended_ || failure_; });
   }
   close_with(Kind::abort, static_cast<std::uint64_t>(status), reason);
 }
 
 Link::Traffic Link::traffic() const {
   const Lock lock(mutex_);
-  return traffic_;
+  Traffic traffic = traffic_;
+  traffic.most_connections = connections_.most_at_once();
+  return traffic;
 }
 
 }  // namespace dppsi

@@ -1,40 +1,33 @@
-// Numbered messages to and from the peer, in order and once each, across lost connections and restarts.
+// A reliable stream: numbered messages to and from the peer, in order and once each, across lost connections
+// and restarts.
 //
 // A message is held until the peer acknowledges it, and the peer does so only once it has used the message
 // and journalled the outcome. At most one window of bytes is unacknowledged, which bounds memory on both
-// sides. Two threads serve each connection, so heartbeats go on while the party computes. Whichever
-// connection is free takes the next message, and the loss of any ends them all.
+// sides. The connections have their own threads, so heartbeats go on while the party computes. Whichever
+// connection is free takes the next message.
 #pragma once
 
-#include <algorithm>
-#include <condition_variable>
-#include <exception>
-#include <functional>
-#include <future>
-#include <list>
-#include <mutex>
-#include <thread>
-
-#include "dppsi/channel.hpp"
-#include "host/system/monitor.hpp"
 #include "protocol/link/boxes.hpp"
+#include "protocol/link/connections.hpp"
 
 namespace dppsi {
 
-class NetworkChannel;
-
-// What a protocol asks of its link.
+// What a run asks of its link. The checks throw why it cannot go on, and are called on the connections'
+// threads.
 struct LinkRules {
   Kind last_kind;           // of its messages
-  std::uint64_t window;     // bytes
   std::uint64_t run_ahead;  // there is room to send while fewer bytes are unacknowledged
+  std::string advice;       // for a user whose peer was lost
+  std::function<void(const Preamble&)> check_preamble = {};
+  std::function<void(const Hello& own, const Hello& peer)> check_hello = {};
+  std::function<void(const std::optional<ModesBytes>& peer)> check_modes = {};
 };
 
 // Calls are for the party's own thread, unless they say otherwise.
 class Link {
  public:
   // Starts connecting at once.
-  Link(Channel& channel, const Hello& own, const Modes& modes, const LinkRules& rules, Journal& journal,
+  Link(Channel& channel, const Hello& own, const ModesBytes& modes, LinkRules rules, Journal& journal,
        Monitor& monitor);
   Link(const Link&) = delete;
   Link& operator=(const Link&) = delete;
@@ -52,7 +45,7 @@ class Link {
   void listen_for_disagreement();
 
   // Known once a message has come from the peer. All zeros from one that has not upgraded.
-  std::optional<Modes> peer_modes() const;
+  std::optional<ModesBytes> peer_modes() const;
 
   // These never block. A message that the peer already has is only counted. Any thread may send under numbers
   // that were set aside; set_aside() returns the first.
@@ -91,7 +84,7 @@ class Link {
   void wake_at(std::uint64_t messages);
 
   // Throws if nothing has come since that standing, and waiting for the peer has become pointless.
-  void require_hope(const Standing& last);
+  void check_peer_is_alive(const Standing& last);
 
   // The end of a run. The sender waits until all is acknowledged, and says goodbye. The receiver has its
   // result by then, so it waits only briefly, and a failure is no error.
@@ -114,14 +107,6 @@ class Link {
 
  private:
   using Lock = std::unique_lock<std::mutex>;
-  class Reader;
-
-  // One connection. The first has the hello and the last words.
-  struct Line {
-    Channel* channel = nullptr;
-    bool open = false;
-    std::atomic<Clock::time_point> last_heard = Clock::now();
-  };
 
   // The party's thread.
   void wait_until(Lock& lock, const std::function<bool()>& done);
@@ -129,64 +114,62 @@ class Link {
   void close_with(Kind kind, std::uint64_t number, const std::string& text);
   Outbox::Frame make_frame(Kind kind, std::uint64_t number, ByteSpan payload);
 
-  // The connections' threads.
-  void serve();
-  void serve_connections();
-  void serve_line(Line& line, Reader& reader);
-  void serve_side(Line& line, const Join& greeting, const Join& expected);
-  void read_line(Line& line, Reader& reader);
+  // The connections' threads. The first connection has the hello and the last words.
+  Connections::User as_user();
+  void read_frames(ChannelReader& reader, bool is_first);
+  void write_frames(Channel& channel, bool is_first);
   void accept_hello(const Hello& peer);
   void accept_extras(ByteSpan payload);
   void accept_frame(const FrameHeader& header, Bytes payload);
   void accept_ack(std::uint64_t count);
-  void write_line(Line& line);
-  void drop_lines();
   void fail(const std::exception_ptr& error);
 
-  Channel& channel_;
-  NetworkChannel* const network_;
+  const LinkRules rules_;
   Journal& journal_;
   Monitor& monitor_;
   const double timeout_;
-  const std::optional<Terms> earlier_peer_;
-  const Kind last_kind_;
+  const std::optional<TermsBytes> earlier_peer_;
   std::atomic<std::uint64_t> run_ahead_;
 
   // Only the party's thread touches these.
+  struct Counts {
+    std::uint64_t used;
+    std::uint64_t numbered = 0;
+    std::uint64_t taken = 0;
+    std::uint64_t unacknowledged_bytes = 0;
+    Clock::time_point last_acknowledged = Clock::now();
+  } counts_;
   bool holds_on_;
-  std::uint64_t numbered_ = 0;
-  std::uint64_t taken_ = 0;
-  std::uint64_t used_;
-  std::uint64_t unacknowledged_bytes_ = 0;
-  Clock::time_point last_acknowledged_ = Clock::now();
+
+  // What each end says as a connection opens.
+  struct Greetings {
+    Hello own;
+    Extras own_extras;
+    std::optional<Hello> peer = {};
+    std::optional<Extras> peer_extras = {};  // of this connection
+    std::optional<ModesBytes> peer_modes = {};
+  };
+
+  enum class Phase { down, connected, greeted };
 
   mutable std::mutex mutex_;
   std::condition_variable progress_;  // wakes the party
   std::condition_variable writable_;  // wakes the writers
   std::function<void()> wake_;
   std::uint64_t wake_at_ = 0;
-  Hello own_;
-  Extras own_extras_;
-  std::optional<Hello> peer_;
-  std::optional<Extras> peer_extras_;  // of this connection
-  std::optional<Modes> peer_modes_;
+  Greetings said_;
   std::atomic<std::uint64_t> window_;
   Outbox outbox_{spares};
   Inbox inbox_;
   std::uint64_t announced_ = 0;
   Outbox::Frame last_words_;
-
-  std::list<Line> lines_;
-  std::vector<std::jthread> sides_;
-  std::atomic<bool> dropped_ = true;  // there is no connection
-  bool greeted_ = false;              // on this connection
-  bool finished_ = false;             // the peer said goodbye
-  bool ended_ = false;                // there will be no further connection
+  Phase phase_ = Phase::down;
+  bool finished_ = false;  // the peer said goodbye
+  bool ended_ = false;     // there will be no further connection
   Clock::time_point lost_at_ = Clock::now();
-  std::string last_refusal_;
   std::exception_ptr failure_;
   Traffic traffic_;
-  std::future<void> server_;
+  Connections connections_;  // last, so that its threads end first
 };
 
 }  // namespace dppsi

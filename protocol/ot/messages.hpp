@@ -2,8 +2,8 @@
 // them.
 #pragma once
 
-#include "protocol/link/messages.hpp"
 #include "protocol/ot/code.hpp"
+#include "protocol/party/terms.hpp"
 #include "protocol/table/shape.hpp"
 
 namespace dppsi::ot {

@@ -29,13 +29,13 @@ class Receiver final : public ReceiverRole {
           "an id could not be stored under the sender's salt. That is all but impossible by chance, so the "
           "sender may have searched for that salt; it has not been told");
     }
-    const Tape bits = look_up_all(store.tokens);
-    Outcome outcome(party(), {"ot", name_of_run(party()), {shape_.values.rates(), 1}});
-    estimator_.read(
-        party(), bits, {{party().declared}, 0, 1},
-        [&](std::size_t sum) { return party().seed.derive("publication", sum); }, outcome, report);
-    report.budget_spent = payment_.spent();
-    deliver(outcome, report);
+    LastStage{.source = {"ot", name_of_run(party()), {shape_.values.rates(), 1}},
+              .bits = look_up_all(store.tokens),
+              .places = {{party().declared}, 0, 1},
+              .noise = [&](std::size_t sum) { return party().seed.derive("publication", sum); },
+              .release = side_.release(),
+              .peer_size = side_.peer_size}
+        .run(party(), estimator_, payment_, deliver, report);
     side_.fill_report(shape_.values, report);
     return report;
   }

@@ -53,8 +53,14 @@ Side::Side(const RunOptions& options, Seams seams, const Terms& terms, RowFormat
       kernels(kernels_for(resources.engine->name())) {}
 
 void Side::run(Channel& channel, const Source& source, const std::function<void()>& steps) {
-  meeting.open(channel, source.id_parts(), {.run = load<RunId>(secret("run id").bytes().data())},
-               {kTableMessage, resources.memory.link_window, kRunAhead}, nothing_kept_);
+  meeting.open(channel, source.id_parts(),
+               {.run = load<RunId>(secret("run id").bytes().data()),
+                .window = static_cast<std::uint32_t>(resources.memory.link_window)},
+               {kTableMessage, kRunAhead, "start both parties again"}, nothing_kept_,
+               [](Role) -> std::string {
+                 return "one party was restarted during the run, which --protocol ot cannot continue; start "
+                        "both again";
+               });
   meeting.watch_link();
   meeting.attend(steps);
 }

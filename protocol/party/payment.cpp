@@ -74,6 +74,7 @@ void Payment::pay_for_size() {
 
 void Payment::pay(const Digest& release, std::uint64_t peer_size) {
   charge(due(cost_, release, peer_size));
+  is_made_ = true;
   if (meeting_ != nullptr) meeting_->as_leader([](Link& link) { link.hold_on(); });
 }
 

@@ -1,7 +1,7 @@
 // Pays for what a party releases, if it has a budget. Only the leader does anything in these calls.
 #pragma once
 
-#include "protocol/link/meeting.hpp"
+#include "protocol/party/meeting.hpp"
 #include "protocol/party/party.hpp"
 #include "protocol/privacy/ledger.hpp"
 
@@ -30,6 +30,8 @@ class Payment {
   // Pays for the release, and for the size if that is still due.
   void pay(const Digest& release, std::uint64_t peer_size);
 
+  bool is_made() const { return is_made_; }
+
   // For a published figure that the release's cost allowed for. Any but the first costs `epsilon` again.
   void pay_for_figure(const Digest& release, const Digest& figure, double epsilon, std::uint64_t peer_size);
 
@@ -43,6 +45,7 @@ class Payment {
 
   const Cost cost_;
   const bool has_budget_;
+  bool is_made_ = false;
   Bytes setting_;
   std::optional<Ledger> ledger_;
   Party* party_ = nullptr;

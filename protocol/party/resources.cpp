@@ -3,11 +3,11 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <cstdlib>
 #include <filesystem>
 
 #include "host/engine/gpu/gpu_engine.hpp"
 #include "host/system/machine.hpp"
+#include "protocol/options/table.hpp"
 
 namespace dppsi {
 namespace {
@@ -30,8 +30,7 @@ RunOptions checked(RunOptions options) {
 void check_run_options(const RunOptions& options) {
   if (options.memory_limit != 0 && options.memory_limit < kLeastMemory)
     throw UsageError("a party's memory limit must be at least 64 MiB");
-  if (!(options.timeout_seconds >= 0.05 && options.timeout_seconds <= 4e6))
-    throw UsageError("--timeout must be from 0.05 to 4,000,000 seconds");
+  options::require_in_range("timeout", options.timeout_seconds);
   if (options.pad_to && options.pad_auto) throw UsageError("--pad-to takes a size or auto, not both");
   if (options.pad_to.value_or(0) > kMostIds) throw UsageError("--pad-to can be at most 2^40");
   if (std::error_code ignored;
@@ -39,12 +38,6 @@ void check_run_options(const RunOptions& options) {
     throw FileError(fmt::format("--temp-dir {} is not a folder", options.temp_dir));
   }
   const Normaliser checks_the_rules(options.ids);
-}
-
-std::string spill_folder(const RunOptions& options) {
-  if (!options.temp_dir.empty()) return options.temp_dir;
-  const char* folder = secure_getenv("TMPDIR");
-  return folder != nullptr && *folder != 0 ? folder : "/tmp";
 }
 
 MemoryPlan::MemoryPlan(std::uint64_t limit) {
@@ -73,7 +66,7 @@ Resources::Resources(RunOptions run_options, Seams run_seams)
                return choose_engine(seams.own_share ? seams.own_share(options.engine) : options.engine,
                                     workers, seams.runtime, note, memory.pinned_bytes);
              }),
-      storage(memory.storage_bytes, spill_folder(options)),
+      storage(memory.storage_bytes, spill_folder(options.temp_dir)),
       sorting{storage, workers, engine, team, monitor, memory.sort_window_bytes} {}
 
 void Resources::expect(std::uint64_t points) {

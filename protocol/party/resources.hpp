@@ -8,6 +8,7 @@
 #include "dppsi/report.hpp"
 #include "host/engine/lazy_engine.hpp"
 #include "host/sort/sorter.hpp"
+#include "host/system/machine.hpp"
 #include "protocol/privacy/mechanism.hpp"
 
 namespace dppsi {
@@ -58,7 +59,5 @@ struct Resources {
 
 // Throws a UsageError for options out of range.
 void check_run_options(const RunOptions& options);
-
-std::string spill_folder(const RunOptions& options);
 
 }  // namespace dppsi

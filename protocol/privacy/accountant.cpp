@@ -7,6 +7,7 @@
 
 #include "dppsi/error.hpp"
 #include "host/random/noise.hpp"
+#include "protocol/options/table.hpp"
 
 namespace dppsi {
 namespace {
@@ -49,14 +50,9 @@ Real sampling_delta(Real overlap, Real p, Real epsilon) {
 
 }  // namespace
 
-void check_epsilon(double epsilon, const char* flag) {
-  if (!(epsilon >= kLeastEpsilon && epsilon <= 1000))
-    throw UsageError(fmt::format("{} must be from 1e-6 to 1000, not {}", flag, epsilon));
-}
-
 ResponseRule response_rule(const SenderPrivacy& privacy, bool exact, bool count_only) {
   if (count_only && privacy.response) throw UsageError("--count-only takes --epsilon, not --p-x and --q");
-  if (!privacy.response) check_epsilon(privacy.epsilon, "--epsilon");
+  if (!privacy.response) options::require_in_range("epsilon", privacy.epsilon);
   if (exact) return {std::nullopt, {1, 0}};
   if (!privacy.response) {
     const Real q = 1 / (1 + std::exp(Real{privacy.epsilon}));
@@ -76,16 +72,14 @@ double sample_rate_of(const ReceiverPrivacy& privacy, bool exact, bool count_onl
   const bool is_default = privacy.sample_rate == ReceiverPrivacy().sample_rate;
   const double rate = count_only ? privacy.count_sample_rate.value_or(is_default ? 1 : privacy.sample_rate)
                                  : privacy.sample_rate;
-  if (!(rate >= 1e-6 && rate <= 1))
-    throw UsageError(fmt::format("--sample-rate must be from 1e-6 to 1, not {}", rate));
+  options::require_in_range("sample-rate", rate);
   return exact ? 1 : rate;
 }
 
 std::uint64_t decoy_range(const ReceiverPrivacy& privacy) {
   sample_rate_of(privacy, false, false);
-  if (!(privacy.delta > 0 && privacy.delta < 1))
-    throw UsageError(fmt::format("--delta must be between 0 and 1, not {}", privacy.delta));
-  check_epsilon(privacy.epsilon, "--receiver-epsilon");
+  options::require_in_range("delta", privacy.delta);
+  options::require_in_range("receiver-epsilon", privacy.epsilon);
   const std::uint64_t tau = least_passing(1, kMostDecoys, [&](std::uint64_t candidate) {
     const Real exponent = -Real{privacy.epsilon} * static_cast<Real>(candidate);
     return std::exp(exponent) / (1 - 2 * std::expm1(exponent) / std::expm1(Real{privacy.epsilon})) <=

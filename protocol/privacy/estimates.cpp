@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "host/random/noise.hpp"
+#include "protocol/options/table.hpp"
 #include "protocol/privacy/accountant.hpp"
 
 namespace dppsi {
@@ -107,7 +108,7 @@ Publisher::Publisher(const Publication& publication)
       step_(std::max(std::abs(publication.low), std::abs(publication.high)) / kGridSteps) {
   if (!(publication.low < publication.high && std::isnormal(step_)))
     throw UsageError("--clamp needs LOW:HIGH with LOW below HIGH");
-  check_epsilon(publication.epsilon, "--sum-epsilon");
+  options::require_in_range("sum-epsilon", publication.epsilon);
 }
 
 std::int64_t Publisher::steps(double amount) const {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "protocol/options/table.hpp"
 #include "protocol/privacy/accountant.hpp"
 #include "protocol/privacy/count.hpp"
 #include "protocol/privacy/estimates.hpp"
@@ -33,8 +34,7 @@ double epsilon_for(double precision, const PlanOptions& options) {
   if (options.exact || options.sender.response)
     throw UsageError("--target-precision chooses epsilon, so it cannot go with --exact or --p-x");
   if (options.count_only) throw UsageError("--count-only gives no rows, so it has no --target-precision");
-  if (!(precision > 0 && precision < 1))
-    throw UsageError("--target-precision must be between 0 and 1, such as 0.95");
+  options::require_in_range("target-precision", precision);
   if (options.overlap == 0) throw UsageError("with no overlap, no epsilon reaches any precision");
   const double odds = precision / (1 - precision) *
                       static_cast<double>(options.receiver_size - options.overlap) /

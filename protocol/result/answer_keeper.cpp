@@ -29,7 +29,7 @@ void AnswerKeeper::keep(Outcome& outcome, const InputTable& table, const TableSu
            outcome.ids.ids,
            outcome.ids.digest(),
            party_.resources.options.ids,
-           party_.normaliser.edition(),
+           party_.normaliser.rules().edition,
            table};
   if (table.id_columns.empty()) info_.table.id_columns = found.id_columns;
   if (!table.reader && !found.columns.empty()) info_.table.no_header = found.header_line == 0;

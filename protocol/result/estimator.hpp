@@ -6,9 +6,6 @@
 
 namespace dppsi {
 
-// Runs on the leader.
-using Deliver = std::function<void(Outcome& outcome, ReceiverReport& report)>;
-
 inline RowFormat format_of(const ReceiverOptions& options) {
   return {options.sums.size(), !options.by.empty()};
 }

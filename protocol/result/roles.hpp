@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dppsi/channel.hpp"
-#include "protocol/result/estimator.hpp"
+#include "protocol/result/last_stage.hpp"
 
 namespace dppsi {
 

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
-from . import _core, _options, index
-from ._calls import call, table_of
-from ._errors import Error, FileError, PeerError, PrivacyError, ResourceError, UsageError
-from ._result import Result, result_of
+from . import _core, _keywords, index
+from ._calls import Call
+from ._errors import Cancelled, Error, FileError, PeerError, PrivacyError, ResourceError, UsageError
+from ._options import Path
+from ._result import Result
 
 if TYPE_CHECKING:
     from ._tables import Columns, Data, Names
 
+__version__ = _core.version
 __all__ = [
+    "Cancelled",
     "Error",
     "FileError",
     "PeerError",
@@ -23,8 +25,12 @@ __all__ = [
     "ResourceError",
     "Result",
     "UsageError",
+    "check",
     "combine",
+    "engines",
     "index",
+    "keygen",
+    "ledger",
     "local",
     "plan",
     "receive",
@@ -32,10 +38,9 @@ __all__ = [
 ]
 
 
-def send(ids: Data, *, id: Names = None, **options: Unpack[_options.SendOptions]) -> dict[str, Any]:
+def send(ids: Data, *, id: Names = None, **options: Unpack[_keywords.SendOptions]) -> dict[str, Any]:
     """Be the sender, and get its report. `ids` is a column, or a table or a stream with a column `id`."""
-    settings = _options.checked(options, _options.SendOptions)
-    return call(_core.send, settings, table_of(ids, settings, id))[0]
+    return dict(Call("send", options).read(ids, id).report())
 
 
 def receive(
@@ -44,12 +49,14 @@ def receive(
     id: Names = None,
     sums: Columns = None,
     by: Columns = None,
-    **options: Unpack[_options.ReceiveOptions],
+    keep: Names = None,
+    **options: Unpack[_keywords.ReceiveOptions],
 ) -> Result:
-    """Be the receiver. `sums` and `by` name columns of the table, or map names to columns of their own."""
-    settings = _options.checked(options, _options.ReceiveOptions)
-    report, found = call(_core.receive, settings, table_of(ids, settings, id, sums, by))
-    return result_of(found, report)
+    """Be the receiver. `sums` and `by` name columns of the table, or map names to columns of their own.
+
+    The result's `table` has the id columns, and those in `keep`.
+    """
+    return Call("receive", options).read(ids, id, sums, by, keep).result()
 
 
 def local(
@@ -60,24 +67,24 @@ def local(
     sender_id: Names = None,
     sums: Columns = None,
     by: Columns = None,
-    **options: Unpack[_options.LocalOptions],
+    keep: Names = None,
+    **options: Unpack[_keywords.LocalOptions],
 ) -> Result:
     """Run both roles in this process, to try settings. `sender_id` is for a name that differs from `id`."""
-    settings = _options.checked(options, _options.LocalOptions)
-    senders = table_of(sender_ids, settings, sender_id or id)
-    reports, found = call(_core.local, settings, senders, table_of(receiver_ids, settings, id, sums, by))
-    return result_of(found, reports["receiver"], reports["sender"])
+    call = Call("local", options).read(sender_ids, sender_id or id, role="sender")
+    return call.read(receiver_ids, id, sums, by, keep, role="receiver").result()
 
 
 def combine(
     table: Data,
-    answers: Mapping[str, Result | bytes | _options.Path],
+    answers: Mapping[str, Result | bytes | Path],
     *,
     rule: Literal["any", "all"],
     id: Names = None,
     sums: Columns = None,
     by: Columns = None,
-    **options: Unpack[_options.CombineOptions],
+    keep: Names = None,
+    **options: Unpack[_keywords.CombineOptions],
 ) -> Result:
     """Join up to 8 matches of this table. Each is a result with answers, those answers, or their file.
 
@@ -85,21 +92,45 @@ def combine(
     """
     if not isinstance(answers, Mapping):
         raise TypeError("expected a dict from names to answers")
-    listed = []
+    if rule not in ("any", "all"):
+        raise UsageError(f"the rule is 'any' or 'all', not '{rule}'")
+    call = Call("combine", options, **{str(rule): True})
     for name, each in answers.items():
         kept = each.answers if isinstance(each, Result) else each
         if kept is None:
             raise UsageError(f"the match '{name}' has no answers; run it with answers=True, or give its file")
-        listed.append((name, "", kept) if isinstance(kept, bytes) else (name, os.fspath(kept), b""))
-    settings = _options.checked(options, _options.CombineOptions, rule=str(rule), matches=listed)
-    report, found = call(_core.combine, settings, table_of(table, settings, id, sums, by))
-    return result_of(found, report)
+        call.matches.append((name, b"", kept) if isinstance(kept, bytes) else (name, os.fsencode(kept), b""))
+    return call.read(table, id, sums, by, keep).result()
 
 
 def plan(
-    sender_size: int, receiver_size: int, overlap: int, **options: Unpack[_options.PlanOptions]
+    sender_size: int, receiver_size: int, overlap: int, **options: Unpack[_keywords.PlanOptions]
 ) -> dict[str, Any]:
     """What a run would reveal, deliver and cost: the fields of `dppsi plan --json`."""
-    settings = _options.checked(options, _options.PlanOptions)
-    result: dict[str, Any] = json.loads(_core.plan(sender_size, receiver_size, overlap, settings))
-    return result
+    return dict(
+        Call("plan", options, sender_size=sender_size, receiver_size=receiver_size, overlap=overlap).report()
+    )
+
+
+def check(
+    data: Data | Path, *, id: Names = None, sums: Columns = None, **options: Unpack[_keywords.CheckOptions]
+) -> dict[str, Any]:
+    """How a column, a table or a file would be read: the fields of `dppsi check --json`."""
+    if not isinstance(data, str | os.PathLike):
+        return dict(Call("check", options).read(data, id, sums).report())
+    return dict(Call("check", options).read_file(data, id, sums).report())
+
+
+def keygen(path: Path) -> None:
+    """Write a new pre-shared key, with mode 0600. It never replaces a file."""
+    Call("keygen", {}, file=path).report()
+
+
+def ledger(path: Path, **options: Unpack[_keywords.LedgerOptions]) -> list[dict[str, Any]]:
+    """The charges in a ledger, oldest first. With `open` and `budget`, first record that data set's budget."""
+    return list(Call("ledger", options, file=path).report())
+
+
+def engines() -> list[dict[str, Any]]:
+    """What this machine can run, fastest first, and why not the rest."""
+    return list(Call("engines", {}).report())

@@ -1,6 +1,7 @@
 """From values of any type to the text that a CSV file would hold, or an error that names the type."""
 
 import base64
+import contextlib
 import datetime
 import decimal
 import enum
@@ -27,6 +28,7 @@ class Use(enum.Enum):
     UUID = "a UUID"  # likewise its 16
     AMOUNT = "an amount"
     TEXT = "text"
+    KEEP = "kept"  # not as text, but in its own type
 
     @property
     def is_id(self) -> bool:
@@ -86,6 +88,17 @@ def _of_object(value: object, use: Use) -> str | bytes | None:
 
 
 def from_objects(values: Iterable[object], use: Use) -> pa.Array:
+    if use is Use.KEEP:
+        values, use = list(values), Use.TEXT
+        # Arrow would round integers beside floats, and take times for dates.
+        kinds = set(map(type, values))
+        if len(kinds) > 1:
+            kinds = {type(value) for value in values if _of_object(value, use) is not None}
+        with contextlib.suppress(pa.ArrowException, OverflowError, TypeError, ValueError):
+            if len(kinds) <= 1:
+                return pa.array(values, from_pandas=True)
+        with contextlib.suppress(pa.ArrowInvalid):
+            return from_objects(values, use).cast(pa.string())
     return pa.array([value if type(value) is str else _of_object(value, use) for value in values], TEXT)
 
 
@@ -126,6 +139,8 @@ def without_views(array: pa.Array) -> pa.Array:
 def from_arrow(array: pa.Array, use: Use) -> pa.Array:
     kind = array.type
     is_a: Any = pa.types
+    if use is Use.KEEP:
+        return array
     if array.null_count == len(array):
         return pa.nulls(len(array), TEXT)
     if isinstance(kind, pa.BaseExtensionType):
@@ -155,3 +170,19 @@ def from_arrow(array: pa.Array, use: Use) -> pa.Array:
     except pa.ArrowException:
         pass
     return from_objects(array.to_pylist(), use)
+
+
+def common_type(one: pa.DataType, other: pa.DataType) -> pa.DataType:
+    """One that holds both, or else text."""
+    with contextlib.suppress(pa.ArrowException):
+        schemas = [pa.schema([("", kind)]) for kind in (one, other)]
+        return pa.unify_schemas(schemas, promote_options="permissive").field(0).type
+    return pa.large_binary() if "binary" in f"{one}{other}" else pa.large_string()
+
+
+def converted(array: pa.Array, kind: pa.DataType) -> pa.Array:
+    if array.null_count == len(array):
+        return pa.nulls(len(array), kind)
+    with contextlib.suppress(pa.ArrowNotImplementedError):
+        return array if array.type == kind else array.cast(kind)
+    return from_arrow(array, Use.TEXT).cast(kind)

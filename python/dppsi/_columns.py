@@ -1,7 +1,8 @@
 """From whatever holds a column to short arrays of text, one at a time, so that it is never copied whole."""
 
+import contextlib
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
 import pyarrow as pa
@@ -44,20 +45,41 @@ def _from_numpy(values: Any, use: Use) -> pa.Array:
 
 def _from_pandas(values: Any, use: Use) -> Iterator[pa.Array]:
     kind = values.dtype
+    if use is Use.KEEP and str(kind) != "object":
+        with contextlib.suppress(pa.ArrowException, TypeError):
+            kept = pa.array(values, from_pandas=True)
+            yield from kept.chunks if isinstance(kept, pa.ChunkedArray) else [kept]
+            return
     if str(kind) == "category":
         if len(values.categories) == 0:
             yield pa.nulls(len(values), TEXT)
             return
+        use = Use.TEXT if use is Use.KEEP else use
         words = pa.concat_arrays(list(texts_of(values.categories.take(values.codes.clip(0)), use)))
         yield pc.if_else(pa.array(values.codes >= 0), words, None)
     elif hasattr(kind, "numpy_dtype") and hasattr(values, "__arrow_array__") or hasattr(kind, "storage"):
         yield from texts_of(pa.array(values, from_pandas=True), use)
     elif hasattr(kind, "numpy_dtype") or hasattr(values, "to_dense"):
         yield _from_numpy(values.to_dense() if hasattr(values, "to_dense") else values.to_numpy(), use)
-    elif use is Use.TEXT:
+    elif use in (Use.TEXT, Use.KEEP):
         yield from_objects(values, use)
     else:
         raise refusal(kind, use)
+
+
+def copies_of(column: Any, count: int) -> Sequence[Column]:
+    """So that a column that can be read only once serves several uses."""
+    if (
+        count == 1
+        or library_of(column)
+        or isinstance(column, Sequence | Mapping | pa.Array | pa.ChunkedArray)
+    ):
+        return [column] * count
+    if hasattr(column, "__arrow_c_stream__"):
+        return [pa.chunked_array(column)] * count
+    return (
+        [pa.array(column)] * count if hasattr(column, "__arrow_c_array__") else itertools.tee(column, count)
+    )
 
 
 def texts_of(column: Any, use: Use) -> Iterator[pa.Array]:

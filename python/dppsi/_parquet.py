@@ -3,16 +3,17 @@
 import contextlib
 import io
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ._cells import Use, from_arrow
+from ._cells import Use, common_type, converted
 from ._columns import ROWS
 from ._errors import Error, FileError, ResourceError
+from ._kept import reader_of
 from ._result import mask_of
 from ._tables import Batch, Table, aligned, batches_of
 
@@ -56,22 +57,6 @@ def _opened(path: Path) -> Iterator[pq.ParquetFile]:
         )
 
 
-def _common_type(one: pa.DataType, other: pa.DataType) -> pa.DataType:
-    """One that holds both, or else text."""
-    with contextlib.suppress(pa.ArrowException):
-        schemas = [pa.schema([("", kind)]) for kind in (one, other)]
-        return pa.unify_schemas(schemas, promote_options="permissive").field(0).type
-    return pa.large_binary() if "binary" in f"{one}{other}" else pa.large_string()
-
-
-def _converted(array: pa.Array, kind: pa.DataType) -> pa.Array:
-    if array.null_count == len(array):
-        return pa.nulls(len(array), kind)
-    with contextlib.suppress(pa.ArrowNotImplementedError):
-        return array if array.type == kind else array.cast(kind)
-    return from_arrow(array, Use.TEXT).cast(kind)
-
-
 class Parts(Table):
     """The files of one table. They may differ in their columns, and in how they store them."""
 
@@ -97,7 +82,7 @@ class Parts(Table):
         elif not schema.equals(self.schema):
             kinds: dict[str, pa.DataType] = {}
             for field in (*self.schema, *schema):
-                kinds[field.name] = _common_type(kinds.get(field.name, field.type), field.type)
+                kinds[field.name] = common_type(kinds.get(field.name, field.type), field.type)
             self.schema = pa.schema(kinds)
 
     def progress_of(self, rows: int) -> int:
@@ -156,44 +141,47 @@ def _filtered(array: pa.Array, mask: pa.BooleanArray) -> pa.Array:
         )
 
 
-class Writer:
-    """Gathers the result into row groups of a useful size."""
+def _write(schema: pa.Schema, batches: Iterable[Batch], write: Callable[[bytes], None]) -> None:
+    """Gathers the batches into row groups of a useful size."""
+    with _naming("write the output as Parquet"):
+        file = pq.ParquetWriter(_Sink(write), schema)
+        waiting, size = [], 0
+        for arrays in batches:
+            waiting.append(pa.RecordBatch.from_arrays(arrays, schema=schema))
+            size += waiting[-1].get_total_buffer_size()
+            if size >= _ROW_GROUP_BYTES:
+                file.write_table(pa.Table.from_batches(waiting, schema))
+                waiting, size = [], 0
+        file.write_table(pa.Table.from_batches(waiting, schema))
+        file.close()
 
-    def __init__(self, write: Callable[[bytes], None]) -> None:
-        self._sink = _Sink(write)
-        self._schema = pa.schema([])
-        self._file: pq.ParquetWriter | None = None
-        self._waiting: list[pa.RecordBatch] = []
-        self._bytes = 0
 
-    def add_rows(self, table: Parts, bits: bytes) -> None:
-        self._schema, mask = table.schema, mask_of(bits, table.rows)
+def write_rows(table: Parts, bits: bytes, write: Callable[[bytes], None]) -> None:
+    def batches() -> Iterator[Batch]:
+        mask = mask_of(bits, table.rows)
         for part, piece in table.pieces(table.columns):
             size = len(piece[table.columns[0]])
             with _naming(f"write the rows of {part} as Parquet"):
-                self._add(
-                    [_converted(_filtered(piece[each.name], mask[:size]), each.type) for each in table.schema]
-                )
+                yield [
+                    converted(_filtered(piece[each.name], mask[:size]), each.type) for each in table.schema
+                ]
             mask = mask[size:]
 
-    def add_cells(self, columns: list[bytes], cells: list[bytes]) -> None:
-        """A text file's columns are all strings."""
-        with _naming("write the output as Parquet"):
-            self._schema = pa.schema([(name.decode(errors="replace"), pa.string()) for name in columns])
-            self._add([pa.array(cells[i :: len(columns)], pa.string()) for i in range(len(columns))])
+    _write(table.schema, batches(), write)
 
-    def close(self) -> None:
-        with _naming("write the output as Parquet"):
-            self._flush().close()
 
-    def _add(self, arrays: list[pa.Array]) -> None:
-        self._waiting.append(pa.RecordBatch.from_arrays(arrays, schema=self._schema))
-        self._bytes += self._waiting[-1].get_total_buffer_size()
-        if self._bytes >= _ROW_GROUP_BYTES:
-            self._flush()
-
-    def _flush(self) -> pq.ParquetWriter:
-        self._file = self._file or pq.ParquetWriter(self._sink, self._schema)
-        self._file.write_table(pa.Table.from_batches(self._waiting, self._schema))
-        self._waiting, self._bytes = [], 0
-        return self._file
+def write_stream(capsule: object, write: Callable[[bytes], None]) -> None:
+    """A text file's columns are all strings, even where its ids are raw."""
+    with _naming("write the output as Parquet"):
+        reader = reader_of(capsule)
+        schema = pa.schema(
+            (each.name, pa.string() if each.type == pa.binary() else each.type) for each in reader.schema
+        )
+    _write(
+        schema,
+        (
+            [array.cast(kind) for array, kind in zip(batch.columns, schema.types, strict=True)]
+            for batch in reader
+        ),
+        write,
+    )

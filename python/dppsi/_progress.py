@@ -26,7 +26,7 @@ class ProgressLine:
         if self._width:
             self._draw("", end="\r")
 
-    def __call__(self, stage: str, done: int, total: int, _warnings: list[str]) -> bool:
+    def show(self, stage: str, done: int, total: int) -> None:
         now = time.monotonic()
         if stage != self._stage:
             self._stage, self._stage_start = stage, now
@@ -38,7 +38,6 @@ class ProgressLine:
                     f": {done / total:.0%}, {(now - self._stage_start) * (total - done) / done:.0f} s left"
                 )
             self._draw(text)
-        return False
 
     def _draw(self, text: str, end: str = "") -> None:
         print("\r" + text.ljust(self._width), end=end, file=sys.stderr, flush=True)

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+    from ._core import Call
+    from ._kept import Kept
 
 
 def mask_of(bits: bytes, size: int) -> pa.BooleanArray:
@@ -39,8 +43,30 @@ class Result:
         return estimates
 
     @property
+    def table(self) -> pa.Table:
+        """The matching rows as they were read: the id columns, and those in `keep`. It is made when first used."""
+        if "_table" not in vars(self):
+            call = self._call()
+            vars(self)["_table"] = vars(self)["_kept"].table_of(call.rows())
+            call.drop_rows()
+        return vars(self)["_table"]
+
+    @property
+    def estimates_table(self) -> pa.Table:
+        """What the command's --estimates writes."""
+        from ._kept import reader_of
+
+        if "_estimates_table" not in vars(self):
+            vars(self)["_estimates_table"] = reader_of(self._call().estimates()).read_all()
+        return vars(self)["_estimates_table"]
+
+    @property
     def mask(self) -> pa.BooleanArray:
         """The same as `rows` in a bit for each row, for a table's `filter`."""
+        self._warn_of_order()
+        return self._mask()
+
+    def _mask(self) -> pa.BooleanArray:
         size = self.report["rows"]
         if "_bits" not in vars(self):
             bits = bytearray((size + 7) // 8)
@@ -49,6 +75,28 @@ class Result:
             vars(self)["_bits"] = bytes(bits)
         return mask_of(vars(self)["_bits"], size)
 
+    def _warn_of_order(self) -> None:
+        if not vars(self).get("_repeats_order", True):
+            warnings.warn(
+                "dppsi: rows and mask are places in the order in which the input was read, and a query or a stream "
+                "may give another order the next time; use result.table, with keep= for more columns",
+                stacklevel=3,
+            )
+
+    def _call(self) -> Call:
+        if "_native" not in vars(self):
+            raise ValueError("this result was not made by a match, so it has no tables")
+        call: Call = vars(self)["_native"]
+        return call
+
+    def __getstate__(self) -> dict[str, Any]:
+        made = (
+            {"_table": self.table, "_estimates_table": self.estimates_table}
+            if "_native" in vars(self)
+            else {}
+        )
+        return {name: value for name, value in vars(self).items() if name not in ("_native", "_kept")} | made
+
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> list[int]:
@@ -56,14 +104,21 @@ class Result:
                 raise AttributeError(name)
             import pyarrow.compute as pc
 
-            return vars(self).setdefault("rows", pc.indices_nonzero(self.mask).to_pylist())
+            self._warn_of_order()
+            return vars(self).setdefault("rows", pc.indices_nonzero(self._mask()).to_pylist())
 
 
 def result_of(
-    found: tuple[bytes, bytes], report: dict[str, Any], sender_report: dict[str, Any] | None = None
+    call: Call, report: dict[str, Any], sender_report: dict[str, Any] | None, kept: Kept, repeats_order: bool
 ) -> Result:
     """A list takes 40 bytes for each row, so it is left unmade."""
     result = Result([], report, sender_report)
     del vars(result)["rows"]
-    vars(result).update(_bits=found[0], _answers=found[1] or None)
+    vars(result).update(
+        _bits=call.mask(),
+        _answers=call.take_answers() or None,
+        _native=call,
+        _kept=kept,
+        _repeats_order=repeats_order,
+    )
     return result

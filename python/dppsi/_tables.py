@@ -1,5 +1,6 @@
 """Tables and streams, as the library reads them: batches of text, for the columns that it asks for."""
 
+import collections
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -7,8 +8,9 @@ from typing import Any
 import pyarrow as pa
 
 from ._cells import Use
-from ._columns import Column, library_of, texts_of
+from ._columns import Column, copies_of, library_of, texts_of
 from ._errors import UsageError
+from ._kept import Kept
 
 Data = Column | Mapping[str, Column]
 Names = str | Sequence[str] | None
@@ -49,10 +51,12 @@ def batches_of(name: str, column: Column, use: Use) -> Iterator[Batch]:
 class Table:
     """What dppsi._core calls. Progress is counted toward `size`, if that is known."""
 
+    name_alone = "id"
+
     def __init__(self, columns: list[str], id_columns: list[str], size: int) -> None:
         self.columns, self.id_columns, self.size = columns, id_columns, size
         self._batches: Iterator[Batch] = iter(())
-        self._current: object = None
+        self.kept = Kept()
 
     def read(self, wanted: list[tuple[str, Use]]) -> Iterator[Batch]:
         raise NotImplementedError
@@ -60,18 +64,20 @@ class Table:
     def progress_of(self, rows: int) -> int:
         return rows
 
-    def start(self, ids: list[str], amounts: list[str], texts: list[str], id_types: list[str]) -> None:
+    def start(
+        self, ids: list[str], amounts: list[str], texts: list[str], id_types: list[str], kept: list[str]
+    ) -> None:
         uses = [{"sha256": Use.DIGEST, "uuid": Use.UUID}.get(id_type, Use.ID) for id_type in id_types]
-        uses += [Use.AMOUNT] * len(amounts) + [Use.TEXT] * len(texts)
-        self._batches = self.read(list(zip([*ids, *amounts, *texts], uses, strict=True)))
+        uses += [Use.AMOUNT] * len(amounts) + [Use.TEXT] * len(texts) + [Use.KEEP] * len(kept)
+        self.kept.names = [name if name != _ALONE else self.name_alone for name in kept]
+        self._batches = self.read(list(zip([*ids, *amounts, *texts, *kept], uses, strict=True)))
 
     def next_batch(self) -> tuple[object, int] | None:
-        """The stream stays alive until the next call."""
-        self._current = None
         if (batch := next(self._batches, None)) is None:
             return None
-        self._current = pa.table(batch, names=[str(i) for i in range(len(batch))]).__arrow_c_stream__()
-        return self._current, self.progress_of(len(batch[0]))
+        self.kept.note(batch[len(batch) - len(self.kept.names) :])
+        stream = pa.table(batch, names=[str(i) for i in range(len(batch))]).__arrow_c_stream__()
+        return stream, self.progress_of(len(batch[0]))
 
 
 def _columns_of(value: Any) -> dict[str, Column] | None:
@@ -137,7 +143,7 @@ def _pieces_of(data: Any, has_names: bool) -> tuple[Iterator[dict[str, Column] |
     return None, rest if first else []
 
 
-def _names_of(names: Columns) -> list[str]:
+def names_of(names: Columns) -> list[str]:
     listed = [names] if isinstance(names, str) else list(() if names is None else names)
     if not all(isinstance(name, str) for name in listed):
         raise TypeError("expected names of columns, or a dict from names to columns")
@@ -147,45 +153,58 @@ def _names_of(names: Columns) -> list[str]:
 class Given(Table):
     """A caller's column, table or stream, and any columns of their own for sums and groups."""
 
-    def __init__(self, data: Data, id: Names, sums: Columns, by: Columns, has_own_names: bool) -> None:
+    def __init__(
+        self, data: Data, id: Names, sums: Columns, by: Columns, keep: Names, has_own_names: bool
+    ) -> None:
         """With `has_own_names`, the library may know the id columns without `id`."""
-        self.sums, self.by = _names_of(sums), _names_of(by)
+        self.sums, self.by, self.keep = names_of(sums), names_of(by), names_of(keep)
         self._own = {
             use: given if isinstance(given, Mapping) else {}
             for use, given in ((Use.AMOUNT, sums), (Use.TEXT, by))
         }
-        ids = _names_of(id)
+        ids = names_of(id)
         pieces, data = _pieces_of(data, bool(ids) or has_own_names)
         self.streams = pieces is not None
         first = {_ALONE: data} if pieces is None else next(pieces, None) or {}
         self._pieces = itertools.chain([first], pieces or ())
-        size = (
-            len(data)
-            if isinstance(data, pa.Table | pa.Array | pa.ChunkedArray) or hasattr(data, "shape")
-            else 0
+        is_in_memory = isinstance(data, pa.Table | pa.Array | pa.ChunkedArray | pa.RecordBatch) or (
+            library_of(data) and hasattr(data, "shape")
         )
+        size = len(data) if is_in_memory else 0
+        # Files keep their order, and a query or a stream of unknown origin need not.
+        is_stored = type(data).__name__ in ("ParquetFile", "FileSystemDataset", "InMemoryDataset")
+        self.repeats_order = bool(
+            not self.streams or is_in_memory or is_stored or isinstance(data, Sequence | Mapping)
+        )
+        if not self.streams and library_of(data) and isinstance(name := getattr(data, "name", None), str):
+            self.name_alone = name or self.name_alone
         if not self.streams or not first:
             ids = ids[:1] if self.streams and ids else [_ALONE]
             if not first or (hasattr(data, "__len__") and len(data) == 0):
-                first.update(dict.fromkeys([*ids, *self.sums, *self.by], ()))
+                first.update(dict.fromkeys([*ids, *self.sums, *self.by, *self.keep], ()))
         elif not ids:
             ids = (
-                [name for name in first if name not in self.sums + self.by] if len(first) > 1 else list(first)
-            )
+                [name for name in first if name not in self.sums + self.by + self.keep]
+                if len(first) > 1
+                else list(first)
+            ) or [name for name in first if name not in self.sums + self.by]
             if len(ids) != 1 and has_own_names:
                 ids = []
             elif len(ids) != 1:
                 raise TypeError(f"expected one column, or id= with one of {', '.join(list(first)[:20])}")
+        self._inner_names = set(first)
         own = [name for columns in self._own.values() for name in columns]
         super().__init__(list(dict.fromkeys([*first, *own])), ids, size)
 
     def read(self, wanted: list[tuple[str, Use]]) -> Iterator[Batch]:
-        inner = [(name, use) for name, use in wanted if name not in self._own.get(use, {})]
+        def owner_of(name: str, use: Use) -> Use | None:
+            uses = self._own if use is Use.KEEP and name not in self._inner_names else [use]
+            return next((each for each in uses if name in self._own.get(each, {})), None)
+
+        inner = [(name, use) for name, use in wanted if owner_of(name, use) is None]
         outer = [each for each in wanted if each not in inner]
-        streams = [
-            self._read_pieces(inner),
-            *(batches_of(name, self._own[use][name], use) for name, use in outer),
-        ]
+        own = [self._own[owner_of(name, use) or use][name] for name, use in outer]
+        streams = [self._read_pieces(inner), *_streams_of(outer, own)]
         places = [(inner + outer).index(each) for each in wanted]
         return ([batch[place] for place in places] for batch in aligned(streams))
 
@@ -193,4 +212,16 @@ class Given(Table):
         for piece in self._pieces:
             if piece is None or any(name not in piece for name, _ in wanted):
                 raise UsageError("every batch of a stream needs the columns of the first")
-            yield from aligned([batches_of(name, piece[name], use) for name, use in wanted])
+            yield from aligned(_streams_of(wanted, [piece[name] for name, _ in wanted]))
+
+
+def _streams_of(wanted: list[tuple[str, Use]], columns: list[Column]) -> list[Iterator[Batch]]:
+    counts = collections.Counter(map(id, columns))
+    copies = {
+        key: iter(copies_of(column, counts[key]))
+        for key, column in {id(each): each for each in columns}.items()
+    }
+    return [
+        batches_of(name, next(copies[id(column)]), use)
+        for (name, use), column in zip(wanted, columns, strict=True)
+    ]

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import json
-import logging
-import os
+import warnings
 from typing import TYPE_CHECKING, Any, Unpack
 
-from . import _core, _options
-from ._calls import call, table_of
+from . import _keywords
+from ._calls import Call
 from ._options import Path
-from ._result import Result, result_of
+from ._result import Result
 
 if TYPE_CHECKING:
     import threading
@@ -21,17 +19,15 @@ __all__ = ["answer", "ask", "build", "finish", "match", "quota", "serve", "show"
 
 
 def build(
-    ids: Data, index: Path, secret: Path, *, id: Names = None, **options: Unpack[_options.BuildOptions]
+    ids: Data, index: Path, secret: Path, *, id: Names = None, **options: Unpack[_keywords.BuildOptions]
 ) -> dict[str, Any]:
     """Make an index and its secret, neither of which may exist. Returns the report."""
-    settings = _options.checked(options, _options.BuildOptions, index=index, secret=secret)
-    return call(_core.build, settings, table_of(ids, settings, id))[0]
+    return dict(Call("index build", options, index=index, secret=secret).read(ids, id).report())
 
 
 def show(index: Path) -> dict[str, Any]:
     """Check an index, and get its digest and settings."""
-    info: dict[str, Any] = json.loads(_core.show(os.fspath(index)))
-    return info
+    return dict(Call("index show", {}, index=index).report())
 
 
 def serve(
@@ -39,20 +35,13 @@ def serve(
     secret: Path,
     *,
     listen: str,
-    stop: threading.Event | None = None,
     reload: threading.Event | None = None,
-    **options: Unpack[_options.ServeOptions],
+    **options: Unpack[_keywords.ServeOptions],
 ) -> dict[str, Any]:
     """Answer receivers until `stop` is set, and return the report. Refusals go to the logger `dppsi`.
 
     Setting `reload` does what SIGHUP does to the command, and the server clears it.
     """
-    settings = _options.checked(options, _options.ServeOptions, index=index, secret=secret, listen=listen)
-
-    def watch(_stage: str, _done: int, _total: int, warnings: list[str]) -> bool:
-        for text in warnings:
-            logging.getLogger("dppsi").warning(text)
-        return stop is not None and stop.is_set()
 
     def should_reload() -> bool:
         if reload is None or not reload.is_set():
@@ -60,16 +49,14 @@ def serve(
         reload.clear()
         return True
 
-    report: dict[str, Any] = json.loads(_core.serve(settings, watch, should_reload)[0])
-    return report
+    call = Call("index serve", options, index=index, secret=secret, listen=listen)
+    call.should_reload = should_reload
+    return dict(call.report())
 
 
-def quota(secret: Path, **options: Unpack[_options.QuotaOptions]) -> dict[str, Any]:
+def quota(secret: Path, **options: Unpack[_keywords.QuotaOptions]) -> dict[str, Any]:
     """Get the queries that are used and left, in total and for each partner."""
-    report: dict[str, Any] = json.loads(
-        _core.quota(_options.checked(options, _options.QuotaOptions, secret=secret))
-    )
-    return report
+    return dict(Call("index quota", options, secret=secret).report())
 
 
 def match(
@@ -80,12 +67,17 @@ def match(
     id: Names = None,
     sums: Columns = None,
     by: Columns = None,
-    **options: Unpack[_options.MatchOptions],
+    keep: Names = None,
+    **options: Unpack[_keywords.MatchOptions],
 ) -> Result:
     """Match against a served index. It is downloaded to `index` when that copy is missing or stale."""
-    settings = _options.checked(options, _options.MatchOptions, connect=connect, index=index)
-    report, found = call(_core.match, settings, table_of(ids, settings, id, sums, by))
-    return result_of(found, report)
+    if index == "":
+        warnings.warn("dppsi: index is empty, and has no effect", stacklevel=2)
+    return (
+        Call("index match", options, connect=connect, index=index or None)
+        .read(ids, id, sums, by, keep)
+        .result()
+    )
 
 
 def ask(
@@ -95,23 +87,17 @@ def ask(
     request: Path,
     *,
     id: Names = None,
-    **options: Unpack[_options.AskOptions],
+    **options: Unpack[_keywords.AskOptions],
 ) -> dict[str, Any]:
     """Write a request for the index's owner, and the secret state that finish() needs. Returns the report."""
-    settings = _options.checked(
-        options, _options.AskOptions, step="ask", index=index, state_file=state, request=request
-    )
-    return call(_core.match, settings, table_of(ids, settings, id))[0]
+    return dict(Call("index ask", options, index=index, state=state, request=request).read(ids, id).report())
 
 
 def answer(
-    secret: Path, request: Path, response: Path, **options: Unpack[_options.AnswerOptions]
+    secret: Path, request: Path, response: Path, **options: Unpack[_keywords.AnswerOptions]
 ) -> dict[str, Any]:
     """Turn a request into a response. Returns the report."""
-    settings = _options.checked(
-        options, _options.AnswerOptions, secret=secret, request=request, response=response
-    )
-    return call(_core.answer, settings)[0]
+    return dict(Call("index answer", options, secret=secret, request=request, response=response).report())
 
 
 def finish(
@@ -123,11 +109,9 @@ def finish(
     id: Names = None,
     sums: Columns = None,
     by: Columns = None,
-    **options: Unpack[_options.FinishOptions],
+    keep: Names = None,
+    **options: Unpack[_keywords.FinishOptions],
 ) -> Result:
     """Get the result from a response, for the same ids as ask() had."""
-    settings = _options.checked(
-        options, _options.FinishOptions, step="finish", index=index, state_file=state, response=response
-    )
-    report, found = call(_core.match, settings, table_of(ids, settings, id, sums, by))
-    return result_of(found, report)
+    call = Call("index finish", options, index=index, state=state, response=response)
+    return call.read(ids, id, sums, by, keep).result()

@@ -1,6 +1,7 @@
 """Today's code with the release that DPPSI_RELEASE names, whose programs are in DPPSI_RELEASED."""
 
 import os
+import re
 from pathlib import Path
 
 import indexes
@@ -14,6 +15,8 @@ pytestmark = pytest.mark.skipif(not RELEASED.name, reason="scripts/test-released
 OLD = {"program": RELEASED / "dppsi"}
 IS_FIRST = os.environ.get("DPPSI_RELEASE") == "1.0"
 first_alone = pytest.mark.skipif(not IS_FIRST, reason="later releases have these")
+before_ot = pytest.mark.skipif(os.environ.get("DPPSI_RELEASE", "") >= "1.2", reason="release 1.2 has these")
+with_ot = pytest.mark.skipif(os.environ.get("DPPSI_RELEASE", "") < "1.2", reason="release 1.2 brought ot")
 with_index = pytest.mark.skipif(IS_FIRST, reason="release 1.0 has no index")
 
 
@@ -123,6 +126,36 @@ def test_it_is_told_to_upgrade_for_a_count():
     assert run_json("ledger l") == run_json("ledger old") == []
 
 
+@with_ot
+@pytest.mark.parametrize("old_role", ["sender", "receiver"])
+def test_it_runs_ot(old_role):
+    expected = write_sets(3000)
+    start_old, start_new = (sender, receiver) if old_role == "sender" else (receiver, sender)
+    for party in (
+        start_old(port := free_port(), "--protocol ot --exact", **OLD),
+        start_new(port, "--protocol ot --exact"),
+    ):
+        party.ends()
+    assert output() == expected
+
+
+@with_ot
+def test_its_answers_combine():
+    expected = write_sets(200)
+    run("local --sender s.csv --receiver r.csv --id id --exact --answers a", **OLD)
+    run("combine --input r.csv --answers a --any --output out.csv")
+    assert output() == expected
+
+
+@pytest.mark.parametrize("command", ["send", "receive", "local", "plan", "check", "ledger"])
+def test_each_of_its_flags_is_still_there(command):
+    old, new = (
+        set(re.findall(r"^  (--[a-z-]+)", run(f"{command} --help", **each).out, re.M)) for each in (OLD, {})
+    )
+    assert old <= new
+
+
+@before_ot
 @pytest.mark.parametrize("old_role", ["sender", "receiver"])
 def test_it_is_told_to_upgrade_for_ot(old_role):
     write_sets(50)
@@ -173,6 +206,7 @@ def test_its_receivers_can_be_partners():
 
 
 @with_index
+@before_ot
 def test_it_answers_probes_and_does_not_misread_them():
     expected = write_sets(200)
     run(indexes.BUILD + " --exact")
@@ -202,6 +236,7 @@ def write_sets_that_the_newest_rules_change(size):
     return "b'x',1\n202-555-XXXX,1\n"
 
 
+@before_ot
 @pytest.mark.parametrize("old_role", ["sender", "receiver"])
 def test_it_is_warned_of_where_the_newest_rules_changed_an_id(old_role):
     write_sets_that_the_newest_rules_change(10)
@@ -211,6 +246,7 @@ def test_it_is_warned_of_where_the_newest_rules_changed_an_id(old_role):
     old.ends()
 
 
+@before_ot
 def test_its_state_finishes_without_the_newest_rules():
     last_rows = write_sets_that_the_newest_rules_change(3000)
     port = free_port()
@@ -225,6 +261,7 @@ def test_its_state_finishes_without_the_newest_rules():
 
 
 @with_index
+@before_ot
 def test_its_request_finishes_without_the_newest_rules_and_its_index_is_warned_of():
     last_rows = write_sets_that_the_newest_rules_change(10)
     for step in indexes.BUILD + " --exact", indexes.ASK, indexes.ANSWER:

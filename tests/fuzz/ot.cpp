@@ -24,7 +24,8 @@ std::vector<Bytes> fuzz_seeds() {
   for (const Role peer : {Role::receiver, Role::sender}) {
     Bytes script = start_script(peer);
     add_frame(script, Kind::ack, 0,
-              value_bytes(Extras{.modes = {.id_edition = 1, .protocol = Protocol::ot}}));
+              value_bytes(Extras{
+                  .modes = std::bit_cast<ModesBytes>(Modes{.id_edition = 1, .protocol = Protocol::ot})}));
     std::uint64_t number = 0;
     const auto add = [&](Kind kind, ByteSpan payload) {
       add_frame(script, kind, number++, payload);

@@ -36,7 +36,10 @@ inline Bytes start_script(Role peer) {
   Bytes script(1, peer == Role::receiver ? 0 : 1);
   const Terms terms{peer, 0, 1, 0, kIdRulesVersion, 1, 1, 0.75, 0.25, 0.1, 2};
   append(script, value_bytes(Preamble()));
-  append(script, value_bytes(Hello{.terms = terms, .run = {1}, .window = kLeastWindow, .timeout_ms = 1000}));
+  append(script, value_bytes(Hello{.terms = std::bit_cast<TermsBytes>(terms),
+                                   .run = {1},
+                                   .window = kLeastWindow,
+                                   .timeout_ms = 1000}));
   return script;
 }
 

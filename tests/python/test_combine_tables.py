@@ -74,5 +74,5 @@ def test_mistakes():
         dppsi.combine(CRM, {"email": kept["email"]}, rule="most")
     with pytest.raises(dppsi.FileError, match="'email'"):
         dppsi.combine(CRM, {"email": kept["email"].answers[:-1]}, rule="any")
-    with pytest.raises(dppsi.UsageError, match="count-only"):
+    with pytest.raises(dppsi.UsageError, match="count_only"):
         dppsi.local([1], [1], count_only=True, answers=True)

@@ -1,4 +1,4 @@
-"""Every example in the docs runs. Those in C++ and Python are whole programs."""
+"""Every example in the docs runs. Those in C, C++ and Python are whole programs."""
 
 import functools
 import gzip
@@ -17,17 +17,17 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SAMPLES = [
     pytest.param(language, code, id=f"{page.name}-{language}")
     for page in PAGES
-    for language, code in re.findall(r"```(cpp|python)\n(.*?)```", page.read_text(), re.DOTALL)
+    for language, code in re.findall(r"```(c|cpp|python)\n(.*?)```", page.read_text(), re.DOTALL)
 ]
 
 
 @pytest.mark.parametrize(("language", "code"), SAMPLES)
 def test_sample_runs(language, code, tmp_path):
     command = [sys.executable, "-c", code]
-    if language == "cpp":
+    if language != "python":
         library = ROOT / "build/lib"
         flags = [
-            "-std=c++20",
+            "-std=c++20" if language == "cpp" else "-std=c99",
             "-Wall",
             "-Werror",
             f"-I{ROOT}/include",
@@ -35,9 +35,12 @@ def test_sample_runs(language, code, tmp_path):
             f"-Wl,-rpath,{library}",
         ]
         command = [tmp_path / "sample"]
-        compiler = os.environ.get("CXX", "c++")
+        compiler = os.environ.get("CXX", "c++") if language == "cpp" else "cc"
         subprocess.run(
-            [compiler, *flags, "-xc++", "-", "-ldppsi", "-o", *command], input=code, text=True, check=True
+            [compiler, *flags, "-x" + language.replace("pp", "++"), "-", "-ldppsi", "-o", *command],
+            input=code,
+            text=True,
+            check=True,
         )
     assert subprocess.run(command, cwd=tmp_path, check=True, stdout=subprocess.PIPE, timeout=120).stdout
 
@@ -57,7 +60,7 @@ def write_example_files():
 
 def shell_commands(page):
     for language, code in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
-        assert language in ("cpp", "python", "sh", "toml", "text")
+        assert language in ("c", "cpp", "python", "sh", "toml", "text")
         if named := re.match(r"# (\w+\.toml)\n", code):
             Path(named[1]).write_text(code)
         elif language == "toml":
@@ -138,8 +141,9 @@ def test_the_library_exports_only_its_public_api():
         re.findall(r"(?:class|struct) DPPSI_API (\w+)", headers)
         + re.findall(r"DPPSI_API [^;{(]*?(\w+)\(", headers)
     )
+    in_c = set(re.findall(r"DPPSI_C_API [^;(]*?(dppsi_\w+)\(", (ROOT / "include/dppsi/dppsi.h").read_text()))
     exported = {
-        re.match(r"(?:\w+ )*dppsi::(\w+)", line.split(maxsplit=2)[2])[1]
+        re.match(r"(?:(?:\w+ )*dppsi::)?(\w+)", line.split(maxsplit=2)[2])[1]
         for line in listing.stdout.splitlines()
     }
-    assert {"Sender", "plan"} <= exported <= public
+    assert {"Sender", "plan", "dppsi_job_run"} | in_c <= exported <= public | in_c

@@ -159,7 +159,7 @@ def test_the_protocol_can_be_chosen():
     assert result.rows == [1, 2] and result.report["protocol"] == "ot"
     assert dppsi.plan(100, 100, 50, protocol="ot")["recall"] > 0.95
     for option in {"delta": 1e-12}, {"sample_rate": 0.9}, {"count_only": True}, {"state": "state"}:
-        with pytest.raises(dppsi.UsageError, match="cannot go with --protocol ot"):
+        with pytest.raises(dppsi.UsageError, match='cannot go with protocol="ot"'):
             dppsi.local(["a"], ["a"], protocol="ot", **option)
 
 

@@ -122,7 +122,7 @@ def test_a_count():
     result = dppsi.local(range(500), range(300, 900), count_only=True, epsilon=20)
     assert (result.rows, result.estimates["overlap"]["value"]) == ([], 200)
     assert dppsi.plan(500, 600, 200, count_only=True)["overlap_error"] == 1
-    with pytest.raises(dppsi.UsageError, match="count-only"):
+    with pytest.raises(dppsi.UsageError, match="count_only"):
         dppsi.local([], CRM, id="Email", by="shop", count_only=True)
 
 

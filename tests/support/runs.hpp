@@ -6,7 +6,7 @@
 
 #include "bench/null_engine.hpp"
 #include "protocol/api/access.hpp"
-#include "protocol/link/messages.hpp"
+#include "protocol/party/terms.hpp"
 
 namespace dppsi::test {
 

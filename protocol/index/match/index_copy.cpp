@@ -45,7 +45,7 @@ void IndexCopy::open_stored(bool warns) {
 
 // Matches that share a copy download it one at a time.
 void IndexCopy::claim_part() {
-  if (path_.empty()) part_ = File::unnamed(spill_folder(resources_.options));
+  if (path_.empty()) part_ = File::unnamed(spill_folder(resources_.options.temp_dir));
   const std::string part = path_ + ".dppsi-part";
   if (!part_) {
     refuse_precious(part, "index");

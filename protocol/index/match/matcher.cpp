@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 #include <sodium.h>
 
-#include "protocol/link/messages.hpp"
+#include "protocol/party/terms.hpp"
 
 namespace dppsi {
 namespace {
@@ -152,16 +152,15 @@ void Matcher::finish(const IndexFile& index, const PointFile& response, const De
                      ReceiverReport& report) {
   resources.monitor.begin("unmask", party.declared);
   probes_.check(response, index.head());
-  const Tape bits = look_up_all(index, response);
-  Outcome outcome(party, {"index", index.head().digest, {index.head().shape.values.rates(), 1}});
-
   // A response can be finished again with other amounts, so each publication has its own noise and charge.
   const Key noise = Key::random();
-  estimator_.read(
-      party, bits, {{party.declared}, 0, 1},
-      [&](std::size_t sum) { return noise.derive("publication", sum); }, outcome, report);
-  payment_->pay(release_of(noise.derive("charge")), index.head().shape.size);
-  deliver(outcome, report);
+  LastStage{.source = {"index", index.head().digest, {index.head().shape.values.rates(), 1}},
+            .bits = look_up_all(index, response),
+            .places = {{party.declared}, 0, 1},
+            .noise = [&](std::size_t sum) { return noise.derive("publication", sum); },
+            .release = release_of(noise.derive("charge")),
+            .peer_size = index.head().shape.size}
+      .run(party, estimator_, *payment_, deliver, report);
 }
 
 void Matcher::fill_report(const IndexHead& index, ReceiverReport& report) {

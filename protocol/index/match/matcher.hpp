@@ -6,7 +6,7 @@
 #include "protocol/index/match/unmasking.hpp"
 #include "protocol/index/point_file.hpp"
 #include "protocol/party/payment.hpp"
-#include "protocol/result/estimator.hpp"
+#include "protocol/result/last_stage.hpp"
 
 namespace dppsi {
 

@@ -1,16 +1,14 @@
 #include "protocol/index/serve/partners.hpp"
 
-#include <fcntl.h>
 #include <fmt/core.h>
-#include <toml++/toml.h>
 
 #include <algorithm>
 #include <cmath>
 #include <filesystem>
 
 #include "dppsi/error.hpp"
+#include "host/formats/settings_file.hpp"
 #include "host/net/key_file.hpp"
-#include "host/system/file.hpp"
 
 namespace dppsi {
 namespace {
@@ -37,11 +35,8 @@ class PartnersFile {
  private:
   // The parser's own words may quote the file, which by mistake may be a key.
   toml::table parse() const {
-    std::string text(16 * kMiB, 0);
-    text.resize(File(path_, O_RDONLY).read_next(writable_bytes(text)));
-    if (text.size() == 16 * kMiB) throw UsageError(path_ + " is too large for a partners file");
     try {
-      return toml::parse(text);
+      return parse_toml(read_settings_file(path_), path_);
     } catch (const toml::parse_error& error) {
       const bool repeats = error.description().find("redefine") != std::string_view::npos;
       throw UsageError(fmt::format(

@@ -107,7 +107,8 @@ std::vector<std::vector<std::string>> Matches::candidates(const std::vector<std:
   return candidates;
 }
 
-void Matches::choose_keys(const std::vector<std::string>& columns, const std::vector<std::string>& given) {
+void Matches::choose_keys(const std::vector<std::string>& columns, const std::vector<std::string>& given,
+                          Monitor& monitor) {
   keys_.clear();
   for (auto match = all_.begin(); match != all_.end(); ++match) {
     const std::vector<std::string> own = id_columns_for(*match, columns, given);
@@ -117,6 +118,11 @@ void Matches::choose_keys(const std::vector<std::string>& columns, const std::ve
     match->key = twin != match ? twin->key : keys_.size();
     const AnswersInfo& info = match->answers.info();
     if (twin == match) keys_.push_back({Normaliser(info.rules, info.edition), own});
+  }
+  const std::vector<std::string> used = columns_of(keys_);
+  for (const std::string& name : given) {
+    if (find_columns(used, name).empty())
+      monitor.warn(fmt::format("--id {} has no effect: the answers name their own id columns", name));
   }
 }
 

@@ -31,7 +31,8 @@ class Matches {
   std::vector<std::vector<std::string>> candidates(const std::vector<std::string>& given) const;
 
   // Matches with the same columns and rules share a key. Until this call, each has its own.
-  void choose_keys(const std::vector<std::string>& columns, const std::vector<std::string>& given);
+  void choose_keys(const std::vector<std::string>& columns, const std::vector<std::string>& given,
+                   Monitor& monitor);
 
   std::vector<CombinedMatch> report() const;
 

@@ -9,6 +9,7 @@
 #include "host/ids/normaliser.hpp"
 #include "host/rows/reading.hpp"
 #include "protocol/link/link.hpp"
+#include "protocol/party/terms.hpp"
 
 namespace dppsi {
 
@@ -18,8 +19,10 @@ class Meeting {
   Meeting(const RunOptions& options, Team& team, Monitor& monitor, const Normaliser& normaliser,
           const Terms& terms);
 
-  // Starts connecting. Of `hello`, only what names the run and its progress is used.
-  void open(Channel& channel, std::uint16_t id_parts, Hello hello, const LinkRules& rules, Journal& journal);
+  // Starts connecting. The meeting adds the terms and the timeout to `hello`, and the checks to `rules`.
+  // `on_restart` says what to do when the party with that role is in a run that the other does not have.
+  void open(Channel& channel, std::uint16_t id_parts, Hello hello, LinkRules rules, Journal& journal,
+            std::string (*on_restart)(Role));
 
   // From now on, a failure of the link stops the party's other work.
   void watch_link();
@@ -53,6 +56,7 @@ class Meeting {
 
   Terms terms;
   Hello peer;  // for the protocol to fill in
+  Terms peer_terms() const { return terms_of(peer); }
 
  protected:
   const RunOptions& options_;

@@ -1,8 +1,8 @@
-#include "cli/result_file.hpp"
+#include "protocol/job/result_file.hpp"
 
 #include "host/system/rescue.hpp"
 
-namespace dppsi::cli {
+namespace dppsi::job {
 
 void ResultFile::attempt(const std::function<void(AtomicFile&)>& step) {
   try {
@@ -35,4 +35,4 @@ void ResultFile::commit() {
   if (failure_) throw_with(*failure_, ". Its content is kept in " + kept_in_ + "/" + name_);
 }
 
-}  // namespace dppsi::cli
+}  // namespace dppsi::job

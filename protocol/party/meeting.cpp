@@ -1,4 +1,4 @@
-#include "protocol/link/meeting.hpp"
+#include "protocol/party/meeting.hpp"
 
 #include <fmt/core.h>
 
@@ -15,17 +15,28 @@ Meeting::Meeting(const RunOptions& options, Team& team, Monitor& monitor, const 
   terms.id_rules = kIdRulesVersion;
 }
 
-void Meeting::open(Channel& channel, std::uint16_t id_parts, Hello hello, const LinkRules& rules,
-                   Journal& journal) {
+void Meeting::open(Channel& channel, std::uint16_t id_parts, Hello hello, LinkRules rules, Journal& journal,
+                   std::string (*on_restart)(Role)) {
   terms.id_parts = id_parts;
-  hello.terms = terms;
-  hello.window = static_cast<std::uint32_t>(rules.window);
+  hello.terms = std::bit_cast<TermsBytes>(terms);
   hello.timeout_ms = static_cast<std::uint32_t>(options_.timeout_seconds * 1000);
-  const Modes modes{.id_edition = static_cast<std::uint8_t>(normaliser_.edition()),
+  const Modes modes{.id_edition = static_cast<std::uint8_t>(normaliser_.rules().edition),
                     .id_custom = static_cast<std::uint8_t>(normaliser_.custom()),
                     .count_only = static_cast<std::uint8_t>(options_.count_only),
                     .protocol = protocol_named(options_.protocol)};
-  if (team_.leads()) link_.emplace(channel, hello, modes, rules, journal, monitor_);
+  rules.check_preamble = check_preamble;
+  rules.check_hello = [on_restart](const Hello& own, const Hello& theirs) {
+    check_terms(terms_of(own), terms_of(theirs));
+    for (const auto& [one, other] : {std::pair(own, theirs), {theirs, own}}) {
+      if (one.peer_run != RunId{} && one.peer_run != other.run)
+        throw PeerError(on_restart(terms_of(one).role));
+    }
+  };
+  rules.check_modes = [role = terms.role, modes](const std::optional<ModesBytes>& theirs) {
+    check_modes(role, modes, theirs ? std::optional(std::bit_cast<Modes>(*theirs)) : std::nullopt);
+  };
+  if (team_.leads())
+    link_.emplace(channel, hello, std::bit_cast<ModesBytes>(modes), std::move(rules), journal, monitor_);
 }
 
 void Meeting::watch_link() {
@@ -53,7 +64,7 @@ void Meeting::attend(const std::function<void()>& steps) {
 void Meeting::require_some_id(const Reading& reading) {
   if (link_ && reading.rows.kept() == 0 && reading.rows.count(Skip::invalid) > 0)
     link_->listen_for_disagreement();
-  if (!normaliser_.as_in_1_0()) reading.require_some_id(options_.ids);
+  if (normaliser_.rules().needs_a_valid_id) reading.require_some_id(options_.ids);
 }
 
 void Meeting::admit_peer_size(std::uint64_t declared) const {
@@ -64,12 +75,13 @@ void Meeting::admit_peer_size(std::uint64_t declared) const {
 }
 
 void Meeting::compare_id_rules(const Reading& reading) {
-  const std::optional<Modes> modes = link_ ? link_->peer_modes() : std::nullopt;
-  if (!modes) return;
-  if (const auto warning = reading.warning_of(static_cast<Edition>(modes->id_edition), "the peer"))
+  const std::optional<ModesBytes> heard = link_ ? link_->peer_modes() : std::nullopt;
+  if (!heard) return;
+  const auto modes = std::bit_cast<Modes>(*heard);
+  if (const auto warning = reading.warning_of(static_cast<Edition>(modes.id_edition), "the peer"))
     monitor_.warn(*warning);
-  if (terms.id_origin != 0 && peer.terms.id_origin != 0 &&
-      modes->id_custom != static_cast<std::uint8_t>(normaliser_.custom()))
+  if (terms.id_origin != 0 && peer_terms().id_origin != 0 &&
+      modes.id_custom != static_cast<std::uint8_t>(normaliser_.custom()))
     monitor_.warn(kOtherPlatform);
 }
 

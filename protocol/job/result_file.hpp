@@ -1,4 +1,4 @@
-// A file of results that the command writes itself. If that fails, they are kept elsewhere.
+// A file of results that a job writes itself. If that fails, they are kept elsewhere.
 #pragma once
 
 #include <memory>
@@ -7,7 +7,7 @@
 #include "host/formats/packer.hpp"
 #include "host/system/file.hpp"
 
-namespace dppsi::cli {
+namespace dppsi::job {
 
 class ResultFile {
  public:
@@ -23,6 +23,11 @@ class ResultFile {
   // After a failure, throws an error that says where the content is.
   void commit();
 
+  void write_whole(std::string_view text) {
+    write(text);
+    commit();
+  }
+
  private:
   void write_bytes(std::string_view bytes);
   void attempt(const std::function<void(AtomicFile&)>& step);
@@ -36,4 +41,4 @@ class ResultFile {
   std::string kept_in_;
 };
 
-}  // namespace dppsi::cli
+}  // namespace dppsi::job

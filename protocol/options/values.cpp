@@ -1,14 +1,17 @@
-#include "cli/values.hpp"
+#include "protocol/options/values.hpp"
 
 #include <fmt/core.h>
 
 #include <charconv>
+#include <clocale>
 #include <cmath>
+#include <cstdlib>
 #include <string_view>
 
 #include "dppsi/error.hpp"
+#include "host/ids/unicode.hpp"
 
-namespace dppsi::cli {
+namespace dppsi::options {
 namespace {
 
 // NaN if the text does not start with a number.
@@ -20,7 +23,42 @@ double take_number(std::string_view& text) {
 
 }  // namespace
 
+bool parse_switch(const std::string& text, const std::string& flag) {
+  const std::string word = ' ' + ascii_lower(text) + ' ';
+  if (std::string_view(" true yes on enable t y + ").find(word) != std::string_view::npos) return true;
+  if (std::string_view(" false no off disable f n - ").find(word) != std::string_view::npos) return false;
+  std::string_view rest = text;
+  if (const double number = take_number(rest); rest.empty() && number == std::floor(number))
+    return number > 0;
+  throw UsageError(fmt::format("{} takes true or false, not '{}'", flag, text));
+}
+
+double parse_number(const std::string& text, const std::string& flag) {
+  // The program that holds the library may have set another locale.
+  static auto* const plain = newlocale(LC_ALL_MASK, "C", nullptr);
+  char* end = nullptr;
+  const double value = strtod_l(text.c_str(), &end, plain);
+  if (text.empty() || end != text.data() + text.size())
+    throw UsageError(fmt::format("{} takes a number, not '{}'", flag, text));
+  return value;
+}
+
+std::vector<std::string> split_at_commas(const std::string& text) {
+  std::vector<std::string> items;
+  for (std::size_t at = 0; at < text.size();) {
+    const std::size_t end = std::min(text.find(',', at), text.size());
+    const std::size_t first = std::min(text.find_first_not_of(' ', at), end);
+    if (first < end) items.push_back(text.substr(first, text.find_last_not_of(' ', end - 1) + 1 - first));
+    at = end + 1;
+  }
+  return items;
+}
+
 std::uint64_t parse_count(const std::string& text, const std::string& flag) {
+  std::uint64_t whole = 0;
+  if (const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), whole);
+      error == std::errc() && end == text.data() + text.size())
+    return whole;
   std::string digits = text;
   for (std::size_t end = digits.size(); end > 4 && (digits[end - 4] == ',' || digits[end - 4] == '_');
        end -= 4)
@@ -66,4 +104,4 @@ std::pair<double, double> parse_range(const std::string& text, const std::string
   return {low, high};
 }
 
-}  // namespace dppsi::cli
+}  // namespace dppsi::options

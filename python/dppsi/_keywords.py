@@ -1,0 +1,164 @@
+"""The keywords' types. dppsi-manual writes this file from the table of options."""
+
+from collections.abc import Sequence
+from typing import Literal, TypedDict
+
+from ._options import CallOptions, Path
+
+class _3(TypedDict, total=False):
+    listen: str
+    connect: str
+    connections: int
+
+class _4(TypedDict, total=False):
+    receiver_ledger: Path
+    receiver_budget: float
+    receiver_dataset: str
+
+class _7(TypedDict, total=False):
+    max_peer_size: int
+    state: Path
+
+class _8(TypedDict, total=False):
+    target_precision: float
+
+class _D(TypedDict, total=False):
+    p_x: float
+    q: float
+
+class _E(TypedDict, total=False):
+    sample_rate: float
+    receiver_epsilon: float
+    delta: float
+
+class _F(TypedDict, total=False):
+    protocol: str
+    exact: bool
+    count_only: bool
+
+class _40(TypedDict, total=False):
+    open: str
+    budget: float
+
+class _200(TypedDict, total=False):
+    exact: bool
+
+class _205(TypedDict, total=False):
+    ledger: Path
+    budget: float
+    dataset: str
+
+class _20D(TypedDict, total=False):
+    epsilon: float
+
+class _800(TypedDict, total=False):
+    metrics: str
+
+class _2803(TypedDict, total=False):
+    key: Path
+    cert: Path
+    cert_key: Path
+    ca: Path
+    peer_name: str
+    insecure: bool
+
+class _2807(TypedDict, total=False):
+    timeout: float
+
+class _6000(TypedDict, total=False):
+    expect_digest: str
+
+class _8000(TypedDict, total=False):
+    partner: str
+
+class _8800(TypedDict, total=False):
+    max_peer_size: int
+    max_queries: int
+    log: Path
+
+class _9800(TypedDict, total=False):
+    partners: Path
+    quota: Path
+
+class _12006(TypedDict, total=False):
+    answers: Path | bool
+    clamp: tuple[float, float]
+    sum_epsilon: float
+
+class _16000(TypedDict, total=False):
+    exact: bool
+    max_peer_size: int
+
+class _16002(TypedDict, total=False):
+    ledger: Path
+    budget: float
+    dataset: str
+
+class _1620F(TypedDict, total=False):
+    pad_to: int | Literal["auto"]
+
+class _16217(TypedDict, total=False):
+    id_type: str
+    region: str
+    hash_ids: bool
+    platform: str
+    null: str | Sequence[str]
+    keep_placeholders: bool
+
+class _16317(TypedDict, total=False):
+    quotes: str
+    delimiter: str
+    encoding: str
+    no_header: bool
+    decimal: str
+
+class _1EA07(TypedDict, total=False):
+    engine: str
+    devices: Sequence[int]
+
+class _1EB17(TypedDict, total=False):
+    threads: int
+    memory_limit: int
+    temp_dir: Path
+
+class SendOptions(_3, _7, _D, _F, _205, _20D, _2803, _2807, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+    pass
+
+class ReceiveOptions(_3, _7, _E, _F, _2803, _2807, _12006, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+    pass
+
+class LocalOptions(_4, _7, _D, _E, _F, _205, _20D, _2807, _12006, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+    pass
+
+class PlanOptions(_8, _D, _E, _F, _20D, _1620F, CallOptions):
+    pass
+
+class CheckOptions(_16217, _16317, _1EB17, CallOptions):
+    pass
+
+class LedgerOptions(_40, CallOptions):
+    pass
+
+class CombineOptions(_16317, _1EB17, CallOptions):
+    pass
+
+class BuildOptions(_200, _205, _20D, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+    pass
+
+class ServeOptions(_800, _2803, _2807, _8800, _9800, _1EA07, _1EB17, CallOptions):
+    pass
+
+class QuotaOptions(_9800, CallOptions):
+    pass
+
+class MatchOptions(_2803, _2807, _6000, _12006, _16000, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+    pass
+
+class AskOptions(_6000, _16000, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+    pass
+
+class AnswerOptions(_8000, _8800, _9800, _1EA07, _1EB17, CallOptions):
+    pass
+
+class FinishOptions(_12006, _16000, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+    pass
