@@ -28,7 +28,9 @@ add_library(dppsi_front OBJECT ${front_sources})
 target_link_libraries(dppsi_front PUBLIC dppsi_settings fmt::fmt PkgConfig::DPPSI_FRONT_LIBRARIES
                       PRIVATE nlohmann_json::nlohmann_json)
 target_include_directories(dppsi_front SYSTEM PUBLIC ${DPPSI_TOML_DIR})
-target_compile_options(dppsi_front PRIVATE $<$<AND:$<CONFIG:Release>,$<NOT:$<BOOL:${DPPSI_SANITIZE}>>>:-O1>)
+if(NOT DPPSI_SANITIZE)
+  target_compile_options(dppsi_front PRIVATE $<$<CONFIG:Release>:-O1>)
+endif()
 dppsi_unity(dppsi_front protocol/)
 
 # The rest of the library. The tests, the benchmark and dppsi-mpi link all of it.

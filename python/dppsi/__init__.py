@@ -127,7 +127,7 @@ def keygen(path: Path) -> None:
 
 
 def ledger(path: Path, **options: Unpack[_keywords.LedgerOptions]) -> list[dict[str, Any]]:
-    """The charges in a ledger, oldest first. With `open` and `budget`, first record that data set's budget."""
+    """The charges in a ledger, oldest first. `open` and `budget` first record a data set's budget."""
     return list(Call("ledger", options, file=path).report())
 
 

@@ -81,8 +81,8 @@ class Call:
     def result(self) -> Result:
         call, report = self._run()
         table = self._tables.get("input") or self._tables["receiver"]
-        reports = (report["receiver"], report["sender"]) if self._command == "local" else (report, None)
-        return result_of(call, *reports, table.kept, table.repeats_order)
+        own, senders = (report["receiver"], report["sender"]) if self._command == "local" else (report, None)
+        return result_of(call, own, senders, table.kept, table.repeats_order)
 
     def _warn(self, text: str, role: str = "") -> None:
         warnings.warn(f"dppsi{role and ' '}{role}: {with_keywords(text)}", stacklevel=5)

@@ -32,7 +32,7 @@ class Kept:
             kinds.add(array.type)
 
     def table_of(self, capsules: list[object]) -> pa.Table:
-        """The library gives dictionaries and views back as plain values, and a part for each change of type."""
+        """The library gives dictionaries and views back as plain values, and a part for each type."""
         parts = [reader_of(capsule).read_all() for capsule in capsules]
         columns = []
         for place in range(len(self.names)):

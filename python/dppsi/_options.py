@@ -1,4 +1,4 @@
-"""From keyword arguments to the text that the table of options reads. They are the flags, with underscores."""
+"""From keyword arguments to the text that the table of options reads."""
 
 import operator
 import os

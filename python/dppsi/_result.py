@@ -44,7 +44,7 @@ class Result:
 
     @property
     def table(self) -> pa.Table:
-        """The matching rows as they were read: the id columns, and those in `keep`. It is made when first used."""
+        """The matching rows as they were read: the id columns, and those in `keep`."""
         if "_table" not in vars(self):
             call = self._call()
             vars(self)["_table"] = vars(self)["_kept"].table_of(call.rows())
@@ -78,8 +78,8 @@ class Result:
     def _warn_of_order(self) -> None:
         if not vars(self).get("_repeats_order", True):
             warnings.warn(
-                "dppsi: rows and mask are places in the order in which the input was read, and a query or a stream "
-                "may give another order the next time; use result.table, with keep= for more columns",
+                "dppsi: rows and mask are places in the order in which the input was read, and a query or a "
+                "stream may give another order the next time; use result.table, with keep= for more columns",
                 stacklevel=3,
             )
 

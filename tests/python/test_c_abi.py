@@ -1,4 +1,4 @@
-"""The C ABI through ctypes. pyarrow makes and checks its streams, and the Python package is the oracle for types."""
+"""The C ABI through ctypes. pyarrow makes and checks its streams, and Python is the oracle for types."""
 
 import ctypes as c
 import datetime as dt
