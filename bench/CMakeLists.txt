@@ -1,5 +1,5 @@
 add_executable(dppsi-bench child.cpp customers.cpp gpu.cpp index.cpp kernel.cpp main.cpp model_runtime.cpp multiplier.cpp
-               one_party.cpp protocol.cpp results.cpp run.cpp serve.cpp thread_times.cpp)
+               one_party.cpp protocol.cpp results.cpp run.cpp serve.cpp table.cpp thread_times.cpp)
 target_link_libraries(dppsi-bench PRIVATE dppsi_internal CLI11::CLI11)
 target_compile_definitions(dppsi-bench PRIVATE "DPPSI_COMPILER=\"${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}\"")
 # The other files only set measurements up.

@@ -43,6 +43,7 @@ double libsodium_rate(unsigned threads, std::size_t points_per_thread);
 
 std::vector<Row> run_kernel(const Settings& settings);
 std::vector<Row> run_protocol(const Settings& settings);
+std::vector<Row> run_table(const Settings& settings);
 std::vector<Row> run_paper(const Settings& settings);
 std::vector<Row> run_host(const Settings& settings);
 std::vector<Row> run_gpu(const Settings& settings);

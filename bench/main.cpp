@@ -31,6 +31,10 @@ class Program {
         ->check(CLI::Range(0, 36));
     protocol->add_flag("--in-process", settings_.in_process,
                        "Run both parties through the library, from memory");
+    CLI::App* table =
+        add_runs("table", "A table of 10 campaigns, 5 categories and a sum, beside a plain count", run_table);
+    add_sizes(table);
+    table->remove_option(table->get_option("--connections"));
     add_runs("paper", "The paper's two tables, beside its published figures", run_paper)
         ->add_option("--max-log2", settings_.max_log2, "The largest size (default: 16)")
         ->check(CLI::Range(10, 27));

@@ -1,6 +1,6 @@
-add_library(dppsi_commands OBJECT arguments.cpp commands.cpp config.cpp plan_text.cpp plot.cpp progress.cpp text.cpp)
+add_library(dppsi_commands OBJECT arguments.cpp commands.cpp config.cpp cells_text.cpp plan_text.cpp plot.cpp progress.cpp text.cpp)
 target_link_libraries(dppsi_commands PUBLIC dppsi_settings fmt::fmt Threads::Threads PkgConfig::DPPSI_FRONT_LIBRARIES
-                      PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json)
+                      PRIVATE CLI11::CLI11)
 # toml++ is used as headers alone.
 target_include_directories(dppsi_commands SYSTEM PRIVATE ${DPPSI_TOML_DIR})
 target_compile_options(dppsi_commands PUBLIC ${DPPSI_COLD_FLAGS})

@@ -24,15 +24,22 @@ Exit status: 0 done, 2 usage, 3 input or output file, 4 peer or network,
 5 refused for privacy, 6 memory, disk or device, 130 interrupted.)"},
     {"send", "Be the sender, which learns only a noisy count", R"(
   dppsi send --input audience.csv --id email --listen 0.0.0.0:7700 --key shared.key \
-      --ledger spent.db --budget 9)"},
+      --ledger spent.db --budget 9
+  dppsi send --count-only --input exposures.csv --id email --by campaign --groups spring,autumn,holdout \
+      --epsilon 0.2 --listen 0.0.0.0:7700 --key shared.key)"},
     {"receive", "Be the receiver, which gets its rows that probably match", R"(
   dppsi receive --input crm.csv --id email --output matches.csv \
-      --connect publisher.example:7700 --key shared.key --sum spend)"},
+      --connect publisher.example:7700 --key shared.key --sum spend
+  dppsi receive --count-only --input orders.csv --id email --by category --groups @categories.txt \
+      --sum spend --clamp 0:200 --baseline holdout --estimates table.csv --html result.html \
+      --connect publisher.example:7700 --key shared.key)"},
     {"local", "Run both roles in this process, to try settings", R"(
   dppsi local --sender audience.csv --receiver crm.csv --id email --output matches.csv --epsilon 2)"},
     {"plan", "Show what a run would reveal, deliver and cost", R"(
   dppsi plan --sender-size 5e6 --receiver-size 1e6 --overlap 1e5
-  dppsi plan --sender-size 5e6 --receiver-size 1e6 --overlap 1e5 --target-precision 0.9 --plot plan.svg)"},
+  dppsi plan --sender-size 5e6 --receiver-size 1e6 --overlap 1e5 --target-precision 0.9 --plot plan.svg
+  dppsi plan --sender-size 5e6 --receiver-size 1e6 --overlap 1e5 --sender-groups 3 --groups 5 --clamp 0:200 \
+      --runs 52 --budget 10)"},
     {"check", "Show how a file would be read; needs no peer", R"(
   dppsi check crm.csv --id phone --id-type phone --region GB)"},
     {"keygen", "Make a pre-shared key to hand to the peer", "\n  dppsi keygen shared.key"},

@@ -148,7 +148,8 @@ std::string python_keywords() {
         option.group == "Rule" || option.value == "COPY")
       continue;
     const bool is_path = option.value == "FILE" || option.value == "DIR";
-    const std::string_view hint = option.name == "answers"        ? "Path | bool"
+    const std::string_view hint = option.name.ends_with("groups") ? "Groups"
+                                  : option.name == "answers"      ? "Path | bool"
                                   : is_path                       ? "Path"
                                   : hints.contains(option.type()) ? hints.at(option.type())
                                                                   : option.type();
@@ -163,7 +164,7 @@ std::string python_keywords() {
 from collections.abc import Sequence
 from typing import Literal, TypedDict
 
-from ._options import CallOptions, Path
+from ._options import CallOptions, Groups, Path
 )";
   for (const auto& [commands, lines] : fields)
     text += fmt::format("\nclass _{:X}(TypedDict, total=False):\n{}", commands, lines);

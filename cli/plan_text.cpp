@@ -1,22 +1,77 @@
 // A plan in words and figures.
 #include <cmath>
+#include <map>
 
 #include "cli/lines.hpp"
 
 namespace dppsi::cli {
 namespace {
 
-std::string protocol_lines(const Plan& plan) {
-  const auto row = [](const char* name, const auto& each, const std::string& note) {
-    if (!each) return fmt::format("  {:<8}  not with these settings\n", name);
-    return fmt::format("  {:<8}  {:>9}  {:>6}  {:>13}  {:>8}  {}\n", name, percent(each->precision),
-                       percent(each->recall), grouped(each->overlap_error), bytes(each->traffic_bytes), note);
+std::string mode_lines(const Plan& plan) {
+  const std::map<std::string_view, std::string> notes = {
+      {"dh", "rows, by the paper's run, for GPUs"},
+      {"ot", "rows, by the fastest run on CPUs"},
+      {"index", "rows, for one epsilon however often, from an index" +
+                    (plan.index ? " of " + bytes(plan.index->bytes) : "")},
+      {"count-only", "one number"},
+      {"table", "both parties' groups, which no other mode has"}};
+  std::string text =
+      "\nAll the modes, at this epsilon\n  mode        precision  recall  overlap error   traffic  gives\n";
+  for (const ModePlan& mode : plan.modes) {
+    const bool has_rows = mode.recall > 0;
+    text += fmt::format("  {:<10}  {:>9}  {:>6}  {:>13}  {:>8}  {}\n", mode.mode,
+                        has_rows && mode.precision ? percent(mode.precision) : "-",
+                        has_rows ? percent(mode.recall) : "-", grouped(mode.overlap_error),
+                        bytes(mode.traffic_bytes), notes.at(mode.mode));
+  }
+  const char* why = plan.recommended == "count-only" && plan.recall > 0
+                        ? ", since most rows of a result would be false"
+                        : "";
+  return text +
+         fmt::format("\nRecommended: {}{}. Put your own values for the words in capitals.\n  {}\n  {}\n",
+                     plan.recommended, why, plan.commands[0], plan.commands[1]);
+}
+
+std::string budget_lines(const PlanOptions& options, const Plan& plan) {
+  if (!plan.epsilon || (options.runs == 1 && !options.budget)) return "";
+  const auto runs = static_cast<double>(options.runs);
+  const double padding = options.pad_auto ? 0.1 : 0;
+  return fmt::format("The budget\n  {} run{} at epsilon = {:.4g} each spend {:.6g} of the sender's budget.\n",
+                     whole(options.runs), options.runs == 1 ? "" : "s", *plan.epsilon,
+                     runs * (*plan.epsilon + padding)) +
+         (plan.protocol == "dh" ? fmt::format("  The receiver spends {:.4g} of its own.\n\n",
+                                              runs * (options.receiver.epsilon + padding))
+                                : "\n");
+}
+
+std::string table_plan_lines(const PlanOptions& options, const Plan& plan) {
+  const TablePlan& table = *plan.table;
+  const auto row = [](const char* name, const std::optional<CellError>& error) {
+    return error
+               ? fmt::format("  {:<24}{:>10}  {:>10}\n", name, grouped(error->own), grouped(error->shareable))
+               : "";
   };
-  return "\nThe three protocols\n  protocol  precision  recall  overlap error   traffic\n" +
-         row("dh", plan.dh, "the paper's run, for GPUs") + row("ot", plan.ot, "the fastest run on CPUs") +
-         row("index", plan.index,
-             fmt::format("a reusable index of {}, which pays epsilon once",
-                         bytes(plan.index.value_or(IndexPlan()).bytes)));
+  return fmt::format(
+             "What each party learns\n"
+             "  The receiver: a noisy count for each of {} by {} classes, and the rough size of each of the "
+             "sender's.\n"
+             "  That is epsilon = {:.4g} and delta = 1e-12 for each of the sender's people, however many "
+             "cells there are.\n"
+             "  The sender: a rough table whose columns have no names, at epsilon = {:.4g} and delta = "
+             "{:.4g}.\n"
+             "  Replacing a person, or moving one to another class, costs twice as much.\n"
+             "\nErrors, 95% of the time, with about {} matches in each pair of groups\n"
+             "                             private   shareable\n",
+             whole(table.sender_classes), whole(table.receiver_classes), *plan.epsilon,
+             options.receiver.epsilon, options.receiver.delta, grouped(table.cell_overlap)) +
+         row("a cell's count", table.cell) + row("a cell's sum", table.sum) +
+         row("a cell's sender's sum", table.sender_sum) +
+         row("the whole overlap", CellError{plan.overlap_error, plan.shareable_overlap_error.value_or(0)}) +
+         row("a sender's group's size", CellError{table.size_error, table.size_error}) + "\nCost\n" +
+         line("sender's list", fmt::format("{} entries, of which {} are decoys", whole(plan.sender_list_size),
+                                           whole(table.decoys))) +
+         line("receiver's list", whole(plan.receiver_list_size) + " entries") +
+         line("traffic", bytes(plan.traffic_bytes));
 }
 
 std::string count_plan_lines(const PlanOptions& options, const Plan& plan) {
@@ -36,9 +91,6 @@ std::string count_plan_lines(const PlanOptions& options, const Plan& plan) {
 }
 
 std::string what_each_learns(const PlanOptions& options, const Plan& plan) {
-  const auto bound = [](const std::optional<double>& epsilon) {
-    return epsilon ? fmt::format("{:.3g}", *epsilon) : "none";
-  };
   std::string text = "What the receiver learns\n";
   if (plan.epsilon) {
     const double odds = std::exp(-*plan.epsilon);
@@ -73,21 +125,28 @@ std::string what_each_learns(const PlanOptions& options, const Plan& plan) {
              "\nWhat the sender learns\n"
              "  How many entries match, but not which. The count includes a secret number of {} decoys.\n"
              "  That is epsilon = {:.4g} and delta = {:.4g} for each of the receiver's people, at any "
-             "overlap.\n"
-             "  Sampling alone, at the assumed overlap only: epsilon {} by the paper's bound, {} exactly.\n",
-             whole(plan.decoys), options.receiver.epsilon, options.receiver.delta, bound(plan.paper_epsilon),
-             bound(plan.exact_sampling_epsilon)) +
+             "overlap.\n",
+             whole(plan.decoys), options.receiver.epsilon, options.receiver.delta) +
+         (plan.exact_sampling_epsilon
+              ? fmt::format("  Sampling alone gives epsilon = {:.3g}, at the assumed overlap only{}.\n",
+                            *plan.exact_sampling_epsilon,
+                            plan.paper_epsilon
+                                ? fmt::format("; the paper's bound is {:.3g}", *plan.paper_epsilon)
+                                : "")
+              : "") +
          sizes;
 }
 
 }  // namespace
 
 std::string describe(const PlanOptions& options, const Plan& plan) {
-  if (options.count_only) return what_each_learns(options, plan) + count_plan_lines(options, plan);
-  std::string text;
+  std::string text = budget_lines(options, plan);
+  if (plan.table) return text + table_plan_lines(options, plan) + mode_lines(plan);
+  if (options.count_only)
+    return text + what_each_learns(options, plan) + count_plan_lines(options, plan) + mode_lines(plan);
   if (options.target_precision) {
-    text = fmt::format("The least epsilon that reaches a precision of {:g}% is {:.5g}.\n\n",
-                       100 * *options.target_precision, plan.epsilon.value_or(0));
+    text += fmt::format("The least epsilon that reaches a precision of {:g}% is {:.5g}.\n\n",
+                        100 * *options.target_precision, plan.epsilon.value_or(0));
   }
   text +=
       what_each_learns(options, plan) +
@@ -106,7 +165,7 @@ std::string describe(const PlanOptions& options, const Plan& plan) {
     text += fmt::format("  {:>7g}  {:>9}  {:>6}  {:>15}  {:>13}\n", epsilon, percent(row.precision),
                         percent(row.recall), grouped(row.result_size), grouped(row.overlap_error));
   }
-  return text + protocol_lines(plan);
+  return text + mode_lines(plan);
 }
 
 }  // namespace dppsi::cli

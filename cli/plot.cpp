@@ -1,6 +1,6 @@
 #include <fmt/core.h>
+
 #include <algorithm>
-#include <nlohmann/json.hpp>
 
 #include "cli/text.hpp"
 
@@ -15,16 +15,6 @@ std::string canvas(double width, double height) {
       "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{0}\" height=\"{1}\" font-family=\"sans-serif\" "
       "font-size=\"13\">\n<rect width=\"{0}\" height=\"{1}\" fill=\"white\"/>\n",
       width, height);
-}
-
-// XML takes no control codes, and nothing but UTF-8.
-std::string escaped(const std::string& name) {
-  const std::string quoted =
-      nlohmann::json(visible(name)).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
-  std::string text;
-  for (const char c : nlohmann::json::parse(quoted).get<std::string>())
-    text += c == '&' ? "&amp;" : c == '<' ? "&lt;" : c == '>' ? "&gt;" : std::string(1, c);
-  return text;
 }
 
 double x_of(double epsilon) {
@@ -76,7 +66,7 @@ std::string plot_svg(const ReceiverReport& report) {
               fmt::format("The largest {} of {} regions", regions.size(), report.estimates.regions.size()));
   for (std::size_t match = 0; match < report.matches.size(); ++match) {
     const double y = 66 + 18 * static_cast<double>(match);
-    svg += label(column(match) - 4, y, "start", escaped(report.matches[match].name)) +
+    svg += label(column(match) - 4, y, "start", as_markup(report.matches[match].name)) +
            rule(column(match), y + 5, column(match), bottom - kStep);
   }
   for (double y = top; const RegionEstimate& region : regions) {

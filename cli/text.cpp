@@ -11,11 +11,6 @@
 namespace dppsi::cli {
 namespace {
 
-std::string interval(const Estimate& estimate, int decimals) {
-  return fmt::format("{} (95%: {} to {})", grouped(estimate.value, decimals), grouped(estimate.low, decimals),
-                     grouped(estimate.high, decimals));
-}
-
 std::string warning_lines(const std::vector<std::string>& warnings) {
   std::string text;
   for (const std::string& warning : warnings) text += line("warning", warning);
@@ -66,12 +61,18 @@ std::string common_lines(const Report& report) {
   const Guarantees& privacy = report.privacy;
   const bool has_index = !report.index_digest.empty();
   return (has_index ? line("index", report.index_digest) : line("protocol", report.protocol)) +
-         ids_lines(report) + senders_privacy_line(privacy.sender_epsilon) +
+         ids_lines(report) +
+         (privacy.is_table
+              ? line("sender's privacy",
+                     fmt::format("epsilon = {:.4g}, delta = 1e-12, for the whole table and the list's length",
+                                 privacy.sender_epsilon.value_or(0)))
+              : senders_privacy_line(privacy.sender_epsilon)) +
          line("receiver's privacy",
               report.protocol != "dh"
                   ? "the sender sees only that the list has " + whole(report.list_size) + " entries"
-                  : fmt::format("epsilon = {:.4g}, delta = {:.4g}, from up to {} decoys",
-                                privacy.receiver_epsilon, privacy.receiver_delta, whole(privacy.decoys))) +
+                  : fmt::format("epsilon = {:.4g}, delta = {:.4g}, from up to {} decoys{}",
+                                privacy.receiver_epsilon, privacy.receiver_delta, whole(privacy.decoys),
+                                privacy.is_table ? " in each cell" : "")) +
          padding_line(report.privacy) + machine_lines(report) +
          line("traffic",
               fmt::format("{} sent, {} received", bytes(report.bytes_sent), bytes(report.bytes_received))) +
@@ -116,8 +117,10 @@ std::string group_lines(const Estimates& estimates, const char* unit) {
       fmt::format("{} by {}{}", whole(largest.size()), joined(estimates.by),
                   shown < largest.size() ? "; the largest overlaps follow, and --estimates has all" : ""));
   for (const GroupEstimate* group : std::span(largest).first(shown)) {
-    std::string figures = fmt::format("{} of {} {}", interval(group->overlap, 0), whole(group->ids), unit);
-    for (const auto& [name, sum] : group->sums) figures += fmt::format("; {} {}", name, interval(sum, 2));
+    std::string figures =
+        fmt::format("{} of {} {}", with_interval(group->overlap, Unit::people), whole(group->ids), unit);
+    for (const auto& [name, sum] : group->sums)
+      figures += fmt::format("; {} {}", name, with_interval(sum, Unit::amount));
     const std::string key = joined(group->key);
     text += line(fmt::format("  {:.60}", key.empty() ? "(empty)" : key), figures);
   }
@@ -133,7 +136,7 @@ std::string combination_lines(const ReceiverReport& report) {
   for (const RegionEstimate& region : regions) {
     text +=
         line("  " + joined(region.matches) + (region.matches.size() < report.matches.size() ? " only" : ""),
-             interval(region, 0));
+             with_interval(region, Unit::people));
   }
   for (const CombinedMatch& match : report.matches) {
     text += line("match " + visible(match.name),
@@ -150,25 +153,11 @@ std::string combination_lines(const ReceiverReport& report) {
 
 }  // namespace
 
-// File content must not reach a terminal as control codes.
-std::string visible(std::string_view text) {
-  std::string out;
-  for (const char c : text)
-    out += static_cast<unsigned char>(c) < ' ' || c == 127 ? fmt::format("\\x{:02x}", c) : std::string(1, c);
-  return out;
-}
-
 std::vector<RegionEstimate> largest_regions(const Estimates& estimates, std::size_t most) {
   std::vector<RegionEstimate> regions = estimates.regions;
   std::ranges::stable_sort(regions, std::greater(), &RegionEstimate::value);
   regions.resize(std::min(most, regions.size()));
   return regions;
-}
-
-std::string grouped(double value, int decimals) {
-  std::string text = fmt::format("{:.{}f}", std::abs(value), decimals);
-  for (std::size_t at = std::min(text.find('.'), text.size()); at > 3; at -= 3) text.insert(at - 3, ",");
-  return value < 0 && text.find_first_not_of("0.") != std::string::npos ? "-" + text : text;
 }
 
 std::string scaled(double value) {
@@ -193,9 +182,13 @@ std::string speed_advice(const Report& report) {
 
 std::string describe(const SenderReport& report) {
   return "Sender\n" +
-         (report.protocol == "dh" ? line("matches seen", whole(report.matches_seen) +
-                                                             ", with the receiver's secret number of decoys")
-                                  : "") +
+         (report.table ? line("table sent", fmt::format("{} by {} noisy counts; --report has them",
+                                                        whole(report.table->rows.size()),
+                                                        whole(report.table->rows[0].cells.size())))
+          : report.protocol == "dh"
+              ? line("matches seen",
+                     whole(report.matches_seen) + ", with the receiver's secret number of decoys")
+              : "") +
          budget_line(report.budget_spent) + common_lines(report);
 }
 
@@ -249,22 +242,22 @@ std::string describe(const ReceiverReport& report) {
   const Estimates& estimates = report.estimates;
   if (estimates.shareable_overlap) {
     return "Receiver\n" +
-           line("estimated overlap",
-                interval(estimates.overlap, 0) + "; keep this from the sender: it reveals your decoys") +
-           line("shareable overlap",
-                interval(*estimates.shareable_overlap, 0) + "; this one may be shared with the sender") +
-           budget_line(report.budget_spent) + common_lines(report);
+           line("estimated overlap", with_interval(estimates.overlap, Unit::people) +
+                                         "; keep this from the sender: it reveals your decoys") +
+           line("shareable overlap", with_interval(*estimates.shareable_overlap, Unit::people) +
+                                         "; this one may be shared with the sender") +
+           describe_cells(estimates) + budget_line(report.budget_spent) + common_lines(report);
   }
   const bool is_combined = !report.matches.empty();
   std::string text = (is_combined ? "Combined: " + report.rule + " of the matches\n" : "Receiver\n") +
                      line("result", fmt::format("{} rows, {} {}", whole(report.result_rows),
                                                 whole(report.result_ids), is_combined ? "people" : "ids")) +
-                     line("estimated overlap", interval(estimates.overlap, 0)) +
+                     line("estimated overlap", with_interval(estimates.overlap, Unit::people)) +
                      line("estimated precision", percent(estimates.precision)) +
                      line("expected recall", percent(estimates.recall));
   if (report.probes > 0) text += line("sender checked", fmt::format("by {} hidden points", report.probes));
   for (const auto& [name, sum] : estimates.sums) {
-    text += line("sum of " + name, interval(sum, 2) + ", unbiased") +
+    text += line("sum of " + name, with_interval(sum, Unit::amount) + ", unbiased") +
             line("", sum.plain + " over the result's rows");
     if (!sum.published) continue;
     text += line("", fmt::format("{} safe to publish at epsilon = {:.4g}; its noise is within {} (95%)",
@@ -293,6 +286,16 @@ std::string describe(const TableSummary& summary) {
       "Some ids, before and after normalising\n";
   for (const auto& [before, after] : summary.examples)
     text += fmt::format("  \"{:.100}\" -> \"{:.100}\"\n", visible(before), visible(after));
+  for (const auto& [column, values] : summary.values) {
+    constexpr std::size_t kShown = 100;
+    text +=
+        fmt::format("Values of {}, to review and declare as --groups; a rare one could give a person away\n",
+                    visible(column));
+    for (const auto& [value, rows] : std::span(values).first(std::min(kShown, values.size())))
+      text += line(whole(rows) + (rows == 1 ? " row" : " rows"), value.empty() ? "(empty)" : visible(value));
+    if (values.size() > kShown)
+      text += line("", fmt::format("and {} more; --json has all", whole(values.size() - kShown)));
+  }
   return text;
 }
 

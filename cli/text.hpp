@@ -5,11 +5,11 @@
 #include <vector>
 
 #include "dppsi/dppsi.hpp"
+#include "host/formats/display.hpp"
 
 namespace dppsi::cli {
 
-std::string grouped(double value, int decimals = 0);  // 1,234,567
-std::string scaled(double value);                     // 1.23 M
+std::string scaled(double value);  // 1.23 M
 std::string duration(double seconds);
 
 std::string describe(const SenderReport& report);
@@ -24,12 +24,14 @@ std::string describe(const std::vector<EngineInfo>& engines);
 std::string describe(const std::vector<LedgerEntry>& entries);
 std::string describe(const std::vector<Budget>& budgets);
 
+// The lines of a measured table.
+std::string describe_cells(const Estimates& estimates);
+
 // A line about ot after a slow run of dh on CPUs, and otherwise nothing.
 std::string speed_advice(const Report& report);
 
 // The regions, largest first, and at most that many.
 std::vector<RegionEstimate> largest_regions(const Estimates& estimates, std::size_t most);
-std::string visible(std::string_view text);
 
 // Those regions of a combination, as bars.
 std::string plot_svg(const ReceiverReport& report);

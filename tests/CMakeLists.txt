@@ -34,7 +34,7 @@ dppsi_add_test(protocol_tests protocol host/channel_test.cpp host/machine_test.c
                host/sort_test.cpp protocol/api_test.cpp protocol/arrow_test.cpp protocol/coding_test.cpp protocol/list_test.cpp
                protocol/ot_test.cpp protocol/turns_test.cpp host/neighbour_test.cpp)
 
-foreach(target index messages ot state table)
+foreach(target index measure messages ot state table)
   add_library(fuzz_${target}_target OBJECT fuzz/${target}.cpp)
   target_link_libraries(fuzz_${target}_target PUBLIC test_settings)
   add_executable(fuzz_${target} fuzz/driver.cpp)
@@ -57,7 +57,7 @@ target_link_libraries(kill_at PRIVATE dppsi_settings ${CMAKE_DL_LIBS})
 
 dppsi_add_test(privacy_tests privacy protocol/audit_test.cpp protocol/count_and_group_test.cpp
                protocol/index_audit_test.cpp protocol/ot_audit_test.cpp protocol/table_audit_test.cpp
-               protocol/combine_test.cpp protocol/interval_test.cpp protocol/statistics_test.cpp)
+               protocol/cells_test.cpp protocol/measure_audit_test.cpp protocol/combine_test.cpp protocol/interval_test.cpp protocol/statistics_test.cpp)
 
 if(DPPSI_X86)
   dppsi_add_test(trap_tests engine host/ifma_trap_test.cpp)

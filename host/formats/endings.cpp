@@ -16,10 +16,11 @@ constexpr std::pair<Format, std::string_view> kEndings[] = {
     {kParquet, ".parquet .parq .pq "},
     {kJson, ".json "},
     {kSvg, ".svg "},
+    {kHtml, ".html .htm "},
     {kForeign,
      ".xlsx .xlsm .xlsb .xls .ods .jsonl .ndjson .xml .yaml .yml .arrow .arrows .feather .ipc .orc .avro "
      ".sqlite "
-     ".duckdb .pkl .pickle .npy .h5 .dta .sav .html .htm .pdf .png .jpg .jpeg .gif .webp .svgz .docx "
+     ".duckdb .pkl .pickle .npy .h5 .dta .sav .pdf .png .jpg .jpeg .gif .webp .svgz .docx "
      ".zip .tar .tgz .7z .bz2 .xz .lz4 .br .snappy .gzip .zstd .gz .zst "}};
 
 }  // namespace

@@ -13,6 +13,7 @@ enum Format : std::uint8_t {
   kParquet = 4,
   kJson = 8,
   kSvg = 16,
+  kHtml = 32,
   kForeign = 128
 };
 using Formats = std::uint8_t;

@@ -9,7 +9,6 @@
 #include <vector>
 
 #include "host/ids/amount.hpp"
-#include "host/ids/normaliser.hpp"
 #include "host/random/random.hpp"
 #include "host/system/team.hpp"
 
@@ -65,29 +64,6 @@ class Groups {
   std::atomic<std::int64_t> room_;
   std::array<Shelf, 64> shelves_;
   std::vector<std::pair<std::string_view, Slot*>> keys_;
-};
-
-// One of several ids that a row has, each from its own columns and under its own rules.
-struct IdKey {
-  Normaliser normaliser;
-  std::vector<std::string> columns;
-};
-
-inline std::vector<std::string> columns_of(const std::vector<IdKey>& keys) {
-  std::vector<std::string> all;
-  for (const IdKey& key : keys) all.insert(all.end(), key.columns.begin(), key.columns.end());
-  return all;
-}
-
-// What a source reads beside the ids.
-struct Payload {
-  std::vector<std::string> sums = {};
-  std::shared_ptr<Groups> groups = {};
-  bool amounts_alone = false;  // no amount may decide how another is read
-  // With these, a row is kept if it has any of them. In place of an id it has each one's hash, or zeros.
-  std::vector<IdKey> keys = {};
-
-  std::vector<std::string> by() const { return groups ? groups->columns() : std::vector<std::string>(); }
 };
 
 }  // namespace dppsi

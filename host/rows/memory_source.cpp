@@ -15,7 +15,7 @@ constexpr std::size_t kRowsPerSlice = 8192;
 void MemorySource::add(const TableReader::Cells& cells, const RowSink& sink) {
   const std::size_t size = cells.ids.size() / id_parts_;
   const std::size_t sums = payload_.sums.size();
-  const std::size_t by = payload_.groups ? payload_.groups->columns().size() : 0;
+  const std::size_t by = payload_.by().size();
   if (cells.ids.size() % id_parts_ != 0) throw UsageError(fmt::format("each id needs {} values", id_parts_));
   if (cells.amounts.size() != size * sums)
     throw UsageError(fmt::format("{} ids with {} sums need {} amounts, not {}", size, sums, size * sums,

@@ -8,7 +8,7 @@
 #include "dppsi/files.hpp"
 #include "host/formats/blocks.hpp"
 #include "host/ids/shapes.hpp"
-#include "host/rows/groups.hpp"
+#include "host/rows/payload.hpp"
 #include "host/system/team.hpp"
 
 namespace dppsi {

@@ -67,7 +67,9 @@ RowBuilder::RowBuilder(Normaliser normaliser, const Payload& payload, const RowS
       rows_looked_at_(looks_at_all || !payload.keys.empty() ? UINT64_MAX : 32),
       normaliser_(std::move(normaliser)),
       groups_(payload.groups.get()),
-      amounts_(payload.sums.size() + (groups_ != nullptr ? 1 : 0)),
+      declared_(payload.declared.get()),
+      group_columns_(payload.by().size()),
+      amounts_(payload.sums.size() + (group_columns_ > 0 ? 1 : 0)),
       sink_(sink) {
   for (const IdKey& key : payload.keys)
     keys_.emplace_back(std::make_unique<RowBuilder>(key.normaliser, Payload(), sink, false),

@@ -29,7 +29,7 @@ enum class Domain : std::uint8_t { id = 0, decoy = 1, filler = 2, masked = 3 };
 // A row is: a 16-byte key, the message's length in 2 bytes, the number in 6, the amounts, and the message.
 struct RowFormat {
   std::size_t sums = 0;
-  bool grouped = false;  // the hash of the row's group follows its amounts
+  bool grouped = false;  // the hash or the number of the row's group follows its amounts
 
   std::size_t amount_bytes() const { return (sums + (grouped ? 1 : 0)) * sizeof(Amount); }
   RecordLayout layout() const { return {24 + amount_bytes(), true}; }
@@ -113,10 +113,10 @@ class RowBuilder {
     const std::string_view id = keys_.empty() ? make_id(values) : hash_ids(values);
     if (id.empty()) return;
     for (std::size_t i = 0; i < reading.columns.size(); ++i) set_amount(i, cell(i));
-    if (groups_ != nullptr) {
+    if (group_columns_ > 0) {
       group_.clear();
-      for (std::size_t i = 0; i < groups_->columns().size(); ++i) Groups::extend(group_, text(i));
-      amounts_.back() = groups_->note(group_);
+      for (std::size_t i = 0; i < group_columns_; ++i) Groups::extend(group_, text(i));
+      amounts_.back() = groups_ != nullptr ? groups_->note(group_) : declared_->number_of(group_);
     }
     keep(number, id);
   }
@@ -163,6 +163,8 @@ class RowBuilder {
   std::uint64_t rows_looked_at_;
   Normaliser normaliser_;
   Groups* groups_;
+  const DeclaredGroups* declared_;
+  std::size_t group_columns_;
   std::string group_;
   std::vector<Amount> amounts_;
   const RowSink& sink_;

@@ -26,6 +26,11 @@ constexpr std::uint64_t divide_up(std::uint64_t a, std::uint64_t b) {
   return (a + b - 1) / b;
 }
 
+// Takes uniform words to values below the bound, and keeps their order.
+constexpr std::uint64_t scale_down(std::uint64_t word, std::uint64_t bound) {
+  return static_cast<std::uint64_t>((Uint128{word} * bound) >> 64);
+}
+
 template <class T>
 T load(const void* source) {
   T value;

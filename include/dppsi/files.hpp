@@ -100,11 +100,18 @@ struct TableSummary {
   std::vector<std::pair<std::string, std::string>> examples;  // values before and after normalising
   std::vector<std::string> warnings;
   std::string phone_rules = {};  // with the id type phone, libphonenumber's edition
+  // For each `by` column: its values and their numbers of rows, the commonest first.
+  std::map<std::string, std::vector<std::pair<std::string, std::uint64_t>>> values = {};
 };
 
 // Reads a table as a run would, with no peer.
 DPPSI_API TableSummary check_table(const InputTable& table, const RunOptions& options = {},
                                    const std::vector<std::string>& sums = {});
+DPPSI_API TableSummary check_table(const InputTable& table, const RunOptions& options,
+                                   const std::vector<std::string>& sums, const std::vector<std::string>& by);
 DPPSI_API std::string to_json(const TableSummary& summary);
+
+// The lines of a text file, for a Measure's `groups`.
+DPPSI_API std::vector<std::string> read_groups(const std::string& path);
 
 }  // namespace dppsi

@@ -83,10 +83,24 @@ struct Budget {
   std::string dataset = "default";
 };
 
+// One party's side of a measured table, which needs `count_only`. Each of its ids gets one group and one
+// amount.
+struct Measure {
+  std::vector<std::string> by = {};
+  // For each of those columns, its declared values. The groups are their product, and then "(other)".
+  std::vector<std::vector<std::string>> groups = {};
+  std::optional<std::string> sum = {};  // an id's total in this column is clamped to [low, high]
+  double low = 0;
+  double high = 0;
+  unsigned steps = 4;  // and rounded, without bias, to one of this many equal steps
+};
+
 struct SenderOptions {
   SenderPrivacy privacy = {};
   std::optional<Budget> budget = {};
   RunOptions run = {};
+  std::optional<Measure> measure = {};
+  std::uint64_t max_peer_classes = 4096;  // in a table: the receiver's groups times its levels
 };
 
 // Asks for a version of each sum that is safe to publish. Each id's amount is clamped to [low, high].
@@ -106,6 +120,9 @@ struct ReceiverOptions {
   // Keep each row's answer for a Combiner: in this file, or as the same bytes in memory, or both.
   std::string answers_file = {};
   std::function<void(std::string)> on_answers = {};
+  // In place of `sums` and `by`. A receiver without it still gets a table if the sender has one.
+  std::optional<Measure> measure = {};
+  std::string baseline = {};  // the sender's group that the others' lift is measured against
 };
 
 }  // namespace dppsi

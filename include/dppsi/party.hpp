@@ -32,6 +32,12 @@ class DPPSI_API Sender {
   void add(std::span<const std::string_view> ids);
   void add(std::span<const std::string> ids);
 
+  // For a Measure: row by row, an amount if it has a `sum`, and a text for each name in its `by`.
+  void add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts,
+           std::span<const std::string_view> groups);
+  void add(std::span<const std::string> ids, std::span<const std::string> amounts,
+           std::span<const std::string> groups);
+
   // In place of add(): run() reads the table, while it connects.
   void use_table(InputTable input);
 

@@ -11,6 +11,14 @@
 
 namespace dppsi {
 
+// One party's side of a measured table.
+struct PlannedClasses {
+  std::vector<std::uint64_t> groups = {};  // how many values each `by` column declares
+  double low = 0;                          // these are equal where there is no sum
+  double high = 0;
+  unsigned steps = 4;
+};
+
 struct PlanOptions {
   std::uint64_t sender_size = 0;
   std::uint64_t receiver_size = 0;
@@ -22,7 +30,11 @@ struct PlanOptions {
   std::optional<std::uint64_t> pad_to = {};     // the size that both parties declare
   bool count_only = false;
   std::string protocol = "dh";
-  bool pad_auto = false;  // sizes and traffic are then for the mean padding
+  bool pad_auto = false;               // sizes and traffic are then for the mean padding
+  PlannedClasses sender_classes = {};  // with either, the plan is for a table
+  PlannedClasses receiver_classes = {};
+  std::uint64_t runs = 1;
+  std::optional<double> budget = {};  // the sender's for all the runs; takes the place of its epsilon
 };
 
 struct Accuracy {
@@ -46,6 +58,29 @@ struct IndexPlan : Accuracy {
   std::uint64_t traffic_bytes = 0;  // of each match, without the download
 };
 
+// Half the width of a 95% interval.
+struct CellError {
+  double own = 0;
+  double shareable = 0;
+};
+
+// A cell is one pair of groups, with an even share of the overlap.
+struct TablePlan {
+  std::uint64_t sender_classes = 0;
+  std::uint64_t receiver_classes = 0;
+  std::uint64_t decoys = 0;  // in the sender's list
+  double cell_overlap = 0;
+  CellError cell;
+  std::optional<CellError> sum;
+  std::optional<CellError> sender_sum;
+  double size_error = 0;  // of one of the sender's groups
+};
+
+struct ModePlan : Accuracy {
+  std::string mode;  // dh, ot, index, count-only or table
+  std::uint64_t traffic_bytes = 0;
+};
+
 struct Plan : Accuracy {
   Response response;
   std::uint64_t decoys = 0;
@@ -63,6 +98,10 @@ struct Plan : Accuracy {
   std::string protocol;                           // that the fields above describe
   std::optional<RunPlan> dh;
   std::optional<RunPlan> ot;  // none for settings that it cannot have
+  std::optional<TablePlan> table;
+  std::vector<ModePlan> modes;        // all that these settings allow
+  std::string recommended;            // one of those
+  std::vector<std::string> commands;  // for that mode: the sender's, and then the receiver's
 };
 
 DPPSI_API Plan plan(const PlanOptions& options);

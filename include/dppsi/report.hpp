@@ -20,6 +20,7 @@ struct Guarantees {
   bool count_only = false;
   double size_epsilon = 0;  // what this party's own `pad_auto` costs
   double size_delta = 0;
+  bool is_table = false;  // then the sender's epsilon has a delta of 1e-12, and covers the list's length too
 };
 
 struct Report {
@@ -43,9 +44,21 @@ struct Report {
   std::string protocol;      // dh, ot or index
 };
 
+// The table that a sender sent, with its noise and the receiver's decoys. Its columns have no names.
+struct SentTable {
+  struct Row {
+    std::optional<std::string> group;
+    std::optional<double> level;  // the amount that its ids were rounded to
+    std::uint64_t length = 0;     // of its part of the list
+    std::vector<std::int64_t> cells;
+  };
+  std::vector<Row> rows;
+};
+
 struct SenderReport : Report {
   std::uint64_t matches_seen = 0;  // dh alone: sampled matches plus the receiver's secret number of decoys
   std::optional<double> budget_spent;  // on the data set, this run included
+  std::optional<SentTable> table;      // in place of `matches_seen`
 };
 
 // An unbiased estimate and its 95% interval. It can fall outside the possible range.
@@ -79,6 +92,24 @@ struct RegionEstimate : Estimate {
   std::vector<std::string> matches;
 };
 
+struct CellFigures {
+  Estimate overlap;
+  std::map<std::string, Estimate> sums;
+  std::map<std::string, Estimate> sender_sums;
+  // Where there is no receiver's group. The ratios are not unbiased. Their value is NaN where the data gives
+  // none, and a lift's `high` may be infinite.
+  std::optional<Estimate> size;
+  std::optional<Estimate> conversion_rate;
+  std::optional<Estimate> lift;  // the rate over the baseline's, less 1
+};
+
+// An entry of a measured table. Without a group, it is a margin over all of that party's groups.
+struct Cell : CellFigures {
+  std::optional<std::string> sender_group;
+  std::optional<std::string> receiver_group;
+  CellFigures shareable;  // the sender may be shown these alone
+};
+
 struct Estimates {
   Estimate overlap;
   std::optional<double> precision;  // the share of the result that is true; none for an empty result
@@ -89,6 +120,10 @@ struct Estimates {
   std::vector<std::string> by;
   std::vector<GroupEstimate> groups;    // in the order of their keys
   std::vector<RegionEstimate> regions;  // of combined matches: each subset of them but the empty one
+  // Of a measured table, by the sender's group and then the receiver's. A margin follows its groups.
+  std::vector<Cell> cells;
+  std::vector<std::string> sender_by;
+  std::string baseline;
 };
 
 struct CombinedMatch {
@@ -118,7 +153,11 @@ DPPSI_API std::string to_json(const SenderReport& report);
 DPPSI_API std::string to_json(const ReceiverReport& report);
 DPPSI_API std::string to_json(const SenderReport& sender, const ReceiverReport& receiver);
 
-// A row for each group, or one for the total if there are no `by` columns.
+// One page that needs no other file, and has no script.
+DPPSI_API std::string to_html(const SenderReport& report);
+DPPSI_API std::string to_html(const ReceiverReport& report);
+
+// A row for each cell or each group, or one for the total if there are no `by` columns.
 DPPSI_API std::string estimates_csv(const ReceiverReport& report);
 DPPSI_API std::string estimates_text(const ReceiverReport& report, char delimiter);
 DPPSI_API void estimates_stream(const ReceiverReport& report,

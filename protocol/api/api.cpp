@@ -11,6 +11,7 @@ namespace dppsi {
 namespace {
 
 std::unique_ptr<SenderRole> role_for(SenderOptions options, Seams seams) {
+  if (options.measure && !options.run.count_only) throw UsageError("a measured table needs --count-only");
   if (protocol_named(options.run.protocol) == Protocol::ot) return ot::make_sender(options, std::move(seams));
   return std::make_unique<DhSender>(std::move(options), std::move(seams));
 }
@@ -25,7 +26,7 @@ std::unique_ptr<ReceiverRole> role_for(const ReceiverOptions& options, Seams sea
 
 struct Sender::Impl {
   Impl(SenderOptions options, Seams seams)
-      : role(role_for(std::move(options), std::move(seams))), input(role->party(), {}) {}
+      : role(role_for(std::move(options), std::move(seams))), input(role->party(), {}, role->classes()) {}
 
   std::unique_ptr<SenderRole> role;
   Input input;
@@ -33,7 +34,7 @@ struct Sender::Impl {
 
 struct Receiver::Impl {
   Impl(const ReceiverOptions& options, Seams seams)
-      : role(role_for(options, std::move(seams))), input(role->party(), options) {}
+      : role(role_for(options, std::move(seams))), input(role->party(), options, role->classes()) {}
 
   std::unique_ptr<ReceiverRole> role;
   Input input;
@@ -63,6 +64,16 @@ void Sender::add(std::span<const std::string_view> ids) {
 
 void Sender::add(std::span<const std::string> ids) {
   add(views_of(ids));
+}
+
+void Sender::add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts,
+                 std::span<const std::string_view> groups) {
+  alive(impl_)->input.add({ids, amounts, groups});
+}
+
+void Sender::add(std::span<const std::string> ids, std::span<const std::string> amounts,
+                 std::span<const std::string> groups) {
+  add(views_of(ids), views_of(amounts), views_of(groups));
 }
 
 void Sender::use_table(InputTable input) {

@@ -1,6 +1,7 @@
 // A report's estimates as a table.
 #include <fmt/format.h>
 
+#include <cmath>
 #include <variant>
 
 #include "dppsi/report.hpp"
@@ -25,9 +26,20 @@ struct EstimateRow {
   }
 
   void add_estimate(std::string_view name, const Estimate& estimate) {
-    add(name, std::optional(estimate.value));
-    add(name, std::optional(estimate.low), "_low");
-    add(name, std::optional(estimate.high), "_high");
+    for (const auto& [number, ending] :
+         {std::pair(estimate.value, ""), {estimate.low, "_low"}, {estimate.high, "_high"}})
+      add(name, std::isfinite(number) ? std::optional(number) : std::nullopt, ending);
+  }
+
+  void add_figures(const std::string& prefix, const CellFigures& figures, bool has_lift) {
+    const Estimate none{NAN, NAN, NAN};
+    add_estimate(prefix + "overlap", figures.overlap);
+    for (const auto& [name, sum] : figures.sums) add_estimate(prefix + name, sum);
+    for (const auto& [name, sum] : figures.sender_sums)
+      add_estimate(fmt::format("{}sender_{}", prefix, name), sum);
+    add_estimate(prefix + "size", figures.size.value_or(none));
+    add_estimate(prefix + "conversion_rate", figures.conversion_rate.value_or(none));
+    if (has_lift) add_estimate(prefix + "lift", figures.lift.value_or(none));
   }
 };
 
@@ -35,6 +47,18 @@ struct EstimateRow {
 void for_each_estimate_row(const ReceiverReport& report,
                            const std::function<void(const EstimateRow&)>& take) {
   const Estimates& estimates = report.estimates;
+  const auto give_cell = [&](const Cell& cell, EstimateRow row) {
+    row.add("sender_group", std::optional<std::string_view>(cell.sender_group));
+    row.add("receiver_group", std::optional<std::string_view>(cell.receiver_group));
+    row.add_figures("", cell, !estimates.baseline.empty());
+    row.add_figures("shareable_", cell.shareable, !estimates.baseline.empty());
+    take(row);
+  };
+  if (!estimates.cells.empty()) {
+    give_cell(estimates.cells[0], {.is_heading = true});
+    for (const Cell& cell : estimates.cells) give_cell(cell, {});
+    return;
+  }
   const auto give = [&](const GroupEstimate& group, EstimateRow row) {
     for (std::size_t i = 0; i < estimates.by.size(); ++i)
       row.add(estimates.by[i], std::optional<std::string_view>(group.key[i]));

@@ -6,6 +6,8 @@
 
 namespace dppsi {
 
+constexpr const char* kNoTable = "a measured table is for a run: an index answers for each id";
+
 IndexInfo read_index(const std::string& path) {
   const Workers workers(usable_threads(0));
   return info_of(IndexFile(path, workers).head());
@@ -13,7 +15,9 @@ IndexInfo read_index(const std::string& path) {
 
 struct IndexBuilder::Impl {
   Impl(const std::string& index, const std::string& secret, const SenderOptions& options, Seams seams)
-      : builder(index, secret, options, std::move(seams)), input(builder.party(), {}) {}
+      : builder(index, secret, options, std::move(seams)), input(builder.party(), {}) {
+    if (options.measure) throw UsageError(kNoTable);
+  }
 
   Builder builder;
   Input input;
@@ -53,6 +57,7 @@ struct IndexMatcher::Impl {
       : route(std::move(chosen)),
         matcher(options, route->seed(), route->edition()),
         input(matcher.party, options) {
+    if (options.measure || !options.baseline.empty()) throw UsageError(kNoTable);
     for (const std::string& path : route->files()) refuse_overwrite(options.answers_file, path);
   }
 

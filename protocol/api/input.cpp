@@ -32,19 +32,30 @@ Payload payload_of(const ReceiverOptions& columns, const Key& seed, const Resour
   return payload;
 }
 
+Payload payload_of(const Classes& classes) {
+  const Measure& measure = classes.measure();
+  Payload payload{.amounts_alone = true};
+  if (measure.sum) payload.sums = {*measure.sum};
+  std::vector<std::vector<std::string>> keys(classes.groups() - 1);
+  for (std::size_t group = 0; group < keys.size(); ++group) keys[group] = classes.key_of(group);
+  if (classes.has_groups()) payload.declared = std::make_shared<DeclaredGroups>(measure.by, keys);
+  return payload;
+}
+
 }  // namespace
 
 Input::Input(Resources& resources, const Normaliser& normaliser, const Key& seed,
-             const ReceiverOptions& columns, RowSink sink)
+             const ReceiverOptions& columns, RowSink sink, const Classes* classes)
     : resources_(resources),
       normaliser_(normaliser),
-      payload_(payload_of(columns, seed, resources_)),
+      payload_(classes != nullptr ? payload_of(*classes) : payload_of(columns, seed, resources_)),
       sink_(std::move(sink)),
       batches_(normaliser_, payload_, resources_.sorting, resources_.monitor) {}
 
-Input::Input(Party& party, const ReceiverOptions& options)
-    : Input(party.resources, party.normaliser, party.seed, options,
-            [&party](std::span<std::uint8_t> rows) { party.add(rows); }) {
+Input::Input(Party& party, const ReceiverOptions& options, const Classes* classes)
+    : Input(
+          party.resources, party.normaliser, party.seed, options,
+          [&party](std::span<std::uint8_t> rows) { party.add(rows); }, classes) {
   if (options.answers_file.empty() && !options.on_answers) return;
   refuse_overwrite(options.answers_file, options.budget.value_or(Budget()).ledger);
   keeper_.emplace(party, options);

@@ -7,6 +7,7 @@
 #include "host/rows/memory_source.hpp"
 #include "host/rows/table_source.hpp"
 #include "protocol/party/resources.hpp"
+#include "protocol/privacy/classes.hpp"
 #include "protocol/result/answer_keeper.hpp"
 #include "protocol/result/combine/matches.hpp"
 #include "protocol/result/last_stage.hpp"
@@ -17,11 +18,11 @@ using OnRows = std::function<void(std::span<const std::uint64_t>)>;
 
 class Input {
  public:
-  Input(Party& party, const ReceiverOptions& options);
+  Input(Party& party, const ReceiverOptions& options, const Classes* classes = nullptr);
 
   // For a Combiner, which has no party. It then names the matches whose ids are read.
   Input(Resources& resources, const Normaliser& normaliser, const Key& seed, const ReceiverOptions& columns,
-        RowSink sink);
+        RowSink sink, const Classes* classes = nullptr);
   void combine(Matches& matches);
   const RowSink& sink() const { return sink_; }
 

@@ -15,7 +15,8 @@ std::string dump(const Json& json) {
   return json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
 }
 
-Json or_null(const std::optional<double>& value) {
+template <class Value>
+Json or_null(const std::optional<Value>& value) {
   return value ? Json(*value) : Json();
 }
 
@@ -31,6 +32,20 @@ Json fields(const RowCounts& counts) {
 
 Json fields(const Estimate& estimate) {
   return {{"value", estimate.value}, {"low", estimate.low}, {"high", estimate.high}};
+}
+
+// JSON has no NaN and no infinity, so those are null.
+Json fields(const CellFigures& figures) {
+  Json json = {
+      {"overlap", fields(figures.overlap)}, {"sums", Json::object()}, {"sender_sums", Json::object()}};
+  for (const auto& [name, sum] : figures.sums) json["sums"][name] = fields(sum);
+  for (const auto& [name, sum] : figures.sender_sums) json["sender_sums"][name] = fields(sum);
+  for (const auto& [name, figure] : {std::pair("size", figures.size),
+                                     {"conversion_rate", figures.conversion_rate},
+                                     {"lift", figures.lift}}) {
+    if (figure) json[name] = fields(*figure);
+  }
+  return json;
 }
 
 Json fields(const Accuracy& accuracy) {
@@ -75,6 +90,7 @@ Json fields(const Report& report, const char* role) {
                  {"delta", privacy.receiver_delta},
                  {"decoys", privacy.decoys},
                  {"count_only", privacy.count_only},
+                 {"table", privacy.is_table},
                  {"size_epsilon", privacy.size_epsilon},
                  {"size_delta", privacy.size_delta}}},
                {"warnings", report.warnings}});
@@ -84,7 +100,12 @@ Json fields(const Report& report, const char* role) {
 
 Json fields(const SenderReport& report) {
   Json json = fields(report, "sender");
-  if (report.protocol != "ot") json["matches_seen"] = report.matches_seen;
+  if (report.protocol == "dh" && !report.table) json["matches_seen"] = report.matches_seen;
+  for (const SentTable::Row& row : report.table ? report.table->rows : std::vector<SentTable::Row>())
+    json["table"].push_back({{"group", or_null(row.group)},
+                             {"level", or_null(row.level)},
+                             {"length", row.length},
+                             {"cells", row.cells}});
   json["budget_spent"] = or_null(report.budget_spent);
   return json;
 }
@@ -151,13 +172,36 @@ Json fields(const ReceiverReport& report) {
     json["estimates"]["shareable_overlap"] = fields(*shareable);
     json["estimates"]["recall"] = nullptr;
   }
+  if (const Estimates& estimates = report.estimates; !estimates.cells.empty()) {
+    json["estimates"].update({{"sender_by", estimates.sender_by},
+                              {"baseline", estimates.baseline.empty() ? Json() : Json(estimates.baseline)},
+                              {"cells", Json::array()}});
+  }
   return json;
+}
+
+// A line each, as for groups.
+std::string with_cells(std::string text, const std::vector<Cell>& cells) {
+  const std::string_view place = "\"cells\": [";
+  const std::size_t at = text.rfind(place) + place.size();
+  const std::string end = text.substr(at);
+  text.resize(at);
+  for (const Cell& cell : cells) {
+    Json json = {{"sender_group", or_null(cell.sender_group)},
+                 {"receiver_group", or_null(cell.receiver_group)}};
+    json.update(fields(cell));
+    json["shareable"] = fields(cell.shareable);
+    text.append(&cell == cells.data() ? "\n      " : ",\n      ") +=
+        json.dump(-1, ' ', false, Json::error_handler_t::replace);
+  }
+  return text.append("\n    ") += end;
 }
 
 // There may be millions of groups, so they are written straight into the text, a line each. No text of a
 // user's can look like their place, since its quotes are escaped.
 std::string with_groups(const Json& json, const Estimates& estimates) {
   std::string text = dump(json);
+  if (!estimates.cells.empty()) return with_cells(std::move(text), estimates.cells);
   if (estimates.groups.empty()) return text;
   const std::string_view place = "\"groups\": [";
   const std::size_t at = text.rfind(place) + place.size();
@@ -265,6 +309,24 @@ std::string to_json(const Plan& plan) {
                   {"bytes", plan.index->bytes},
                   {"traffic_bytes", plan.index->traffic_bytes}});
   }
+  if (const std::optional<TablePlan>& table = plan.table) {
+    const auto errors = [](const std::optional<CellError>& error) {
+      return error ? Json{{"private", error->own}, {"shareable", error->shareable}} : Json();
+    };
+    json["table"] = {{"sender_classes", table->sender_classes},
+                     {"receiver_classes", table->receiver_classes},
+                     {"decoys", table->decoys},
+                     {"cell_overlap", table->cell_overlap},
+                     {"cell_error", errors(table->cell)},
+                     {"sum_error", errors(table->sum)},
+                     {"sender_sum_error", errors(table->sender_sum)},
+                     {"size_error", table->size_error}};
+  }
+  for (const ModePlan& mode : plan.modes) {
+    json["modes"][mode.mode] = fields(mode);
+    json["modes"][mode.mode]["traffic_bytes"] = mode.traffic_bytes;
+  }
+  json.update({{"recommended", plan.recommended}, {"commands", plan.commands}});
   for (const Accuracy& row : plan.by_epsilon) json["by_epsilon"].push_back(fields(row));
   return dump(json);
 }
@@ -282,6 +344,10 @@ std::string to_json(const TableSummary& summary) {
   if (!summary.phone_rules.empty()) json["phone_rules"] = summary.phone_rules;
   json["examples"] = Json::array();
   for (const auto& [value, id] : summary.examples) json["examples"].push_back({{"value", value}, {"id", id}});
+  for (const auto& [column, values] : summary.values) {
+    Json& listed = json["by"][column] = Json::array();
+    for (const auto& [value, rows] : values) listed.push_back({{"value", value}, {"rows", rows}});
+  }
   json["warnings"] = summary.warnings;
   return dump(json);
 }

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 namespace dppsi {
-namespace {
 
 static_assert(kBitsPerMessage == kChunkBytes * 8, "each chunk of the answer is one message");
 
@@ -16,37 +15,35 @@ std::uint64_t count_marks(Marks& marks, std::uint64_t size) {
   return count;
 }
 
-}  // namespace
-
-void Answering::answer(Marks& matches, SenderReport& report) const {
+Tape send_answer(Session& session, Resources& resources, Payment& payment,
+                 const std::function<void(Tape&)>& draw) {
   const std::uint64_t size = session.peer_sizes.list;
-  monitor.begin("answer", size);
+  resources.monitor.begin("answer", size);
+  Tape answer(resources.storage);
   session.as_leader([&](Link& link) {
     link.acknowledge();
-    Tape bits(context.storage);
-    if (!session.state.load_answer(bits)) {
-      count_noise
-          ? bits.append(value_bytes(static_cast<std::int64_t>(count_marks(matches, size)) + *count_noise), 1)
-          : draw(matches, bits);
-      session.state.store_answer(bits);
+    if (!session.state.load_answer(answer)) {
+      draw(answer);
+      session.state.store_answer(answer);
     }
-    payment.pay(session.charge_id(digest_of(bits)), size);
-    report.budget_spent = payment.spent();
+    payment.pay(session.charge_id(digest_of(answer)), size);
 
     Bytes scratch;
-    for (std::size_t chunk = 0; chunk < bits.chunks(); ++chunk) {
+    for (std::size_t chunk = 0; chunk < answer.chunks(); ++chunk) {
       link.wait_for_room();
-      link.send(kAnswerMessage, bits.read(chunk, scratch));
+      link.send(kAnswerMessage, answer.read(chunk, scratch));
     }
-    report.matches_seen = count_marks(matches, size);
     link.wait_until_delivered();
   });
+  return answer;
 }
 
 // The coins come from a key that is never stored.
-void Answering::draw(Marks& matches, Tape& bits) const {
+void draw_bits(Resources& resources, const ResponseRule& rule, Marks& matches, std::uint64_t size,
+               Tape& bits) {
+  Mechanism& mechanism = *resources.seams.mechanism;
+  const SortContext& context = resources.sorting;
   const Key coins = mechanism.fresh_key();
-  const std::uint64_t size = session.peer_sizes.list;
   const std::uint64_t round = kBitsPerMessage * context.workers.size();
   for (std::uint64_t first = 0; first < size; first += round) {
     const std::uint64_t count = std::min(round, size - first);
@@ -56,7 +53,7 @@ void Answering::draw(Marks& matches, Tape& bits) const {
                           length);
     });
     bits.append(part, 1);
-    monitor.advance(count);
+    resources.monitor.advance(count);
   }
 }
 

@@ -9,22 +9,16 @@
 
 namespace dppsi {
 
-// Only the leader does anything in these calls.
-struct Answering {
-  Session& session;
-  const SortContext& context;
-  Monitor& monitor;
-  Mechanism& mechanism;
-  const ResponseRule& rule;
-  Payment& payment;
-  std::optional<std::int64_t> count_noise;  // for a count alone
+// Calls draw(answer) unless an answer is stored, and returns the one that was delivered. Only the leader does
+// anything.
+Tape send_answer(Session& session, Resources& resources, Payment& payment,
+                 const std::function<void(Tape&)>& draw);
 
-  // One noisy bit for each place, or the noisy count.
-  void answer(Marks& matches, SenderReport& report) const;
+// One noisy bit for each of that many places.
+void draw_bits(Resources& resources, const ResponseRule& rule, Marks& matches, std::uint64_t size,
+               Tape& bits);
 
- private:
-  void draw(Marks& matches, Tape& bits) const;
-};
+std::uint64_t count_marks(Marks& marks, std::uint64_t size);
 
 // The receiver's end. Every rank gets all the bits.
 Tape receive_answer(Session& session, const SortContext& context, Monitor& monitor, std::uint64_t size);

@@ -15,7 +15,7 @@ struct Exchange {
   Monitor& monitor;
   List& list;
   const Places& places;
-  Sorter& peer_tags;
+  PeerTags peer_tags;
 
   // All ranks call it together.
   void run() const;

@@ -197,7 +197,7 @@ void Exchange::run() const {
     link.spares.clear();
   });
   if (!writer) follow(first_place, durable);
-  peer_tags.share();
+  peer_tags.sorter.share();
 }
 
 }  // namespace dppsi

@@ -1,14 +1,18 @@
-// The sender's join of its tags of the receiver's points with the receiver's tags of its own.
+// The sender's join of the receiver's points' tags with the sorted tags of its own.
 #pragma once
 
-#include "host/sort/marks.hpp"
+#include "host/sort/sorter.hpp"
 #include "protocol/dh/session.hpp"
 
 namespace dppsi {
 
-// Marks the places whose tag the receiver also sends. Refuses a list in which a point is repeated. All ranks
-// call it together, and the leader ends up with all the marks.
+// Takes matching places of the receiver's list, on several threads at once. Each has its tag's label, if any,
+// this many bits up.
+using MatchSink = std::function<void(std::span<const std::uint64_t>)>;
+constexpr int kLabelShift = 48;
+
+// Each rank's sink gets that rank's matches. Throws a PrivacyError if the receiver's list repeats a point.
 void join_tags(Session& session, const SortContext& context, Monitor& monitor, Sorter& placed_tags,
-               Marks& matches);
+               const MatchSink& matches, std::size_t labels = 0);
 
 }  // namespace dppsi

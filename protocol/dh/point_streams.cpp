@@ -61,11 +61,10 @@ Share PointReader::take(std::uint64_t count) {
   return share;
 }
 
-// Message 0 is the sizes.
 void PointReader::finish(std::uint64_t first, std::uint64_t count, std::span<const curve::Tag> tags) {
   Finished finished{count};
   for (std::size_t at = 0; at < tags.size(); at += kPointsPerMessage) {
-    state_.seal(kPointsMessage, 1 + (first + at) / kPointsPerMessage,
+    state_.seal(kPointsMessage, first_number_ + (first + at) / kPointsPerMessage,
                 range_bytes(tags.subspan(at, std::min(kPointsPerMessage, tags.size() - at))),
                 finished.entries);
   }

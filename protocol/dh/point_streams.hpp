@@ -50,7 +50,8 @@ struct Share {
 
 class PointReader {
  public:
-  PointReader(Link& link, const State& state, std::uint64_t size) : link_(link), state_(state), size_(size) {}
+  PointReader(Link& link, const State& state, std::uint64_t size)
+      : link_(link), state_(state), size_(size), first_number_(link.received()) {}
 
   // The points that take() has at once.
   std::uint64_t ready(const Link::Standing& standing) const;
@@ -74,6 +75,7 @@ class PointReader {
   Link& link_;
   const State& state_;
   const std::uint64_t size_;
+  const std::uint64_t first_number_;
   std::uint64_t taken_ = 0;
   std::uint64_t kept_ = 0;
   std::mutex mutex_;

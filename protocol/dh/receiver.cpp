@@ -1,4 +1,5 @@
 #include "protocol/dh/answering.hpp"
+#include "protocol/dh/measure/steps.hpp"
 #include "protocol/dh/roles.hpp"
 #include "protocol/dh/sorting.hpp"
 #include "protocol/privacy/count.hpp"
@@ -18,29 +19,33 @@ Bytes private_settings(const ReceiverOptions& options, const Payment& payment) {
   return settings;
 }
 
+std::optional<Measure> measure_of(const ReceiverOptions& options) {
+  return options.baseline.empty() ? options.measure : options.measure.value_or(Measure());
+}
+
 }  // namespace
 
 DhReceiver::DhReceiver(const ReceiverOptions& options, Seams seams)
     : estimator_(options),
+      baseline_(options.baseline),
       sample_rate_(sample_rate_of(options.privacy, options.run.exact, options.run.count_only)),
       epsilon_(options.privacy.epsilon),
       decoy_range_(decoy_range(options.privacy)),
-      payment_(options.budget, options.run, *seams.team,
-               {"receiver", epsilon_ + estimator_.published_epsilon(), options.privacy.delta}),
+      payment_(options.budget,
+               checked_for_table(options.run, measure_of(options),
+                                 options.privacy.count_sample_rate ? 0 : sample_rate_),
+               *seams.team, {"receiver", epsilon_ + estimator_.published_epsilon(), options.privacy.delta}),
       side_(options.run, std::move(seams),
             {.role = Role::receiver,
              .epsilon = epsilon_,
              .delta = options.privacy.delta,
              .decoys = decoy_range_},
-            format_of(options), private_settings(options, payment_)) {
+            format_of(options), private_settings(options, payment_), measure_of(options)) {
   party().list.sample_at(sample_rate_);
 }
 
 ReceiverReport DhReceiver::run(Source& source, Channel& channel, const Deliver& deliver) {
   Session& session = side_.session;
-  Monitor& monitor = side_.resources.monitor;
-  const SortContext& context = side_.resources.sorting;
-  const bool count_only = side_.resources.options.count_only;
   ReceiverReport report;
   session.run(channel, source.id_parts(), [&] {
     // 0. Refuse at once a run that the budget cannot pay for.
@@ -48,43 +53,56 @@ ReceiverReport DhReceiver::run(Source& source, Channel& channel, const Deliver& 
 
     // 2. Remove duplicates, sample, add decoys and fillers, and shuffle.
     const Dummies dummies = sample(source);
-    const std::uint64_t answer_bits = count_only ? kCountBits : dummies.list_size;
-    const Terms sender = session.greet(answer_bits);
-    payment_.pay_for_size();
-    session.agree({party().declared, dummies.list_size});
-
-    // Send H(y)^b. Meanwhile mask the sender's points, and then send their tags sorted.
-    Sorter tags(context, {sizeof(curve::Tag)});
-    const Places places = side_.exchange(dummies.decoys, dummies.fillers, tags);
-    source.verify();
-    // Without the tags, the sender can count nothing.
-    payment_.pay(session.charge_id({}), session.peer_sizes.list);
-    send_sorted_tags(session, context, monitor, tags);
-
-    // 4. The ids whose bit is 1 are the result. A count has the decoys taken off.
-    const Tape answer = receive_answer(session, context, monitor, answer_bits);
-    session.see_sender_off();
-    if (count_only) {
-      read_count(answer, sender, dummies.decoys, report);
+    session.greet(side_.resources.options.count_only ? kCountBits * stored_cells(side_) : dummies.list_size);
+    if (session.is_table()) {
+      receive_table(side_, source, payment_, sample_rate_, baseline_, report);
     } else {
-      // Restored states could bring a second answer. Its sums get other noise, and so are paid for again.
-      const Digest digest = digest_of(answer);
-      LastStage{.source = {"dh", name_of_run(party()), {{sender.p_x, sender.q}, sample_rate_}},
-                .bits = answer,
-                .places = places,
-                .noise =
-                    [&](std::size_t sum) {
-                      return session.seed.derive("publication", sum).derive(as_text(digest));
-                    },
-                .release = session.charge_id({}),
-                .peer_size = session.peer_sizes.list,
-                .figure = session.charge_id(digest)}
-          .run(party(), estimator_, payment_, deliver, report);
+      match(source, dummies, deliver, report);
     }
     side_.fill_report(report);
     session.finish();
   });
   return report;
+}
+
+void DhReceiver::match(Source& source, const Dummies& dummies, const Deliver& deliver,
+                       ReceiverReport& report) {
+  Session& session = side_.session;
+  Monitor& monitor = side_.resources.monitor;
+  const SortContext& context = side_.resources.sorting;
+  const bool count_only = side_.resources.options.count_only;
+  const Terms sender = session.peer_terms();
+  if (count_only) payment_.warn_of_true_size();
+  session.agree({party().declared, dummies.list_size}, payment_);
+
+  // Send H(y)^b. Meanwhile mask the sender's points, and then send their tags sorted.
+  Sorter tags(context, {sizeof(curve::Tag)});
+  const Places places = side_.add_dummies(dummies.decoys, dummies.fillers);
+  side_.exchange(party().list, places, {tags});
+  source.verify();
+  // Without the tags, the sender can count nothing.
+  payment_.pay(session.charge_id({}), session.peer_sizes.list);
+  send_sorted_tags(session, context, monitor, tags);
+
+  // 4. The ids whose bit is 1 are the result. A count has the decoys taken off.
+  const Tape answer = receive_answer(session, context, monitor, count_only ? kCountBits : dummies.list_size);
+  session.see_sender_off();
+  if (count_only) {
+    read_count(answer, sender, dummies.decoys, report);
+  } else {
+    // Restored states could bring a second answer. Its sums get other noise, and so are paid for again.
+    const Digest digest = digest_of(answer);
+    LastStage{
+        .source = {"dh", name_of_run(party()), {{sender.p_x, sender.q}, sample_rate_}},
+        .bits = answer,
+        .places = places,
+        .noise =
+            [&](std::size_t sum) { return session.seed.derive("publication", sum).derive(as_text(digest)); },
+        .release = session.charge_id({}),
+        .peer_size = session.peer_sizes.list,
+        .figure = session.charge_id(digest)}
+        .run(party(), estimator_, payment_, deliver, report);
+  }
 }
 
 // The shareable estimate follows from the answer and public values alone, so the sender could compute it.

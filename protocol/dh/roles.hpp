@@ -12,10 +12,14 @@ class DhSender final : public SenderRole {
   DhSender(SenderOptions options, Seams seams);
 
   Party& party() override { return side_.party; }
+  const Classes* classes() const override { return side_.party.has_classes ? &side_.classes : nullptr; }
   SenderReport run(Source& source, Channel& channel) override;
 
  private:
+  void match(Source& source, std::optional<std::int64_t> count_noise, SenderReport& report);
+
   ResponseRule rule_;
+  std::uint64_t max_peer_classes_;
   Payment payment_;
   Side side_;
 };
@@ -25,6 +29,7 @@ class DhReceiver final : public ReceiverRole {
   DhReceiver(const ReceiverOptions& options, Seams seams);
 
   Party& party() override { return side_.party; }
+  const Classes* classes() const override { return side_.party.has_classes ? &side_.classes : nullptr; }
   ReceiverReport run(Source& source, Channel& channel, const Deliver& deliver) override;
 
  private:
@@ -35,9 +40,11 @@ class DhReceiver final : public ReceiverRole {
   };
 
   Dummies sample(Source& source);
+  void match(Source& source, const Dummies& dummies, const Deliver& deliver, ReceiverReport& report);
   void read_count(const Tape& answer, const Terms& sender, std::uint64_t decoys, ReceiverReport& report);
 
   Estimator estimator_;
+  std::string baseline_;
   double sample_rate_;
   double epsilon_;
   std::uint64_t decoy_range_;

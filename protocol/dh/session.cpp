@@ -5,9 +5,6 @@
 namespace dppsi {
 namespace {
 
-// The receiver's defaults take 494.
-constexpr std::uint64_t kDecoyAllowance = 1000;
-
 // Enough for 160 MB/s over a round trip of 100 ms.
 constexpr std::uint64_t kLeastRunAhead = 16 * kMiB;
 
@@ -63,7 +60,7 @@ void Session::identify(Bytes settings, ByteSpan input) {
   state.require_same(fingerprint_);
 }
 
-Terms Session::greet(std::uint64_t answer_bits) {
+void Session::greet(std::uint64_t answer_bits) {
   monitor_.begin("connect");
   as_leader([&](Link& link) {
     const bool has_whole_answer =
@@ -76,7 +73,7 @@ Terms Session::greet(std::uint64_t answer_bits) {
     }
   });
   peer = team_.from_leader(peer);
-  return peer_terms();
+  is_greeted_ = true;
 }
 
 void Session::check_peer_sizes() const {
@@ -98,22 +95,48 @@ void Session::check_peer_sizes() const {
   }
 }
 
-void Session::agree(Sizes own) {
-  own_sizes = own;
-  resources_.expect(own.list);
+bool Session::is_table() {
+  if (!options_.count_only || protocol == Protocol::table) return options_.count_only;
+  bool is_table = false;
+  as_leader([&](Link& link) {
+    const Bytes& opening = state.peer_opening();
+    is_table = !opening.empty()
+                   ? opening.size() != sizeof(Sizes)
+                   : is_greeted_ && std::bit_cast<Modes>(link.wait_for_extras()).protocol == Protocol::table;
+  });
+  return team_.from_leader(is_table);
+}
+
+void Session::prepare(std::uint64_t entries) {
+  resources_.expect(entries);
   settle_round();
+}
+
+void Session::bind() {
+  if (team_.leads()) state.bind(fingerprint_, peer, round_);
+}
+
+void Session::agree(Sizes own, Payment& payment) {
+  own_sizes = own;
+  prepare(own.list);
+  // A noisy size is a release. Its seed names its charge, and so must outlive a crash before that is made.
+  if (options_.pad_auto) bind();
+  payment.pay_for_size();
   as_leader([this](Link& link) {
-    // A noisy size is a release, so its seed must outlive a crash from now on.
-    if (options_.pad_auto) state.bind(fingerprint_, peer, round_);
     link.send(kSizeMessage, value_bytes(own_sizes));
     const Message message = link.receive(kSizeMessage);
     check_payload_size(message.payload, sizeof(Sizes));
     peer_sizes = load<Sizes>(message.payload.data());
     check_peer_sizes();
-    state.bind(fingerprint_, peer, round_);
+    bind();
     link.keep(message, message.payload);
   });
-  peer_sizes = team_.from_leader(peer_sizes);
+  use_sizes(own, team_.from_leader(peer_sizes));
+}
+
+void Session::use_sizes(Sizes own, Sizes theirs) {
+  own_sizes = own;
+  peer_sizes = theirs;
   resources_.expect(own.list + peer_sizes.list);
   // The party runs ahead enough for both sides' batches.
   const std::uint64_t in_batches = team_.sum(resources_.engine->capacity()) * sizeof(curve::Point);

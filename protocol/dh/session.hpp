@@ -8,6 +8,9 @@
 
 namespace dppsi {
 
+// The decoys that --max-peer-size allows beside the ids, for each count. The receiver's defaults take 494.
+constexpr std::uint64_t kDecoyAllowance = 1000;
+
 class Session : public Meeting {
  public:
   Session(Resources& resources, const Normaliser& normaliser, State& stored, const Key& run_seed,
@@ -21,10 +24,20 @@ class Session : public Meeting {
 
   // Waits for the peer's hello. A receiver whose journal has all `answer_bits`, or a sender that has
   // delivered them, goes on without the peer.
-  Terms greet(std::uint64_t answer_bits = 0);
+  void greet(std::uint64_t answer_bits = 0);
 
-  // Swaps sizes. Once this returns, the parties agree, and the state is bound to this run.
-  void agree(Sizes own);
+  // Whether this count is a measured table, at either party's wish. Before greet(), it says only what this
+  // party has asked for or stored.
+  bool is_table();
+
+  // Pays for the size, and swaps sizes. Once this returns, the parties agree, and the state is bound to this
+  // run.
+  void agree(Sizes own, Payment& payment);
+
+  // The parts of that, for a table. It expects a list of about that many entries.
+  void prepare(std::uint64_t entries);
+  void bind();
+  void use_sizes(Sizes own, Sizes theirs);
 
   // The points that each rank adds to the list in its turn.
   std::uint64_t turn() const;
@@ -52,6 +65,7 @@ class Session : public Meeting {
   void settle_round();
 
   const bool resumed_;
+  bool is_greeted_ = false;
   Resources& resources_;
   std::uint64_t round_ = 0;  // the points that a rank adds to the list in one turn, at the most
   Digest fingerprint_{};

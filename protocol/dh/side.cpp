@@ -1,20 +1,28 @@
 #include "protocol/dh/side.hpp"
 
 #include "protocol/dh/exchange.hpp"
+#include "protocol/dh/measure/declaration.hpp"
 
 namespace dppsi {
 
-Side::Side(RunOptions options, Seams seams, const Terms& terms, RowFormat format, Bytes settings)
-    : resources(std::move(options), std::move(seams)),
+Side::Side(RunOptions options, Seams seams, const Terms& terms, RowFormat format, Bytes settings,
+           const std::optional<Measure>& measure)
+    : classes(measure.value_or(Measure())),
+      resources(std::move(options), std::move(seams)),
       state(resources.team.leads() ? resources.options.state_dir : "", terms.role,
             resources.seams.mechanism->fresh_key()),
       party(resources, Key(state.record().seed),
-            {.format = format,
+            {.format = measure ? RowFormat{measure->sum ? 1U : 0U, classes.has_groups()} : format,
              .keeps_rows = terms.role == Role::receiver && !resources.options.count_only,
              .fingerprints = !resources.options.state_dir.empty(),
              .edition = static_cast<Edition>(state.record().edition)}),
       session(resources, party.normaliser, state, party.seed, terms),
       settings_(std::move(settings)) {
+  if (measure) {
+    session.protocol = Protocol::table;
+    party.has_classes = true;
+    append(settings_, encode_declaration(classes));
+  }
   // The pace of a list that has early points would tell how much of it is padding.
   if (session.resumed() || party.is_padded()) return;
   party.on_rows = [this](std::span<std::uint8_t> rows) { start_early(rows); };
@@ -43,19 +51,25 @@ void Side::read(Source& source) {
   party.count(source);
 }
 
-Places Side::exchange(std::uint64_t decoys, std::uint64_t fillers, Sorter& peer_tags) {
-  resources.monitor.begin("mask", session.own_sizes.list + session.peer_sizes.list);
-  session.compare_id_rules(party.reading);
+void Side::end_head_start() {
   if (head_start_) head_start_->finish();
-  Places places{party.list.add_dummies(decoys, fillers), resources.team.rank(), session.turn()};
-  Exchange{session, *resources.engine, resources.sorting, resources.monitor, party.list, places, peer_tags}
-      .run();
-  return places;
+}
+
+Places Side::add_dummies(std::uint64_t decoys, std::uint64_t fillers) {
+  resources.monitor.begin("mask", session.own_sizes.list + session.peer_sizes.list);
+  end_head_start();
+  return {party.list.add_dummies(decoys, fillers), resources.team.rank(), session.turn()};
+}
+
+void Side::exchange(List& list, const Places& places, const PeerTags& peer_tags) {
+  session.compare_id_rules(party.reading);
+  Exchange{session, *resources.engine, resources.sorting, resources.monitor, list, places, peer_tags}.run();
 }
 
 void Side::fill_report(Report& report) {
   session.fill_report(report);
   party.fill_report(report);
+  report.privacy.is_table = party.has_classes;
 }
 
 }  // namespace dppsi

@@ -3,24 +3,32 @@
 
 #include "protocol/dh/head_start.hpp"
 #include "protocol/dh/session.hpp"
+#include "protocol/dh/tagger.hpp"
 #include "protocol/party/party.hpp"
 #include "protocol/party/places.hpp"
+#include "protocol/privacy/classes.hpp"
 
 namespace dppsi {
 
 class Side {
  public:
   // `terms` has the role and its privacy parameters; `settings` is whatever else a resumed run must keep.
-  Side(RunOptions options, Seams seams, const Terms& terms, RowFormat format, Bytes settings);
+  Side(RunOptions options, Seams seams, const Terms& terms, RowFormat format, Bytes settings,
+       const std::optional<Measure>& measure);
 
   // Reads the source into the list, and counts its ids.
   void read(Source& source);
 
-  // Completes the list and sends it masked, while the tags of the peer's points go to `peer_tags`.
-  Places exchange(std::uint64_t decoys, std::uint64_t fillers, Sorter& peer_tags);
+  // Completes the party's list.
+  Places add_dummies(std::uint64_t decoys, std::uint64_t fillers);
+  void end_head_start();
+
+  // Sends a list masked, while the tags of the peer's points go to `peer_tags`.
+  void exchange(List& list, const Places& places, const PeerTags& peer_tags);
 
   void fill_report(Report& report);
 
+  const Classes classes;
   Resources resources;
   State state;
   Party party;

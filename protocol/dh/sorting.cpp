@@ -94,9 +94,10 @@ void gather_tags(Sorter::Scan& scan, Team& team, std::optional<TagWriter>& write
 
 }  // namespace
 
-void send_sorted_tags(Session& session, const SortContext& context, Monitor& monitor, Sorter& tags) {
+void send_sorted_tags(Session& session, const SortContext& context, Monitor& monitor, Sorter& tags,
+                      std::size_t labels) {
   monitor.begin("sort", session.peer_sizes.list);
-  const TagCode code(session.peer_sizes.list, session.own_sizes.list);
+  const TagCode code(session.peer_sizes.list, session.own_sizes.list, labels);
   std::optional<TagWriter> writer;
   session.as_leader([&](Link& link) { writer.emplace(link, code, context.workers, monitor); });
   Sorter::Scan scan = tags.drain();

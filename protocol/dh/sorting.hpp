@@ -7,6 +7,7 @@
 namespace dppsi {
 
 // All ranks call it together.
-void send_sorted_tags(Session& session, const SortContext& context, Monitor& monitor, Sorter& tags);
+void send_sorted_tags(Session& session, const SortContext& context, Monitor& monitor, Sorter& tags,
+                      std::size_t labels = 0);
 
 }  // namespace dppsi

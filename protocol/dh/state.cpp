@@ -105,7 +105,7 @@ State::State(const std::string& folder, Role role, const Key& fresh_seed) {
   while (resumed_) {
     const std::optional<Message> entry = read_entry(journal_end_, journal_count_);
     if (!entry) break;
-    ++journal_count_;
+    if (journal_count_++ == 0) peer_opening_ = entry->payload;
     if (entry->kind == kAnswerMessage) ++journal_answers_;
   }
   journal_.truncate(journal_end_);

@@ -55,6 +55,7 @@ class State final : public Journal {
   }
   std::uint64_t journal_count() const override { return journal_count_; }
   std::uint64_t journal_answers() const { return journal_answers_; }
+  const Bytes& peer_opening() const { return peer_opening_; }  // the journal's first message, if it has one
   std::optional<Message> replay() override;
   void seal(Kind kind, std::uint64_t number, ByteSpan payload, Bytes& entries) const override;
   void keep(ByteSpan entries) override;
@@ -79,6 +80,7 @@ class State final : public Journal {
   File record_file_;
   File journal_;
   Record record_;
+  Bytes peer_opening_;
   bool resumed_ = false;
   std::uint64_t journal_count_ = 0;
   std::uint64_t journal_answers_ = 0;

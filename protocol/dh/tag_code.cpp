@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "host/sort/sorter.hpp"
+#include "protocol/dh/labels.hpp"
 #include "protocol/dh/messages.hpp"
 
 namespace dppsi {
@@ -22,16 +23,21 @@ std::uint64_t low_mask(int bits) {
 
 }  // namespace
 
-TagCode::TagCode(std::uint64_t sender_list_size, std::uint64_t receiver_list_size)
+TagCode::TagCode(std::uint64_t sender_list_size, std::uint64_t receiver_list_size, std::size_t labels)
     : count_(sender_list_size),
+      labels_(labels),
       tag_bits_(40 + ceil_log2(sender_list_size) + ceil_log2(receiver_list_size)),
       low_bits_(40 + ceil_log2(receiver_list_size)),
       mask_(as_tag(~Uint128{0} << (128 - tag_bits_))) {}
 
+std::uint64_t TagCode::label_mask() const {
+  return labels_ > 0 ? kLabelMask : 0;
+}
+
 double TagCode::expected_bits() const {
   const double rate =
       std::ldexp(static_cast<double>(std::max<std::uint64_t>(count_, 1)), low_bits_ - tag_bits_);
-  return low_bits_ + 1 + 1 / std::expm1(rate);
+  return low_bits_ + 1 + 1 / std::expm1(rate) + std::popcount(label_mask());
 }
 
 Bytes TagCode::encode(std::span<const curve::Tag> tags) const {
@@ -59,10 +65,22 @@ Bytes TagCode::encode(std::span<const curve::Tag> tags) const {
     put(static_cast<std::uint64_t>(gap >> kFirst) & low_mask(second_step), second_step);
   }
   out.resize(divide_up(position, 8));
+  for (std::size_t i = 0; labels_ > 0 && i < tags.size(); ++i)
+    append(out, value_bytes(static_cast<Label>(tags[i].low)));
   return out;
 }
 
 void TagCode::decode(ByteSpan message, std::span<curve::Tag> tags) const {
+  const std::size_t label_bytes = labels_ > 0 ? std::min(tags.size() * sizeof(Label), message.size()) : 0;
+  decode_tags(message.first(message.size() - label_bytes), tags);
+  for (std::size_t i = 0; i * sizeof(Label) < label_bytes; ++i) {
+    const auto label = load<Label>(&message.last(label_bytes)[i * sizeof(Label)]);
+    if (label >= labels_) throw_violation("a tag of a class that does not exist");
+    tags[i].low |= label;
+  }
+}
+
+void TagCode::decode_tags(ByteSpan message, std::span<curve::Tag> tags) const {
   const std::uint64_t end = message.size() * 8;
   if (end < 128) throw_violation("a tags message is cut short");
   Bytes padded(message.size() + 32);

@@ -28,11 +28,17 @@ void Tagger::start(Share share) {
 void Tagger::store_tags(std::uint64_t first_place, std::span<const curve::Tag> tags) const {
   constexpr std::size_t kSlice = 8192;
   Unfilled<PlacedTag> placed;
+  Unfilled<curve::Tag> labelled;
   for (std::size_t first = 0; first < tags.size(); first += kSlice) {
     const auto slice = tags.subspan(first, std::min(kSlice, tags.size() - first));
-    placed.resize(tags_.layout().fixed_size == sizeof(PlacedTag) ? slice.size() : 0);
+    placed.resize(tags_.sorter.layout().fixed_size == sizeof(PlacedTag) ? slice.size() : 0);
     for (std::size_t i = 0; i < placed.size(); ++i) placed[i] = {slice[i], first_place + first + i};
-    tags_.add(placed.empty() ? range_bytes(slice) : range_bytes(placed));
+    labelled.resize(tags_.classes != nullptr ? slice.size() : 0);
+    for (std::size_t i = 0; i < labelled.size(); ++i)
+      labelled[i] = tags_.classes->labelled(slice[i], first_place + first + i);
+    tags_.sorter.add(!placed.empty()     ? range_bytes(placed)
+                     : !labelled.empty() ? range_bytes(labelled)
+                                         : range_bytes(slice));
   }
 }
 

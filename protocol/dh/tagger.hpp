@@ -4,6 +4,7 @@
 
 #include "host/engine/conveyor.hpp"
 #include "host/sort/sorter.hpp"
+#include "protocol/dh/labels.hpp"
 #include "protocol/dh/point_streams.hpp"
 
 namespace dppsi {
@@ -14,13 +15,17 @@ struct PlacedTag {
   std::uint64_t place;
 };
 
+struct PeerTags {
+  Sorter& sorter;                        // gets PlacedTags if its records have that size
+  const ClassPlaces* classes = nullptr;  // labels the tags
+};
+
 class Tagger {
  public:
   // Hears, on any thread, of each share whose tags are stored.
   using Sink = std::function<void(std::uint64_t first, std::span<const curve::Tag>)>;
 
-  // A sorter with records of that size gets PlacedTags.
-  Tagger(Conveyor& conveyor, Sorter& tags, Sink sink, Spares* spares = nullptr)
+  Tagger(Conveyor& conveyor, const PeerTags& tags, Sink sink, Spares* spares = nullptr)
       : conveyor_(conveyor), tags_(tags), sink_(std::move(sink)), spares_(spares) {}
 
   // Uses the conveyor's next batch, which has room for the share.
@@ -30,7 +35,7 @@ class Tagger {
   void store_tags(std::uint64_t first_place, std::span<const curve::Tag> tags) const;
 
   Conveyor& conveyor_;
-  Sorter& tags_;
+  const PeerTags tags_;
   const Sink sink_;
   Spares* spares_;
 };

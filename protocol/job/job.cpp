@@ -21,6 +21,8 @@ class Job {
     tables_.emplace(settings_, platform.parquet, platform.leads);
     if (platform.leads && !settings_.report.empty())
       report_.emplace(settings_.report, "report.json", settings_.run.temp_dir);
+    if (platform.leads && !settings_.html.empty())
+      page_.emplace(settings_.html, "result.html", settings_.run.temp_dir);
     for (const NamedFile& file : settings_.files) require_format(file.option, file.path, file.formats);
   }
 
@@ -31,6 +33,10 @@ class Job {
     attempt([&] { tables_->write_rows(); });
     if (const ReceiverReport* report = estimates_in(outcome))
       attempt([&] { tables_->write_estimates(*report); });
+    const auto* sent = std::get_if<SenderReport>(&outcome);
+    if (page_)
+      attempt(
+          [&] { page_->write_whole(sent != nullptr ? to_html(*sent) : to_html(*estimates_in(outcome))); });
     if (platform_.on_outcome) attempt([&] { platform_.on_outcome(outcome); });
     if (report_) attempt([&] { report_->write_whole(to_json(outcome)); });
     if (failure_) throw Error(*failure_);
@@ -72,7 +78,7 @@ class Job {
       case options::kPlan:
         return plan(s.plan);
       case options::kCheck:
-        return check_table(s.table, s.run, s.receiver.sums);
+        return check_table(s.table, s.run, s.receiver.sums, s.receiver.by);
       case options::kKeygen:
         generate_key(s.file);
         return NewKey();
@@ -174,6 +180,7 @@ class Job {
   const Platform& platform_;
   std::optional<ResultTables> tables_;
   std::optional<ResultFile> report_;
+  std::optional<ResultFile> page_;
   std::optional<Error> failure_;
 };
 
@@ -189,7 +196,7 @@ void check_files(const std::vector<NamedFile>& files) {
   if (count(Access::read, [](const std::string& path) { return path == "-"; }) > 1)
     throw UsageError("standard input can be read only once");
   if (count(Access::written, is_standard_output) > 1)
-    throw UsageError("two of --output, --report and --estimates cannot both be standard output");
+    throw UsageError("two of --output, --report, --estimates and --html cannot both be standard output");
   for (const NamedFile& file : files) {
     for (const NamedFile& other : files) {
       const bool clashes = file.access == Access::ledger

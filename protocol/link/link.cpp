@@ -106,9 +106,10 @@ Hello Link::wait_for_hello() {
   return *said_.peer;
 }
 
-void Link::wait_for_extras() {
+ModesBytes Link::wait_for_extras() {
   Lock lock(mutex_);
   wait_until(lock, [this] { return said_.peer_extras.has_value(); });
+  return said_.peer_extras->modes;
 }
 
 void Link::listen_for_disagreement() {

@@ -38,8 +38,8 @@ class Link {
 
   Hello wait_for_hello();
 
-  // Returns once the peer is known to have the same modes.
-  void wait_for_extras();
+  // Returns once the peer is known to have modes that fit.
+  ModesBytes wait_for_extras();
 
   // Gives the peer a moment to say hello, and throws if the parties disagree.
   void listen_for_disagreement();
@@ -64,6 +64,7 @@ class Link {
 
   // Each received message is kept, in order, once it has been used; `outcome` is what to replay for it.
   Message receive(Kind expected);
+  std::uint64_t received() const { return counts_.taken; }
   void keep(const Message& message, ByteSpan outcome);
   void keep_sealed(std::uint64_t messages, std::uint64_t frame_bytes, ByteSpan sealed_entries);
   void acknowledge();

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "protocol/options/measures.hpp"
 #include "protocol/options/values.hpp"
 
 namespace dppsi::options {
@@ -20,6 +21,8 @@ constexpr ModeText kModeTexts[] = {
     {kOt, "with --protocol ot",
      "the sender sees nothing but the list's length, so there is no sampling and there are no decoys"},
     {kCountOnly, "with --count-only", "that gives counts, and no rows"},
+    {kRows, "without --count-only", "only a count can be a table"},
+    {kNoSenderSum, "without the sender's --sum"},
     {kExact, "with --exact, which adds no noise"},
     {kNoSums, "without --sum"},
     {kNoTextOutput, "without an --output of text"},
@@ -127,7 +130,9 @@ Modes Given::modes_of(const Settings& settings) const {
       {kExact, run.exact},
       {kCountOnly, run.count_only},
       {kOt, run.protocol == "ot"},
-      {kNoSums, settings.receiver.sums.empty()},
+      {kRows, !run.count_only},
+      {kNoSums, command_ == kPlan ? !has("clamp") : settings.receiver.sums.empty()},
+      {kNoSenderSum, command_ == kPlan ? !has("sender-clamp") : settings.pieces.sender.sums.empty()},
       {kNoTextOutput, !has("output") || format_named_by(settings.output.path) == kParquet},
       {kCpuEngine, run.engine.name != "auto" && run.engine.name != "cuda"},
       {kTls, has("key") || has("cert") || has("partners")},
@@ -146,7 +151,22 @@ void Given::join_pieces(Settings& settings) const {
   if (!pieces.receiver_budget.ledger.empty()) receiver.budget = pieces.receiver_budget;
   if (has("p-x")) settings.sender.privacy.response = pieces.response;
   if (has("sample-rate")) receiver.privacy.count_sample_rate = receiver.privacy.sample_rate;
-  if (has("clamp")) receiver.publication = pieces.publication;
+  if (settings.run.count_only) {
+    pieces.receiver.by = std::exchange(receiver.by, {});
+    pieces.receiver.sums = std::exchange(receiver.sums, {});
+    std::tie(pieces.receiver.measure.low, pieces.receiver.measure.high) =
+        std::tie(pieces.publication.low, pieces.publication.high);
+    if (command_ == kPlan) {
+      settings.plan.sender_classes = planned_classes_of(pieces.sender);
+      settings.plan.receiver_classes = planned_classes_of(pieces.receiver);
+    } else {
+      settings.sender.measure = measure_of(pieces.sender);
+      receiver.measure = measure_of(pieces.receiver);
+    }
+  } else if (has("clamp")) {
+    if (!has("sum-epsilon")) throw UsageError("--clamp and --sum-epsilon go together");
+    receiver.publication = pieces.publication;
+  }
 
   if (command_ == kCombine && pieces.any == pieces.all)
     throw UsageError("combine needs one of --any and --all");
@@ -171,6 +191,8 @@ void Given::list_files(Settings& settings) const {
   std::vector<NamedFile>& files = settings.files;
   for (const auto& [name, value] : values_) {
     for (const std::string& path : value.texts) {
+      if (name.ends_with("groups") && path.starts_with('@'))
+        files.push_back({std::string(name), path.substr(1), Access::read});
       if (value.option->access != Access::none)
         files.push_back({std::string(name), path, value.option->access, value.option->formats});
     }
@@ -190,6 +212,9 @@ Settings Given::resolve() const {
   check_together();
   Settings settings = settings_;
   settings.command = command_;
+  // A plan starts from the goal, and only a count can give a table.
+  for (const char* name : {"groups", "clamp", "sender-groups", "sender-clamp"})
+    settings.run.count_only |= command_ == kPlan && has(name);
   const Modes modes = modes_of(settings);
   for (const auto& [name, value] : values_) {
     const Target target = value.option->target(settings);
@@ -206,11 +231,12 @@ Settings Given::resolve() const {
     }
   }
   const bool has_rows = has("output") || attached_.contains("output");
-  const bool has_figures =
-      has("answers") || has("estimates") || !settings.report.empty() || !settings.plot.empty();
+  const bool has_figures = has("answers") || has("estimates") || !settings.report.empty() ||
+                           !settings.plot.empty() || !settings.html.empty();
   if (find_option("output", command_, kC) != nullptr && !has_rows && !has_figures &&
       !settings.run.count_only && door_ == kCommandLine)
-    throw UsageError(fmt::format("{} needs --output, --estimates or --report", name_of(command_)));
+    throw UsageError(
+        fmt::format("{} needs --output, or one of --estimates, --report and --html", name_of(command_)));
   settings.output.figures_only = !has_rows;
   join_pieces(settings);
   list_files(settings);

@@ -18,6 +18,7 @@ constexpr Commands kReceiving = kReceive | kLocal | kPlan;
 
 constexpr std::uint8_t kNotPython = kCommandLine | kC;
 constexpr Range kEpsilons{1e-6, 1000};
+constexpr Range kSteps{1, 1000};
 constexpr IfEmpty kWarn = IfEmpty::warn;
 constexpr Access kRead = Access::read;
 constexpr Access kWritten = Access::written;
@@ -83,16 +84,18 @@ const std::vector<Option>& all_options() {
         {.idle = kTextInput, .refused = kCountOnly, .doors = kPython | kC});
     add("verbatim", "", AT(output.verbatim), kResults, "Put no apostrophe before cells that look like formulas",
         {.idle = kNoTextOutput, .if_empty = kWarn, .doors = kNotPython});
-    add("sum", "COLUMN", AT(receiver.sums), kResults, "Estimate this column's sum over the overlap; repeatable", {.refused = kCountOnly, .if_empty = kWarn});
+    add("sum", "COLUMN", AT(receiver.sums), kResults, "Estimate this column's sum over the overlap; repeatable but in a table", {.if_empty = kWarn});
     add("sum", "COLUMN", AT(receiver.sums), kCheck | kAsk, "Check this column's numbers too", {.if_empty = kWarn});
-    add("by", "COLUMN", AT(receiver.by), kResults, "Estimate for each of this column's values too; repeatable", {.refused = kCountOnly, .if_empty = kWarn});
+    add("by", "COLUMN", AT(receiver.by), kResults, "Estimate for each of this column's values too; repeatable", {.if_empty = kWarn});
+    add("by", "COLUMN", AT(receiver.by), kCheck, "List this column's values, to declare them as --groups; repeatable", {.if_empty = kWarn});
     add("by", "COLUMN", AT(receiver.by), kAsk, "Check that this column is there too", {.if_empty = kWarn});
     add("estimates", "FILE", AT(estimates), kResults, "Write the estimates as a table, a row for each group",
         {.access = kWritten, .formats = kTables, .doors = kNotPython});
     add("answers", "FILE", AT(receiver.answers_file), kReceivers, "Keep each row's answer for `dppsi combine`", {.refused = kCountOnly, .access = kWritten});
     add("clamp", "LOW:HIGH", AS(Bounds{&s.pieces.publication.low, &s.pieces.publication.high}), kReceivers,
-        "Each id's range, for a sum that is safe to publish", {.needs = "sum-epsilon"});
-    add("sum-epsilon", "E", AT(pieces.publication.epsilon), kReceivers, "The privacy cost of each published sum", {.range = kEpsilons, .needs = "clamp"});
+        "The range of each id's total: for a table, or with --sum-epsilon");
+    add("sum-epsilon", "E", AT(pieces.publication.epsilon), kReceivers, "The privacy cost of each published sum", {.range = kEpsilons, .needs = "clamp", .refused = kCountOnly});
+    add("html", "FILE", AT(html), kResults | kSend, "Write the result as a page to show", {.if_empty = kWarn, .access = kWritten, .formats = kHtml});
     const Traits of_plots{.refused = kCountOnly, .if_empty = kWarn, .access = kWritten, .formats = kSvg, .doors = kCommandLine};
     add("plot", "FILE.svg", AT(plot), kPlan, "Draw precision and recall against epsilon", of_plots);
     add("plot", "FILE.svg", AT(plot), kCombine, "Draw the people in each exact subset of the matches", of_plots);
@@ -102,6 +105,26 @@ const std::vector<Option>& all_options() {
     add("state", "FILE", AT(request_state), kAsk, "What finish needs; keep it secret", made);
     add("request", "FILE", AT(request), kAsk, "The request", made);
     add("response", "FILE", AT(response), kAnswer, "The response, to send back", made);
+
+    group = "Table, with --count-only";
+    const Traits in_table{.refused = kRows};
+    const auto add_senders = [&](Commands commands, std::array<std::string_view, 5> names) {
+      add(names[0], "COLUMN", AT(pieces.sender.by), commands & ~kPlan, "The sender's column of groups; repeat it for their product", in_table);
+      add(names[1], "A,B|@FILE", AT(pieces.sender.groups), commands & ~kPlan, "That column's declared values, which the receiver is told", in_table);
+      add(names[2], "COLUMN", AT(pieces.sender.sums), commands & ~kPlan, "The sender's column of amounts", in_table);
+      add(names[3], "LOW:HIGH", AS(Bounds{&s.pieces.sender.measure.low, &s.pieces.sender.measure.high}), commands, "The range of each of the sender's ids' totals", in_table);
+      add(names[4], "N", AT(pieces.sender.measure.steps), commands, "Round those to this many steps", {.range = kSteps, .idle = kNoSenderSum, .refused = kRows});
+    };
+    add_senders(kSend, {"by", "groups", "sum", "clamp", "steps"});
+    add_senders(kLocal | kPlan, {"sender-by", "sender-groups", "sender-sum", "sender-clamp", "sender-steps"});
+    add("sender-groups", "N", AT(pieces.sender.groups), kPlan, "How many values the sender's column declares; repeatable");
+    add("groups", "A,B|@FILE", AT(pieces.receiver.groups), kReceive | kLocal, "The declared values of each --by column, in the same order", in_table);
+    add("groups", "N", AT(pieces.receiver.groups), kPlan, "How many values the receiver's column declares; repeatable");
+    add("clamp", "LOW:HIGH", AS(Bounds{&s.pieces.publication.low, &s.pieces.publication.high}), kPlan, "The range of each of the receiver's ids' totals");
+    add("steps", "N", AT(pieces.receiver.measure.steps), kReceiving, "Round each id's total to this many steps of --clamp",
+        {.range = kSteps, .idle = kNoSums, .refused = kRows});
+    add("baseline", "GROUP", AT(receiver.baseline), kReceive | kLocal, "The sender's group to measure the others' lift against", in_table);
+    add("max-peer-classes", "N", AT(sender.max_peer_classes), kSend | kLocal, "Refuse a receiver with more groups times levels", {.idle = kRows});
 
     group = "Network";
     add("listen", "HOST:PORT", AT(network.listen), kSecured & ~kMatch, "Wait for the peer here", {.if_empty = kWarn});
@@ -127,6 +150,8 @@ const std::vector<Option>& all_options() {
     add("q", "Q", AT(pieces.response.q), kSending, "With --p-x: the chance of yes for a non-match", {.needs = "p-x", .idle = kExact});
     add("target-precision", "P", AT(plan.target_precision), kPlan, "Find the least epsilon that reaches this precision",
         {.range = Range{0, 1, true}, .replaces = "epsilon"});
+    add("budget", "E", AT(plan.budget), kPlan, "In place of --epsilon: what all the --runs may spend together", {.range = Range{1e-6, 1e9}, .replaces = "epsilon", .idle = kExact});
+    add("runs", "N", AT(plan.runs), kPlan, "How many runs there will be on the same people", {.range = Range{1, 1e6}});
     add("sample-rate", "P", AT(receiver.privacy.sample_rate), kReceiving, "The share of the receiver's ids that take part; 1 for a count, unless given",
         {.range = Range{1e-6, 1}, .idle = kExact, .refused = kOt});
     add("receiver-epsilon", "E", AT(receiver.privacy.epsilon), kReceiving, "The receiver's privacy", {.range = kEpsilons, .refused = kOt});

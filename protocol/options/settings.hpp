@@ -74,6 +74,7 @@ struct Settings {
   std::string report;
   std::string estimates;
   std::string plot;
+  std::string html;
   bool quiet = false;
   bool json = false;
 
@@ -83,6 +84,12 @@ struct Settings {
     Budget budget{.epsilon = HUGE_VAL};
     Budget receiver_budget{.epsilon = HUGE_VAL};
     Publication publication;
+    struct Side {
+      std::vector<std::string> by;
+      std::vector<std::string> groups;
+      std::vector<std::string> sums;
+      Measure measure;
+    } sender, receiver;
     std::vector<std::string> answers;
     bool any = false;
     bool all = false;

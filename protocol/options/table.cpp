@@ -46,6 +46,10 @@ std::string Option::full_help() const {
   const Target usual = target(fresh);
   if (const auto* number = std::get_if<double*>(&usual); number != nullptr && std::isnormal(**number))
     text += fmt::format(" (default: {})", short_number(**number));
+  if (const auto* count = std::get_if<unsigned*>(&usual); count != nullptr && **count > 0)
+    text += fmt::format(" (default: {})", **count);
+  if (const auto* count = std::get_if<std::uint64_t*>(&usual); count != nullptr && **count > 0)
+    text += fmt::format(" (default: {})", **count);
   if (const auto* word = std::get_if<std::string*>(&usual);
       word != nullptr && !(*word)->empty() && commands != kLedger)
     text += fmt::format(" (default: {})", **word);

@@ -36,6 +36,8 @@ enum Mode : std::uint32_t {
   kFreeForReceiver = 1 << 8,
   kTypedInput = 1 << 9,
   kTextInput = 1 << 10,
+  kRows = 1 << 11,  // not a count
+  kNoSenderSum = 1 << 12,
 };
 using Modes = std::uint32_t;
 

@@ -42,6 +42,8 @@ RunOptions checked(const ReceiverOptions& options, const Team& team) {
     refuse("--sample-rate, --receiver-epsilon or --delta",
            "the sender sees nothing but the list's length, so there is no sampling and there are no decoys");
   }
+  if (options.measure || !options.baseline.empty())
+    refuse("--groups or --baseline", "a measured table needs dh");
   return checked(options.run, team);
 }
 

@@ -24,6 +24,10 @@ class List {
   // Thread-safe. Fills in the rows' keys.
   void add(std::span<std::uint8_t> rows);
 
+  // Thread-safe. For rows whose keys are set.
+  void add_keyed(ByteSpan rows) { sorter_.add(rows); }
+  const Key& order_key() const { return order_key_; }
+
   // Thread-safe. The points of ids that were added, masked ahead of their turn.
   void add_masked(std::span<const curve::Tag> keys, std::span<const curve::Point> points);
   bool is_sampled(const curve::Tag& key) const;

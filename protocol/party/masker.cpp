@@ -115,7 +115,7 @@ void Masker::deliver(std::uint64_t entry, const std::vector<Span>& spans,
                      std::span<const curve::Point> computed) const {
   const auto give = [&](std::span<const curve::Point> points) {
     while (!points.empty()) {
-      const std::size_t count = std::min<std::uint64_t>(points.size(), places_.stretch(entry));
+      const std::size_t count = std::min<std::uint64_t>(points.size(), places_.consecutive(entry));
       if (count == 0) throw ResourceError("the list is too long: memory or a spill file is damaged");
       std::get<Sink>(sink_)(places_.of(entry), points.first(count));
       entry += count;

@@ -8,7 +8,12 @@ namespace dppsi {
 
 Meeting::Meeting(const RunOptions& options, Team& team, Monitor& monitor, const Normaliser& normaliser,
                  const Terms& own_terms)
-    : terms(own_terms), options_(options), team_(team), monitor_(monitor), normaliser_(normaliser) {
+    : terms(own_terms),
+      protocol(protocol_named(options.protocol)),
+      options_(options),
+      team_(team),
+      monitor_(monitor),
+      normaliser_(normaliser) {
   terms.exact = options.exact ? 1 : 0;
   terms.id_kind = normaliser.kind();
   terms.id_origin = normaliser.origin();
@@ -23,7 +28,7 @@ void Meeting::open(Channel& channel, std::uint16_t id_parts, Hello hello, LinkRu
   const Modes modes{.id_edition = static_cast<std::uint8_t>(normaliser_.rules().edition),
                     .id_custom = static_cast<std::uint8_t>(normaliser_.custom()),
                     .count_only = static_cast<std::uint8_t>(options_.count_only),
-                    .protocol = protocol_named(options_.protocol)};
+                    .protocol = protocol};
   rules.check_preamble = check_preamble;
   rules.check_hello = [on_restart](const Hello& own, const Hello& theirs) {
     check_terms(terms_of(own), terms_of(theirs));

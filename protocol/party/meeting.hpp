@@ -55,7 +55,8 @@ class Meeting {
   void hang_up(Report& report);
 
   Terms terms;
-  Hello peer;  // for the protocol to fill in
+  Protocol protocol;  // as named to the peer
+  Hello peer;         // for the protocol to fill in
   Terms peer_terms() const { return terms_of(peer); }
 
  protected:

@@ -36,7 +36,7 @@ class Party {
   // Both, and between them a refusal of an input with no valid id.
   void read_and_count(Source& source);
 
-  bool is_padded() const { return resources.options.pad_to || resources.options.pad_auto; }
+  bool is_padded() const { return resources.options.pad_to || resources.options.pad_auto || has_classes; }
 
   void fill_report(Report& report);
 
@@ -46,6 +46,8 @@ class Party {
   List list;
   RowSink on_rows;                  // sees rows once they are in the list
   std::uint64_t pad_as_before = 0;  // the least size to declare
+
+  bool has_classes = false;  // so it declares their padded lengths
 
   std::optional<IdOrder> order;
   Reading reading;

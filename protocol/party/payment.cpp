@@ -2,10 +2,13 @@
 
 #include <fmt/core.h>
 
+#include <cmath>
+
 namespace dppsi {
 
 Payment::Payment(const std::optional<Budget>& budget, const RunOptions& options, const Team& team, Cost cost)
     : cost_(std::move(cost)), has_budget_(budget.has_value()) {
+  if (options.pad_auto) size_cost_ = {cost_.role, kAutoPadding.epsilon, kAutoPadding.delta};
   if (!budget) return;
   setting_ = copy_of(range_bytes(budget->dataset));
   // A mistake in the options must not leave a new ledger behind.
@@ -31,11 +34,7 @@ void Payment::attempt(const std::function<void(Ledger&)>& action) {
 
 std::vector<Charge> Payment::due(const Cost& cost, const Digest& release, std::uint64_t peer_size) const {
   std::vector<Charge> charges;
-  if (party_->resources.options.pad_auto) {
-    const Cost of_size{cost_.role, kAutoPadding.epsilon, kAutoPadding.delta};
-    const Digest size = release_of(party_->seed.derive("size charge"));
-    charges.push_back({of_size, size});
-  }
+  if (size_cost_) charges.push_back({*size_cost_, release_of(party_->seed.derive("size charge"))});
   if (cost.epsilon != 0)
     charges.push_back(
         {cost, release, peer_size, !party_->is_padded() && party_->declared == party_->census.ids});
@@ -61,8 +60,19 @@ void Payment::begin(Party& party, Meeting* meeting, const Digest& release) {
                     "{:g} or less with --delta",
                     ledger_ ? "the data set's total delta" : "delta", delta, kUsualDelta));
   }
-  if (has_budget_ && !party.is_padded() && party.pad_as_before == 0) {
-    monitor.warn(
+  if (!party.resources.options.count_only) warn_of_true_size();
+}
+
+// In the ledger's units, so that the two charges add up to just what one would be.
+void Payment::split_off_size(double share, double delta) {
+  if (size_cost_) return;
+  size_cost_ = {cost_.role, as_charged(*cost_.epsilon * share), delta};
+  cost_.epsilon = as_charged(as_charged(*cost_.epsilon) - *size_cost_->epsilon - 5e-10);
+}
+
+void Payment::warn_of_true_size() const {
+  if (has_budget_ && !party_->is_padded() && party_->pad_as_before == 0) {
+    party_->resources.monitor.warn(
         "the set's true size is declared, which shows exactly whether someone was added or removed, and no "
         "budget covers that; pass --pad-to auto");
   }

@@ -24,7 +24,13 @@ class Payment {
   // in a meeting is told of any refusal.
   void begin(Party& party, Meeting* meeting, const Digest& release);
 
-  // Comes before the declared size leaves, which costs something with --pad-to auto.
+  // That share of the cost is for the declared size, at that delta, and is paid with it.
+  void split_off_size(double share, double delta);
+
+  // begin() does this, but for a count, which may yet turn out to be a table.
+  void warn_of_true_size() const;
+
+  // Comes before the declared size leaves, which costs something if it is noisy.
   void pay_for_size();
 
   // Pays for the release, and for the size if that is still due.
@@ -43,7 +49,8 @@ class Payment {
   void charge(const std::vector<Charge>& charges);
   void attempt(const std::function<void(Ledger&)>& action);
 
-  const Cost cost_;
+  Cost cost_;
+  std::optional<Cost> size_cost_;
   const bool has_budget_;
   bool is_made_ = false;
   Bytes setting_;

@@ -86,27 +86,27 @@ void check_terms(const Terms& a, const Terms& b) {
   check_same_ids(a, b);
 }
 
+void throw_upgrade(Role role, std::string_view wish, std::string_view release) {
+  throw PrivacyError(fmt::format("the {} asked for {}, which needs the {} to upgrade to dppsi {} or later",
+                                 name_of(role), wish,
+                                 name_of(role == Role::sender ? Role::receiver : Role::sender), release));
+}
+
 void check_modes(Role role, const Modes& own, const std::optional<Modes>& peer) {
   const char* other = name_of(role == Role::sender ? Role::receiver : Role::sender);
-  const Protocol theirs = peer ? peer->protocol : Protocol::unnamed;
-  if (own.protocol == Protocol::ot && theirs == Protocol::unnamed) {
-    throw PrivacyError(
-        fmt::format("the {} asked for --protocol ot, which needs the {} to upgrade to dppsi 1.2 or later, "
-                    "and pass it too",
-                    name_of(role), other));
-  }
+  const auto run_of = [](Protocol protocol) { return protocol == Protocol::table ? Protocol::dh : protocol; };
+  const Protocol theirs = run_of(peer ? peer->protocol : Protocol::unnamed);
+  if (own.protocol == Protocol::ot && theirs == Protocol::unnamed)
+    throw_upgrade(role, "--protocol ot", "1.2");
+  if (own.protocol == Protocol::table && theirs == Protocol::unnamed) throw_upgrade(role, "a table", "1.3");
   if (theirs > Protocol::ot)
     throw PrivacyError(
         fmt::format("the {} asked for a --protocol that needs the {} to upgrade", other, name_of(role)));
-  if (theirs != Protocol::unnamed && theirs != own.protocol) {
+  if (theirs != Protocol::unnamed && theirs != run_of(own.protocol)) {
     throw PrivacyError(fmt::format("only the {} asked for --protocol ot; both parties must pass it",
                                    own.protocol == Protocol::ot ? name_of(role) : other));
   }
-  if (!peer && own.count_only != 0) {
-    throw PrivacyError(
-        fmt::format("the {} asked for --count-only, which needs the {} to upgrade to dppsi 1.1 or later",
-                    name_of(role), other));
-  }
+  if (!peer && own.count_only != 0) throw_upgrade(role, "--count-only", "1.1");
   if (peer && peer->count_only != own.count_only) {
     throw PrivacyError(fmt::format("only the {} asked for --count-only; both parties must pass it",
                                    own.count_only != 0 ? name_of(role) : other));

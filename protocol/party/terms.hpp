@@ -29,8 +29,9 @@ struct Terms {
   bool operator==(const Terms&) const = default;
 };
 
-// Releases before 1.2 name none, and have only dh.
-enum class Protocol : std::uint8_t { unnamed = 0, dh = 1, ot = 2 };
+// Releases before 1.2 name none, and have only dh. A party with a measured table names that, so that an
+// earlier release knows to upgrade; one that names dh and a count goes along with it.
+enum class Protocol : std::uint8_t { unnamed = 0, dh = 1, ot = 2, table = 4 };
 
 // Throws a UsageError for an unknown name.
 Protocol protocol_named(const std::string& name);
@@ -64,6 +65,9 @@ void check_preamble(const Preamble& preamble);
 void check_same_ids(const Terms& a, const Terms& b);
 void check_terms(const Terms& a, const Terms& b);
 void check_modes(Role role, const Modes& own, const std::optional<Modes>& peer);
+
+// `wish` is what the party with that role asked for.
+[[noreturn]] void throw_upgrade(Role role, std::string_view wish, std::string_view release);
 
 const char* name_of(Role role);
 

@@ -142,6 +142,10 @@ std::vector<std::string> Ledger::warnings() const {
   return warnings;
 }
 
+double as_charged(double epsilon) {
+  return as_epsilon(cost_units(epsilon));
+}
+
 bool Ledger::is_paid(const Digest& release) const {
   return Statement(database_.get(), "SELECT 1 FROM charges WHERE answer = ?", release).step();
 }

@@ -27,6 +27,9 @@ struct Charge {
   bool true_size = false;
 };
 
+// Rounded up, as a ledger records it.
+double as_charged(double epsilon);
+
 class Ledger {
  public:
   // Creates the file if it is missing, and migrates an older one. Throws unless it can be written.

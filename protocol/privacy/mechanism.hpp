@@ -53,6 +53,23 @@ class Mechanism {
     return static_cast<std::int64_t>(discrete_laplace(random, epsilon, 1));
   }
 
+  // In a table: how many fillers a class gets, and the number that names one of them. A name that two classes
+  // share would show as a repeat.
+  virtual std::uint64_t class_padding(Random& random, double epsilon, std::uint64_t range) {
+    return draw_decoy_count(random, epsilon, range);
+  }
+  virtual std::uint64_t filler_number(std::uint64_t place, std::uint64_t filler) {
+    return place << 32 | filler;
+  }
+
+  // Each cell has a stream of its own.
+  virtual void add_cell_noise(const Key& key, double epsilon, std::span<std::int64_t> cells) {
+    for (std::size_t i = 0; i < cells.size(); ++i) {
+      Random random(key.derive("cell", i));
+      cells[i] += count_noise(random, epsilon);
+    }
+  }
+
   // The values of that many members of an index.
   virtual void draw_values(Random& random, const ValueRule& rule, std::span<std::uint64_t> values) {
     for (std::uint64_t& value : values) {

@@ -138,7 +138,7 @@ AnswerSummary AnswerReader::read(const Tape& bits, Marks& rows) const {
         const std::uint64_t place = places.of(entry);
         const std::uint64_t offset = place % kBitsPerChunk;
         const std::uint64_t count =
-            std::min({places.stretch(entry), to.entry - entry, kBitsPerChunk - offset});
+            std::min({places.consecutive(entry), to.entry - entry, kBitsPerChunk - offset});
         const ByteSpan chunk = bits.read(place / kBitsPerChunk, scratch);
         for (std::uint64_t at = offset; at < offset + count; ++at) walk.answer_entry(bit_at(chunk, at));
         entry += count;

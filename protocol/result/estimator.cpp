@@ -34,7 +34,7 @@ void check_sums(const std::vector<std::string>& sums) {
 Estimator::Estimator(const ReceiverOptions& options) : sums_(options.sums) {
   check_sums(sums_);
   if (options.run.count_only && !(sums_.empty() && options.by.empty()))
-    throw UsageError("--count-only gives one number, so it cannot go with --sum or --by");
+    throw UsageError("--count-only takes its --sum and --by in a Measure, with a range and declared groups");
   if (!options.publication) return;
   if (sums_.empty()) throw UsageError("--clamp and --sum-epsilon need a --sum column");
   publisher_.emplace(*options.publication);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dppsi/channel.hpp"
+#include "protocol/privacy/classes.hpp"
 #include "protocol/result/last_stage.hpp"
 
 namespace dppsi {
@@ -11,6 +12,7 @@ class SenderRole {
   virtual ~SenderRole() = default;
 
   virtual Party& party() = 0;
+  virtual const Classes* classes() const { return nullptr; }  // of a party that measures
   virtual SenderReport run(Source& source, Channel& channel) = 0;
 };
 
@@ -19,6 +21,7 @@ class ReceiverRole {
   virtual ~ReceiverRole() = default;
 
   virtual Party& party() = 0;
+  virtual const Classes* classes() const { return nullptr; }  // of a party that measures
   virtual ReceiverReport run(Source& source, Channel& channel, const Deliver& deliver) = 0;
 };
 

@@ -8,11 +8,6 @@ namespace dppsi {
 
 constexpr unsigned kBandBits = 256;
 
-// Takes a uniform word to a number below the bound, and keeps their order.
-inline std::uint64_t scale_down(std::uint64_t word, std::uint64_t bound) {
-  return static_cast<std::uint64_t>((Uint128{word} * bound) >> 64);
-}
-
 // How ids are dealt to shards. A shard's load varies, so it has room for some standard deviations more than
 // its mean.
 struct Sharding {

@@ -38,9 +38,19 @@ __all__ = [
 ]
 
 
-def send(ids: Data, *, id: Names = None, **options: Unpack[_keywords.SendOptions]) -> dict[str, Any]:
-    """Be the sender, and get its report. `ids` is a column, or a table or a stream with a column `id`."""
-    return dict(Call("send", options).read(ids, id).report())
+def send(
+    ids: Data,
+    *,
+    id: Names = None,
+    sums: Columns = None,
+    by: Columns = None,
+    **options: Unpack[_keywords.SendOptions],
+) -> dict[str, Any]:
+    """Be the sender, and get its report. `ids` is a column, or a table or a stream with a column `id`.
+
+    `sums` and `by` are for a measured table.
+    """
+    return dict(Call("send", options).read(ids, id, sums, by).report())
 
 
 def receive(
@@ -65,13 +75,15 @@ def local(
     *,
     id: Names = None,
     sender_id: Names = None,
+    sender_sums: Columns = None,
+    sender_by: Columns = None,
     sums: Columns = None,
     by: Columns = None,
     keep: Names = None,
     **options: Unpack[_keywords.LocalOptions],
 ) -> Result:
     """Run both roles in this process, to try settings. `sender_id` is for a name that differs from `id`."""
-    call = Call("local", options).read(sender_ids, sender_id or id, role="sender")
+    call = Call("local", options).read(sender_ids, sender_id or id, sender_sums, sender_by, role="sender")
     return call.read(receiver_ids, id, sums, by, keep, role="receiver").result()
 
 
@@ -113,12 +125,17 @@ def plan(
 
 
 def check(
-    data: Data | Path, *, id: Names = None, sums: Columns = None, **options: Unpack[_keywords.CheckOptions]
+    data: Data | Path,
+    *,
+    id: Names = None,
+    sums: Columns = None,
+    by: Columns = None,
+    **options: Unpack[_keywords.CheckOptions],
 ) -> dict[str, Any]:
     """How a column, a table or a file would be read: the fields of `dppsi check --json`."""
     if not isinstance(data, str | os.PathLike):
-        return dict(Call("check", options).read(data, id, sums).report())
-    return dict(Call("check", options).read_file(data, id, sums).report())
+        return dict(Call("check", options).read(data, id, sums, by).report())
+    return dict(Call("check", options).read_file(data, id, sums, by).report())
 
 
 def keygen(path: Path) -> None:

@@ -11,8 +11,8 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from . import _core
-from ._errors import Error
-from ._options import Path, as_text
+from ._errors import Error, UsageError
+from ._options import Path, as_text, lists_of
 from ._progress import ProgressLine
 from ._result import Result, result_of
 
@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
 
 def with_keywords(message: str) -> str:
-    return _core.with_keywords(re.sub(r"--sum(?![\w-])", "sums", message))
+    return _core.with_keywords(
+        re.sub(r"--(sender-)?sum(?![\w-])", lambda flag: "sender_sums" if flag[1] else "sums", message)
+    )
 
 
 class Call:
@@ -36,6 +38,11 @@ class Call:
         )
         answers = options.get("answers")
         self._keeps_answers = answers is True
+        self._groups = {
+            name: options.pop(name)
+            for name in ("groups", "sender_groups")
+            if _core.type_of(command, name) and name in options
+        }
         self.values = as_text(command, options | ({"answers": None} if isinstance(answers, bool) else {}))
         self._tables: dict[str, Given] = {}
         self.matches: list[tuple[str, bytes, bytes]] = []
@@ -55,6 +62,11 @@ class Call:
 
         table = self._tables[role] = Given(data, id, sums, by, keep, has_own_names=self._command == "combine")
         whose = "sender-" if role == "sender" else ""
+        name = whose.replace("-", "_") + "groups"
+        if isinstance(groups := self._groups.get(name), Mapping):
+            if set(groups) != set(table.by):
+                raise UsageError(f"{name} must have the columns of {name.replace('groups', 'by')}")
+            self._groups[name] = [groups[column] for column in table.by]
         self._name_columns(
             {
                 f"{whose}id": table.id_columns,
@@ -65,11 +77,11 @@ class Call:
         )
         return self
 
-    def read_file(self, path: Path, id: Names, sums: Columns) -> Call:
+    def read_file(self, path: Path, id: Names, sums: Columns, by: Columns) -> Call:
         from ._tables import names_of
 
         self.values["input"] = [os.fsencode(path)]
-        self._name_columns({"id": names_of(id), "sum": names_of(sums)})
+        self._name_columns({"id": names_of(id), "sum": names_of(sums), "by": names_of(by)})
         return self
 
     def _name_columns(self, options: dict[str, list[str]]) -> None:
@@ -100,7 +112,12 @@ class Call:
             return self._stop is not None and bool(self._stop.is_set())
 
         try:
-            call = _core.Call(self._command, self.values, list(self._tables))
+            groups = {
+                name: lists_of(each, self._command == "plan")
+                for name, each in self._groups.items()
+                if each is not None
+            }
+            call = _core.Call(self._command, self.values | groups, list(self._tables))
             early = call.warnings()
             for text in early:
                 self._warn(text)

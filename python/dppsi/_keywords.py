@@ -3,7 +3,12 @@
 from collections.abc import Sequence
 from typing import Literal, TypedDict
 
-from ._options import CallOptions, Path
+from ._options import CallOptions, Groups, Path
+
+class _1(TypedDict, total=False):
+    groups: Groups
+    clamp: tuple[float, float]
+    steps: int
 
 class _3(TypedDict, total=False):
     listen: str
@@ -11,22 +16,40 @@ class _3(TypedDict, total=False):
     connections: int
 
 class _4(TypedDict, total=False):
+    sender_groups: Groups
     receiver_ledger: Path
     receiver_budget: float
     receiver_dataset: str
+
+class _5(TypedDict, total=False):
+    max_peer_classes: int
+
+class _6(TypedDict, total=False):
+    groups: Groups
+    baseline: str
 
 class _7(TypedDict, total=False):
     max_peer_size: int
     state: Path
 
 class _8(TypedDict, total=False):
+    sender_groups: Groups
+    groups: Groups
+    clamp: tuple[float, float]
     target_precision: float
+    budget: float
+    runs: int
+
+class _C(TypedDict, total=False):
+    sender_clamp: tuple[float, float]
+    sender_steps: int
 
 class _D(TypedDict, total=False):
     p_x: float
     q: float
 
 class _E(TypedDict, total=False):
+    steps: int
     sample_rate: float
     receiver_epsilon: float
     delta: float
@@ -85,6 +108,9 @@ class _12006(TypedDict, total=False):
     clamp: tuple[float, float]
     sum_epsilon: float
 
+class _12107(TypedDict, total=False):
+    html: Path
+
 class _16000(TypedDict, total=False):
     exact: bool
     max_peer_size: int
@@ -121,16 +147,16 @@ class _1EB17(TypedDict, total=False):
     memory_limit: int
     temp_dir: Path
 
-class SendOptions(_3, _7, _D, _F, _205, _20D, _2803, _2807, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class SendOptions(_1, _3, _5, _7, _D, _F, _205, _20D, _2803, _2807, _12107, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
     pass
 
-class ReceiveOptions(_3, _7, _E, _F, _2803, _2807, _12006, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class ReceiveOptions(_3, _6, _7, _E, _F, _2803, _2807, _12006, _12107, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
     pass
 
-class LocalOptions(_4, _7, _D, _E, _F, _205, _20D, _2807, _12006, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class LocalOptions(_4, _5, _6, _7, _C, _D, _E, _F, _205, _20D, _2807, _12006, _12107, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
     pass
 
-class PlanOptions(_8, _D, _E, _F, _20D, _1620F, CallOptions):
+class PlanOptions(_8, _C, _D, _E, _F, _20D, _1620F, CallOptions):
     pass
 
 class CheckOptions(_16217, _16317, _1EB17, CallOptions):
@@ -139,7 +165,7 @@ class CheckOptions(_16217, _16317, _1EB17, CallOptions):
 class LedgerOptions(_40, CallOptions):
     pass
 
-class CombineOptions(_16317, _1EB17, CallOptions):
+class CombineOptions(_12107, _16317, _1EB17, CallOptions):
     pass
 
 class BuildOptions(_200, _205, _20D, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
@@ -151,7 +177,7 @@ class ServeOptions(_800, _2803, _2807, _8800, _9800, _1EA07, _1EB17, CallOptions
 class QuotaOptions(_9800, CallOptions):
     pass
 
-class MatchOptions(_2803, _2807, _6000, _12006, _16000, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class MatchOptions(_2803, _2807, _6000, _12006, _12107, _16000, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
     pass
 
 class AskOptions(_6000, _16000, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
@@ -160,5 +186,5 @@ class AskOptions(_6000, _16000, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, 
 class AnswerOptions(_8000, _8800, _9800, _1EA07, _1EB17, CallOptions):
     pass
 
-class FinishOptions(_12006, _16000, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class FinishOptions(_12006, _12107, _16000, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
     pass

@@ -3,12 +3,13 @@
 import operator
 import os
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypedDict
 
 from . import _core
 
 Path = str | os.PathLike[str]
+Groups = int | Path | Iterable[object] | Mapping[str, Path | Iterable[object]]
 
 
 class CallOptions(TypedDict, total=False):
@@ -40,11 +41,35 @@ def _texts_of(value: Any, kind: str) -> list[str]:
     raise TypeError
 
 
+def lists_of(groups: Any, takes_numbers: bool) -> list[bytes]:
+    """One text for each column: @FILE, a number for a plan, or values between commas and in quotes."""
+    from ._cells import Use
+    from ._columns import texts_of
+
+    def is_list(value: object) -> bool:
+        return isinstance(value, os.PathLike) or (
+            isinstance(value, Iterable) and not isinstance(value, str | bytes)
+        )
+
+    if isinstance(groups, os.PathLike):
+        return [b"@" + os.fsencode(groups)]
+    if isinstance(groups, str) or (takes_numbers and isinstance(groups, int)):
+        return [str(groups).encode()]
+    if (
+        isinstance(groups, list | tuple)
+        and groups
+        and all(is_list(each) or (takes_numbers and isinstance(each, int)) for each in groups)
+    ):
+        return [text for each in groups for text in lists_of(each, takes_numbers)]
+    values = (value or b"" for part in texts_of(groups, Use.TEXT) for value in part.to_pylist())
+    return [b",".join(b'"' + value.replace(b'"', b'""') + b'"' for value in values)]
+
+
 def as_text(command: str, options: Mapping[str, object]) -> dict[str, list[bytes]]:
     """A misspelt privacy option must not pass for its default. None does mean the default."""
     values = {}
     for name, value in options.items():
-        if (kind := _core.type_of(command, name)) is None or "-" in name or name == "sum":
+        if (kind := _core.type_of(command, name)) is None or "-" in name or name in ("sum", "sender_sum"):
             raise TypeError(f"unexpected keyword argument '{name}'")
         try:
             texts = [] if value is None else _texts_of(value, kind)

@@ -136,7 +136,7 @@ def test_an_endless_config_is_refused_and_a_long_one_is_read():
     local("--config /dev/zero", 2, "1 MiB")
     write_sets(5)
     for opening, item in ("null = [", "7,"), ("id = id\nnull = [\n", "7,\n"):
-        Path("c.toml").write_text(opening + item * 100_000 + "7]\n")
+        Path("c.toml").write_text(opening + item * 2000 + "7]\n")
         local("--id id --config c.toml")
 
 

@@ -164,6 +164,32 @@ def test_it_is_told_to_upgrade_for_ot(old_role):
         party.ends(5, f"needs the {old_role} to upgrade")
 
 
+@pytest.mark.parametrize("old_role", ["send", "receive"])
+def test_it_counts_and_is_told_to_upgrade_for_a_table(old_role):
+    write_sets(50)
+
+    def both(new_flags, old_flags):
+        address = f"127.0.0.1:{free_port()}"
+        for role, flags in (
+            ("send", f"--input s.csv --listen {address}"),
+            ("receive", f"--input r.csv --connect {address}"),
+        ):
+            own = (
+                f"{old_flags} --ledger old" if role == old_role else f"--count-only {new_flags} --ledger new"
+            )
+            has_budget = not (IS_FIRST and role == old_role == "receive")
+            yield Process(
+                f"{role} --id id {flags} {own + ' --budget 9' if has_budget else '--output o'}",
+                **OLD if role == old_role else {},
+            )
+
+    for party in list(both("--by id --groups a,b", "" if IS_FIRST else "--count-only")):
+        party.ends(5, "to upgrade")
+    assert all(run_json(f"ledger {name}") == [] for name in ("old", "new") if Path(name).exists())
+    for party in [] if IS_FIRST else list(both("", "--count-only")):
+        party.ends()
+
+
 def test_its_ledger_keeps_its_charges():
     write_sets(50)
     flags = "--sender s.csv --receiver r.csv --id id --output out.csv --ledger l.db --budget 7"

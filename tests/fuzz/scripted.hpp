@@ -44,18 +44,22 @@ inline Bytes start_script(Role peer) {
 }
 
 // An error is a fine end.
-inline void play_script(ByteSpan input, const char* protocol, const ReceiverPrivacy& privacy) {
+inline void play_script(ByteSpan input, const char* protocol, const ReceiverPrivacy& privacy,
+                        bool count_only = false) {
   if (input.empty()) return;
   Scripted channel(input.subspan(1));
-  const RunOptions options{
-      .engine = {.threads = 1}, .max_peer_size = 5000, .memory_limit = 256 * kMiB, .protocol = protocol};
+  const RunOptions options{.engine = {.threads = 1},
+                           .max_peer_size = 5000,
+                           .memory_limit = 256 * kMiB,
+                           .count_only = count_only,
+                           .protocol = protocol};
   const Seams seams{.mechanism = std::make_shared<test::Seeded>(), .make_engine = bench::make_null_engine};
   const auto play = [&](auto party) {
     party.add(test::numbered_ids(0, 2));
     party.run(channel);
   };
   try {
-    if (input[0] % 2 == 0) play(detail::Access::sender({.run = options}, seams));
+    if (input[0] % 2 == 0) play(detail::Access::sender({.run = options, .max_peer_classes = 8}, seams));
     if (input[0] % 2 == 1) play(detail::Access::receiver({.privacy = privacy, .run = options}, seams));
   } catch (const Error&) {
     return;

@@ -103,6 +103,13 @@ def test_an_index_is_served_until_it_is_cancelled():
     assert serving.result().report["queries"] == 1000
 
 
+def test_a_measured_table():
+    flags = {"by": "shop", "groups": "y,x", "sum": "spend", "clamp": "0:3", "steps": 2, "epsilon": 1000}
+    job = Job("local", ["estimates"], sender=THEIRS, receiver=OURS, id="id", count_only="true", **flags).run()
+    table = job.table("estimates").to_pydict()
+    assert (table["receiver_group"], table["spend"]) == (["y", "x", "(other)", None], [375, 375, 0, 750])
+
+
 def test_files_and_streams_mix():
     Path("r.csv").write_text('id;note\n2;"a;b"\n3;c\n')
     job = Job("local", ["output"], sender=THEIRS, receiver="r.csv", id="id", exact="true").run()

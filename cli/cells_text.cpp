@@ -1,0 +1,68 @@
+// A measured table in a summary.
+#include <algorithm>
+
+#include "cli/lines.hpp"
+
+namespace dppsi::cli {
+namespace {
+
+std::string overlap_and_sums(const Cell& cell) {
+  std::string text = with_interval(cell.overlap, Unit::people);
+  for (const auto& [name, sum] : cell.sums)
+    text += fmt::format("; {} {}", visible(name), with_interval(sum, Unit::amount));
+  for (const auto& [name, sum] : cell.sender_sums)
+    text += fmt::format("; the sender's {} {}", visible(name), with_interval(sum, Unit::amount));
+  return text;
+}
+
+std::string group_label(const Cell& cell) {
+  return "  " +
+         visible(cell.sender_group.value_or("") + (cell.sender_group && cell.receiver_group ? " & " : "") +
+                 cell.receiver_group.value_or(""));
+}
+
+// The entries that have those groups.
+std::string section(const Estimates& estimates, const char* title, bool has_senders, bool has_receivers) {
+  constexpr std::size_t kShown = 12;
+  std::vector<const Cell*> cells;
+  for (const Cell& cell : estimates.cells) {
+    if (cell.sender_group.has_value() == has_senders && cell.receiver_group.has_value() == has_receivers)
+      cells.push_back(&cell);
+  }
+  if (cells.empty()) return "";
+  std::string text =
+      line(title, cells.size() > kShown ? fmt::format("the {} largest overlaps of {}; --estimates has all",
+                                                      kShown, whole(cells.size()))
+                                        : "overlaps");
+  if (cells.size() > kShown)
+    std::ranges::stable_sort(cells, std::greater(), [](const Cell* cell) { return cell->overlap.value; });
+  for (const Cell* cell : std::span(cells).first(std::min(kShown, cells.size()))) {
+    text += line(group_label(*cell), overlap_and_sums(*cell));
+    if (cell->size)
+      text += line("", fmt::format("of {}, a rate of {}", with_interval(*cell->size, Unit::people),
+                                   with_interval(*cell->conversion_rate, Unit::share)));
+    if (cell->lift)
+      text += line("", fmt::format("lift over {} {}", visible(estimates.baseline),
+                                   with_interval(*cell->lift, Unit::change)));
+  }
+  return text;
+}
+
+}  // namespace
+
+std::string describe_cells(const Estimates& estimates) {
+  if (estimates.cells.empty()) return "";
+  const Cell& total = estimates.cells.back();
+  std::string text;
+  for (const auto& [name, sum] : total.sums)
+    text += line("sum of " + visible(name), with_interval(sum, Unit::amount));
+  for (const auto& [name, sum] : total.sender_sums)
+    text += line("sender's " + visible(name), with_interval(sum, Unit::amount));
+  return text + section(estimates, "sender's groups", true, false) +
+         section(estimates, "own groups", false, true) + section(estimates, "pairs of groups", true, true) +
+         line(
+             "to share",
+             "only the shareable figures of --estimates, --report or --html; these would reveal your decoys");
+}
+
+}  // namespace dppsi::cli

@@ -1,0 +1,135 @@
+"""Measuring from Python, and the page of a result in a real browser."""
+
+import shutil
+from pathlib import Path
+
+import dppsi
+import pyarrow as pa
+import pytest
+from playwright.sync_api import sync_playwright
+
+pytestmark = pytest.mark.filterwarnings("ignore:dppsi")
+HOSTILE = [
+    '<img src=x onerror="document.title=1">',
+    "</style><script>document.title=2</script>",
+    "a&amp;b, 'c'",
+]
+EXPOSURES = pa.table({"id": range(6000), "campaign": HOSTILE * 2000, "week": [1, 2] * 3000})
+ORDERS = pa.table({"id": range(3000, 9000), "<b>shop": ["x", "x" * 90] * 3000, "<i>spend": [50] * 6000})
+TABLE = {
+    "count_only": True,
+    "id": "id",
+    "epsilon": 1000,
+    "receiver_epsilon": 2,
+    "sender_by": "campaign",
+    "sender_groups": HOSTILE,
+}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not shutil.which("chromium"):
+        pytest.skip("scripts/test brings chromium")
+    with sync_playwright() as playwright:
+        # It can resolve no name, so it reaches nothing but the file.
+        yield playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--host-resolver-rules=MAP * ~NOTFOUND"]
+        )
+
+
+def opened(browser, width=1100):
+    page, asked = browser.new_page(viewport={"width": width, "height": 800}), []
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto(url := Path("r.html").resolve().as_uri())
+    assert (
+        asked == [url]
+        and page.title() == "dppsi result"
+        and page.locator("script, img, b b, bdi *").count() == 0
+    )
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    return page
+
+
+@pytest.mark.parametrize("width", [1100, 380])
+def test_a_table(browser, width):
+    groups = ["x", "x" * 90]
+    result = dppsi.local(
+        EXPOSURES,
+        ORDERS,
+        by="<b>shop",
+        groups=groups,
+        sums="<i>spend",
+        clamp=(0, 100),
+        baseline=HOSTILE[2],
+        html="r.html",
+        **TABLE,
+    )
+    page = opened(browser, width)
+    grid = page.locator("#private .grid").first
+    assert grid.locator("th[scope=row]").all_inner_texts() == [*HOSTILE, "(other)", "All"]
+    assert grid.locator("th[scope=col]").all_inner_texts() == [*groups, "(other)", "All"]
+    for part, figures in ("private", lambda cell: cell), ("shareable", lambda cell: cell["shareable"]):
+        shown = page.locator(f"#{part} .grid").first.locator("td[style]").all_inner_texts()
+        assert [text.split()[0] for text in shown] == [
+            f"{figures(cell)['overlap']['value']:,.0f}" for cell in result.estimates["cells"]
+        ]
+    assert page.locator("#private .card b").all_inner_texts()[:2] == ["3,000", "150,000"]
+    assert "ε = 1000" in page.locator(
+        "#privacy"
+    ).inner_text() and f"Lift over {HOSTILE[2]}" in page.inner_text("body")
+
+
+def test_bars_have_the_lengths_of_their_figures(browser):
+    crm = pa.table({"id": range(300), "shop": [HOSTILE[0]] * 200 + [HOSTILE[1]] * 100})
+    dppsi.local(range(300), crm, id="id", by="shop", exact=True, html="r.html")
+    page = opened(browser)
+    bars = {
+        row.locator("th").inner_text(): row.locator(".bar").bounding_box()["width"]
+        for row in page.locator(".bars tr").all()
+    }
+    assert bars[HOSTILE[0]] == pytest.approx(2 * bars[HOSTILE[1]], abs=1) and bars[HOSTILE[1]] > 100
+    assert "No figure" in page.inner_text("#shareable") and "had no privacy" in page.inner_text("#privacy")
+
+
+def test_a_count_a_published_sum_and_regions(browser):
+    dppsi.local(range(300), range(100), count_only=True, html="r.html")
+    assert opened(browser).locator("#shareable .card").count() == 1
+    match = dppsi.local(
+        EXPOSURES,
+        ORDERS,
+        id="id",
+        sums="<i>spend",
+        clamp=(0, 50),
+        sum_epsilon=1,
+        answers=True,
+        protocol="ot",
+        html="r.html",
+    )
+    assert "Sum of <i>spend" in opened(browser).inner_text("#shareable")
+    dppsi.combine(ORDERS, {HOSTILE[0]: match}, rule="any", html="r.html")
+    assert opened(browser).locator(".bars th").all_inner_texts() == [HOSTILE[0]]
+
+
+@pytest.mark.parametrize(
+    "groups", [[HOSTILE[:1], [1, 2]], {"week": range(1, 3), "campaign": Path("g.txt")}], ids=["lists", "dict"]
+)
+def test_groups_from_python(groups):
+    Path("g.txt").write_text(HOSTILE[0])
+    result = dppsi.local(
+        EXPOSURES, ORDERS, **TABLE | {"sender_by": ["campaign", "week"], "sender_groups": groups}
+    )
+    assert result.estimates_table.select(["sender_group", "overlap"]).to_pydict() == {
+        "sender_group": [f"{HOSTILE[0]} / 1", f"{HOSTILE[0]} / 2", "(other)", None],
+        "overlap": [500, 500, 2000, 3000],
+    }
+    assert len(result.sender_report["table"]) == 3
+
+
+def test_planning_and_checking_from_python():
+    plan = dppsi.plan(
+        10**6, 10**6, 10**5, sender_groups=10, groups=[5, 2], clamp=(0, 200), runs=52, budget=10
+    )
+    assert (plan["epsilon"], plan["table"]["receiver_classes"], plan["recommended"]) == (0.1923, 55, "table")
+    assert dppsi.check(EXPOSURES, id="id", by="week")["by"]["week"][0] == {"value": "1", "rows": 3000}
+    with pytest.raises(dppsi.UsageError, match="^with count_only, sums needs clamp"):
+        dppsi.local(EXPOSURES, ORDERS, sums="<i>spend", **TABLE)
