@@ -38,7 +38,7 @@ class Call:
         )
         answers = options.get("answers")
         self._keeps_answers = answers is True
-        self._groups = {
+        self._groups: dict[str, Any] = {
             name: options.pop(name)
             for name in ("groups", "sender_groups")
             if _core.type_of(command, name) and name in options

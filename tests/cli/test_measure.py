@@ -1,4 +1,4 @@
-"""A table over both parties' columns. At an epsilon of 1000 no cell has noise, so a plain join is the oracle."""
+"""A table over both parties' columns. At epsilon 1000 no cell has noise, so a plain join is the oracle."""
 
 import collections
 import csv
@@ -188,7 +188,8 @@ def test_the_budget_holds_just_what_the_plan_says():
     plan = run_json(
         "plan --sender-size 20 --receiver-size 20 --overlap 5 --sender-groups 3 --runs 3 --budget 1"
     )
-    flags = f"{LOCAL} --sender-by campaign --sender-groups spring --ledger l.db --budget 0.9999 --epsilon {plan['epsilon']}"
+    flags = f"{LOCAL} --sender-by campaign --sender-groups spring --ledger l.db --budget 0.9999"
+    flags += f" --epsilon {plan['epsilon']}"
     for status in 0, 0, 0, 5:
         run(flags, status)
     charges = run_json("ledger l.db")
@@ -297,7 +298,8 @@ def test_a_killed_table_resumes_the_same_and_is_paid_for_once(trap, receivers):
         proxy.cut()
         send(
             port,
-            "--by campaign --groups autumn,spring,holdout --epsilon 1000 --state s --ledger s.db --budget 1000",
+            "--by campaign --groups autumn,spring,holdout --epsilon 1000 "
+            "--state s --ledger s.db --budget 1000",
         ).ends(5, "changed")
         for party in start():
             party.ends()
@@ -330,7 +332,8 @@ def test_check_lists_the_values():
 
 def test_the_plan_is_what_the_run_gives_and_its_commands_run():
     write_tables(3000)
-    flags = f"plan --sender-size 2600 --receiver-size 3300 --overlap 1000 --sender-groups 3 --groups 2 --clamp=-2:8 --runs 52 --budget 10 {FEW_DECOYS}"
+    flags = "plan --sender-size 2600 --receiver-size 3300 --overlap 1000 --sender-groups 3 --groups 2"
+    flags += f" --clamp=-2:8 --runs 52 --budget 10 {FEW_DECOYS}"
     plan, shown = run_json(flags), run(flags).out
     assert shown.splitlines()[-2:] == [f"  {each}" for each in plan["commands"]]
     assert list(plan["modes"]) == ["dh", "ot", "index", "count-only", "table"]

@@ -78,6 +78,8 @@ Read read(const Shape& shape, const Lines& rows, bool amounts_alone) {
     });
   } catch (const Error&) {
     return std::nullopt;
+  } catch (const BadRow&) {
+    return std::nullopt;
   }
   return found;
 }

@@ -102,8 +102,9 @@ import os, resource, dppsi, numpy as np, pyarrow as pa
 
 def peak_after(count):
     note = pa.array(["x" * 4000] * 1000)
-    batches = (pa.record_batch({"id": np.arange(1000 * i, 1000 * i + 1000), "note": note}) for i in range(count))
-    result = dppsi.local([5, 999], batches, id="id", keep="note", protocol="ot", exact=True, memory_limit=128 << 20)
+    batches = (pa.record_batch({"id": 1000 * i + np.arange(1000), "note": note}) for i in range(count))
+    options = {"protocol": "ot", "exact": True, "memory_limit": 128 << 20}
+    result = dppsi.local([5, 999], batches, id="id", keep="note", **options)
     assert result.table.to_pydict() == {"id": [5, 999], "note": ["x" * 4000] * 2}
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
