@@ -36,11 +36,11 @@ dppsi_unity(dppsi_front protocol/)
 # The rest of the library. The tests, the benchmark and dppsi-mpi link all of it.
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cuda/pipeline.cpp cuda/sort/*.cpp host/*.cpp protocol/*.cpp)
 list(REMOVE_ITEM core_sources ${front_sources})
-list(FILTER core_sources EXCLUDE REGEX "/host/(cluster/.*|engine/cpu/kernels_(avx2|avx512|ifma).cpp)$")
+list(FILTER core_sources EXCLUDE REGEX "/host/(cluster/.*|engine/cpu/kernels_(avx2|avx512|ifma).cpp)$|/vole/kernels_(aesni|avx2|avx512|pmull).cpp$")
 add_library(dppsi_core OBJECT ${core_sources})
 target_link_libraries(dppsi_core PRIVATE dppsi_settings dppsi_dependencies)
-dppsi_unity(dppsi_core "host/(formats|ids|rows)" "host/(engine|random|sort|system)|cuda/" "protocol/(dh|ot|link|party|table)"
-            "protocol/(privacy|result)" "host/net|protocol/index")
+dppsi_unity(dppsi_core "host/(formats|ids|rows)" "host/(engine|random|sort|system)|cuda/" "protocol/(dh|link|party)"
+            "protocol/(ot|table)" "protocol/(privacy|result)" "host/net|protocol/index")
 set_source_files_properties(host/sort/host_backend.cpp PROPERTIES
   COMPILE_DEFINITIONS THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP COMPILE_OPTIONS "-isystem${DPPSI_THRUST_DIR}")
 if(DPPSI_SANITIZE MATCHES undefined)
@@ -51,9 +51,9 @@ endif()
 # Each CPU field is compiled for its own instructions, and always optimised, so that nothing in it is left
 # out of line to be shared with code for other CPUs.
 set_source_files_properties(host/engine/cpu/kernels_portable.cpp PROPERTIES COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS}")
-set_source_files_properties(protocol/ot/kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(protocol/ot/extension/kernels.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 if(DPPSI_SANITIZE)
-  set_source_files_properties(protocol/ot/kernels.cpp PROPERTIES COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS}")
+  set_source_files_properties(protocol/ot/extension/kernels.cpp PROPERTIES COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS}")
 endif()
 if(DPPSI_X86)
   target_sources(dppsi_core PRIVATE host/engine/cpu/kernels_avx2.cpp host/engine/cpu/kernels_avx512.cpp
@@ -64,6 +64,20 @@ if(DPPSI_X86)
     COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS};-mavx512f;-fno-fast-math;-mno-vzeroupper;-mtune=skylake-avx512;-mprefer-vector-width=512")
   set_source_files_properties(host/engine/cpu/kernels_ifma.cpp PROPERTIES
     COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS};-mavx512f;-mavx512ifma;-mtune=icelake-server;-mprefer-vector-width=512")
+endif()
+
+# So are the loops of silent VOLE.
+function(dppsi_vole_kernels name)
+  target_sources(dppsi_core PRIVATE protocol/ot/vole/kernels_${name}.cpp)
+  set_source_files_properties(protocol/ot/vole/kernels_${name}.cpp PROPERTIES COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS};${ARGN}")
+endfunction()
+dppsi_vole_kernels(portable)
+if(DPPSI_X86)
+  dppsi_vole_kernels(aesni -msse4.1 -maes -mpclmul)
+  dppsi_vole_kernels(avx2 -mavx2 -mbmi2 -maes -mpclmul -mvaes -mvpclmulqdq)
+  dppsi_vole_kernels(avx512 -mavx512f -mbmi2 -maes -mpclmul -mvaes -mvpclmulqdq)
+elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
+  dppsi_vole_kernels(pmull -march=armv8-a+crypto)
 endif()
 
 set(objects $<TARGET_OBJECTS:dppsi_core> $<TARGET_OBJECTS:dppsi_front> $<TARGET_OBJECTS:dppsi_gpu>)

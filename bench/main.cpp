@@ -24,9 +24,7 @@ class Program {
     add_sizes(protocol);
     protocol->add_option("--epsilon", settings_.epsilons, "Values of the sender's epsilon (default: 3)")
         ->delimiter(',');
-    protocol->add_option("--protocol", settings_.protocols, "dh, ot or both (default: dh)")
-        ->delimiter(',')
-        ->check(CLI::IsMember({"dh", "ot"}));
+    add_protocols(protocol);
     protocol->add_option("--receiver-log2", settings_.receiver_log2, "The receiver's size, if it differs")
         ->check(CLI::Range(0, 36));
     protocol->add_flag("--in-process", settings_.in_process,
@@ -40,6 +38,7 @@ class Program {
         ->check(CLI::Range(10, 27));
     CLI::App* host = add_runs("host", "The CPU time of all but the curve, and its critical path", run_host);
     add_sizes(host);
+    add_protocols(host)->expected(1);
     host->get_option("--threads")->description("Threads per party (default: 1)");
     host->get_option("--connections")
         ->description("Between the parties (default: one for two threads, up to 8)");
@@ -139,6 +138,12 @@ class Program {
     command->add_option("--memory-limit", memory_limit_, "Each party's, such as 2G");
     command->add_option("--temp-dir", settings_.temp_dir, "For the generated files and for spilling");
     return command;
+  }
+
+  CLI::Option* add_protocols(CLI::App* command) {
+    return command->add_option("--protocol", settings_.protocols, "dh, ot or vole (default: dh)")
+        ->delimiter(',')
+        ->check(CLI::IsMember({"dh", "ot", "vole"}));
   }
 
   void add_sizes(CLI::App* command) {

@@ -188,6 +188,8 @@ std::vector<Row> run_host(const Settings& settings) {
     for (const unsigned threads : settings.threads) {
       RunSpec spec = make_spec(settings, 3, std::max(threads, 1U), "none");
       spec.times_threads = true;
+      spec.options.protocol = settings.protocols[0];
+      if (spec.options.protocol != "dh") spec.options.engine.name = "auto";
       if (spec.connections == 0) spec.connections = std::clamp(threads / 2, 1U, 8U);
       Samples samples[2];
       for (unsigned repeat = 0; repeat < settings.repeats; ++repeat) {
@@ -199,7 +201,7 @@ std::vector<Row> run_host(const Settings& settings) {
         samples[role].append_to(
             rows.emplace_back(Row{{"ids", static_cast<double>(workspace.customers.sender_size)},
                                   {"role", role == 0 ? "sender" : "receiver"},
-                                  {"engine", "none"},
+                                  {"engine", spec.options.engine.name},
                                   {"threads", static_cast<double>(spec.options.engine.threads)},
                                   {"connections", static_cast<double>(spec.connections)}}));
       }

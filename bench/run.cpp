@@ -159,7 +159,7 @@ RunCost run_processes(const Workspace& workspace, const RunSpec& spec) {
     cost.sum_error = error / workspace.true_sum;
     cost.plain_sum_error = sum["plain"].get<double>() / workspace.true_sum - 1;
   }
-  score_result(workspace, spec.epsilon, spec.options.protocol == "ot", cost);
+  score_result(workspace, spec.epsilon, spec.options.protocol != "dh", cost);
   return cost;
 }
 
@@ -195,7 +195,7 @@ RunCost run_in_process(const Customers& customers, const RunSpec& spec, const Se
   const auto found = static_cast<double>(
       std::ranges::count_if(rows, [&](std::uint64_t row) { return customers.is_shared(row); }));
   score(customers, spec.epsilon, found, static_cast<double>(rows.size()) - found, cost,
-        spec.options.protocol == "ot");
+        spec.options.protocol != "dh");
   return cost;
 }
 

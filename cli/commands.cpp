@@ -31,7 +31,7 @@ std::string why_stopped(const Error& error, const options::Settings& settings) {
            ". Run the same command again: it finishes a table that was stored whole, or starts afresh, and "
            "pays once";
   if ((settings.command & (options::kSend | options::kReceive | options::kLocal)) == 0) return cause;
-  if (settings.run.protocol == "ot")
+  if (settings.run.protocol != "dh")
     return cause + ". A new run spends epsilon again if this one had answered";
   return cause +
          ". Without --state it cannot be resumed; a new run spends epsilon again if this one had answered";

@@ -29,8 +29,9 @@ std::vector<int> own_devices(std::vector<int> devices, const MpiTeam& team) {
 template <class Options>
 Options for_this_rank(Options options, const MpiTeam& team) {
   RunOptions& run = options.run;
-  if (run.protocol == "ot")
-    throw UsageError("MPI cannot go with --protocol ot: each party is one process. Use dppsi itself");
+  if (run.protocol != "dh")
+    throw UsageError("MPI cannot go with --protocol " + run.protocol +
+                     ": each party is one process. Use dppsi itself");
   if (run.memory_limit == 0)
     run.memory_limit = std::max(default_memory_limit() / team.local_size(), 128 * kMiB);
   if (run.engine.threads == 0) run.engine.threads = std::max(1U, machine_cores() / team.local_size());

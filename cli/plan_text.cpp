@@ -10,7 +10,8 @@ namespace {
 std::string mode_lines(const Plan& plan) {
   const std::map<std::string_view, std::string> notes = {
       {"dh", "rows, by the paper's run, for GPUs"},
-      {"ot", "rows, by the fastest run on CPUs"},
+      {"ot", "rows, on CPUs, for short lists"},
+      {"vole", "rows, on CPUs, fastest for long lists; rests on LPN"},
       {"index", "rows, for one epsilon however often, from an index" +
                     (plan.index ? " of " + bytes(plan.index->bytes) : "")},
       {"count-only", "one number"},
@@ -118,7 +119,7 @@ std::string what_each_learns(const PlanOptions& options, const Plan& plan) {
                   options.pad_auto ? "size plus a secret number, which costs each epsilon = 0.1 more"
                   : options.pad_to ? "padded size"
                                    : "set size; --pad-to hides it");
-  if (plan.protocol == "ot")
+  if (plan.protocol != "dh")
     return text + "\nWhat the sender learns\n  Nothing about the overlap, even if it cheats.\n" + sizes;
   return text +
          fmt::format(

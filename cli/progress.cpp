@@ -30,6 +30,7 @@ constexpr StageWords kStages[] = {
     {"query", "waiting for the response", ""},
     {"unmask", "unmasking", " points"},
     {"hash", "hashing", " ids"},
+    {"correlate", "making correlations", " steps"},
     {"transfer", "transferring", " ids"},
     {"check", "checking the transfer", ""},
     {"table", "passing the table", "B"},

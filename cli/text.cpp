@@ -177,7 +177,8 @@ std::string speed_advice(const Report& report) {
   if (report.protocol != "dh" || report.engine == "cuda" || report.privacy.count_only ||
       report.seconds.at("total") <= 10)
     return "";
-  return line("faster", "on CPUs, --protocol ot takes a small part of this time; both parties must pass it");
+  return line("faster",
+              "on CPUs, --protocol ot or vole takes a small part of this time; both parties must pass it");
 }
 
 std::string describe(const SenderReport& report) {

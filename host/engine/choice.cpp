@@ -64,7 +64,7 @@ std::unique_ptr<Engine> choose_engine(const EngineOptions& options, const Worker
     engine->warnings.push_back(fmt::format(
         "this machine has a GPU that cannot be used, so the job may be hundreds of times slower: {}. "
         "Check nvidia-smi and `dppsi engines`, and that a container is given the GPU. To do without it, "
-        "pass --engine {}; --protocol ot is faster on CPUs",
+        "pass --engine {}; --protocol ot or vole is faster on CPUs",
         fallback_reason, engine->name()));
   }
   return engine;

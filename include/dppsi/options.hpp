@@ -70,7 +70,8 @@ struct RunOptions {
   // same run gives the same result again, with no peer and no further cost.
   bool keep_state = false;
   bool count_only = false;  // one noisy number in place of the list; both parties must set it
-  // "dh" for the paper's run, or "ot" for the one on oblivious transfer; both parties must set the same.
+  // "dh" for the paper's run, "ot" for the one on oblivious transfer, or "vole" for the one on silent VOLE.
+  // Both parties must set the same.
   std::string protocol = "dh";
   // In place of `pad_to`: declare a secret random number of ids more, which costs an epsilon of 0.1.
   bool pad_auto = false;

@@ -77,7 +77,7 @@ struct TablePlan {
 };
 
 struct ModePlan : Accuracy {
-  std::string mode;  // dh, ot, index, count-only or table
+  std::string mode;  // dh, ot, vole, index, count-only or table
   std::uint64_t traffic_bytes = 0;
 };
 
@@ -97,7 +97,8 @@ struct Plan : Accuracy {
   std::optional<double> shareable_overlap_error;  // of a count alone
   std::string protocol;                           // that the fields above describe
   std::optional<RunPlan> dh;
-  std::optional<RunPlan> ot;  // none for settings that it cannot have
+  std::optional<RunPlan> ot;    // none for settings that it cannot have
+  std::optional<RunPlan> vole;  // likewise
   std::optional<TablePlan> table;
   std::vector<ModePlan> modes;        // all that these settings allow
   std::string recommended;            // one of those

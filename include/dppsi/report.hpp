@@ -41,7 +41,7 @@ struct Report {
   std::vector<std::string> warnings;
   unsigned connections = 0;  // the most that the link had at once
   std::string index_digest;  // of the index that was built or matched
-  std::string protocol;      // dh, ot or index
+  std::string protocol;      // dh, ot, vole or index
 };
 
 // The table that a sender sent, with its noise and the receiver's decoys. Its columns have no names.

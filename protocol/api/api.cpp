@@ -12,13 +12,12 @@ namespace {
 
 std::unique_ptr<SenderRole> role_for(SenderOptions options, Seams seams) {
   if (options.measure && !options.run.count_only) throw UsageError("a measured table needs --count-only");
-  if (protocol_named(options.run.protocol) == Protocol::ot) return ot::make_sender(options, std::move(seams));
+  if (runs_on_a_store(options.run.protocol)) return ot::make_sender(options, std::move(seams));
   return std::make_unique<DhSender>(std::move(options), std::move(seams));
 }
 
 std::unique_ptr<ReceiverRole> role_for(const ReceiverOptions& options, Seams seams) {
-  if (protocol_named(options.run.protocol) == Protocol::ot)
-    return ot::make_receiver(options, std::move(seams));
+  if (runs_on_a_store(options.run.protocol)) return ot::make_receiver(options, std::move(seams));
   return std::make_unique<DhReceiver>(options, std::move(seams));
 }
 

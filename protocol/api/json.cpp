@@ -300,7 +300,10 @@ std::string to_json(const Plan& plan) {
                {"paper_epsilon", or_null(plan.paper_epsilon)},
                {"exact_sampling_epsilon", or_null(plan.exact_sampling_epsilon)}});
   if (plan.shareable_overlap_error) json["shareable_overlap_error"] = *plan.shareable_overlap_error;
-  json.update({{"protocol", plan.protocol}, {"dh", fields(plan.dh)}, {"ot", fields(plan.ot)}});
+  json.update({{"protocol", plan.protocol},
+               {"dh", fields(plan.dh)},
+               {"ot", fields(plan.ot)},
+               {"vole", fields(plan.vole)}});
   Json& index = json["index"];
   if (plan.index) {
     index = fields(*plan.index);

@@ -29,7 +29,7 @@ std::uint64_t traffic(std::uint64_t sender_list, std::uint64_t receiver_list, st
          std::llround(gap_bytes) + divide_up(answer_bits, 8);
 }
 
-// It has the other two protocols' figures at the same epsilon.
+// It has the other protocols' figures at the same epsilon.
 Plan plan_dh(const PlanOptions& options) {
   Plan result = plan_privacy(options);
   result.traffic_bytes = traffic(result.sender_list_size, result.receiver_list_size,
@@ -42,25 +42,33 @@ Plan plan_dh(const PlanOptions& options) {
   result.index->bytes = index_bytes(index_shape(senders, values));
   result.index->traffic_bytes = 2 * point_file_bytes(receivers);
   if (receivers <= kMostTableIds) {
-    result.ot =
-        RunPlan{*result.index, values.response(),
-                ot::traffic_bytes(table_shape(senders, values, ot::kSharding), ot::StoreShape(receivers))};
+    const auto plan_of = [&](Protocol protocol) {
+      return RunPlan{*result.index, values.response(),
+                     ot::traffic_bytes(protocol, table_shape(senders, values, ot::kSharding),
+                                       ot::StoreShape(receivers))};
+    };
+    result.ot = plan_of(Protocol::ot);
+    result.vole = plan_of(Protocol::vole);
   }
   return result;
 }
 
-Plan plan_ot(PlanOptions options) {
-  ot::checked(ReceiverOptions{.privacy = options.receiver,
-                              .run = {.pad_to = options.pad_to, .count_only = options.count_only}},
-              Team());
+Plan plan_on_store(PlanOptions options) {
+  ot::checked(
+      ReceiverOptions{
+          .privacy = options.receiver,
+          .run = {.pad_to = options.pad_to, .count_only = options.count_only, .protocol = options.protocol}},
+      Team());
   Plan result = plan_table_privacy(options);
   options.target_precision.reset();
   options.sender.epsilon = result.epsilon.value_or(options.sender.epsilon);
   const Plan all = plan_dh(options);
-  if (!all.ot) throw UsageError("with --protocol ot, a set can have at most 2^34 ids");
-  result.traffic_bytes = all.ot->traffic_bytes;
+  if (!all.ot)
+    throw UsageError(fmt::format("with --protocol {}, a set can have at most 2^34 ids", options.protocol));
+  result.traffic_bytes = (options.protocol == "ot" ? all.ot : all.vole)->traffic_bytes;
   result.dh = all.dh;
   result.ot = all.ot;
+  result.vole = all.vole;
   result.index = all.index;
   return result;
 }
@@ -131,6 +139,7 @@ void compare_modes(PlanOptions options, Plan& plan) {
   const Plan rows = plan_dh(options);
   plan.modes.push_back({rows, "dh", rows.traffic_bytes});
   if (rows.ot) plan.modes.push_back({*rows.ot, "ot", rows.ot->traffic_bytes});
+  if (rows.vole) plan.modes.push_back({*rows.vole, "vole", rows.vole->traffic_bytes});
   if (rows.index) plan.modes.push_back({*rows.index, "index", rows.index->traffic_bytes});
   options.count_only = true;
   if (!options.sender.response) {
@@ -150,6 +159,9 @@ std::string flags_of(const PlannedClasses& classes) {
              : flags;
 }
 
+// Past about this many of the receiver's ids, `vole` sends less than `ot`.
+constexpr std::uint64_t kMostIdsForOt = 50000;
+
 // Rows are worth having only if most of them are true. The receiver's own settings are for dh alone.
 void recommend(const PlanOptions& options, Plan& plan) {
   const auto has = [&](const char* mode) {
@@ -162,11 +174,12 @@ void recommend(const PlanOptions& options, Plan& plan) {
     receivers += fmt::format(" --sample-rate {}", privacy.sample_rate);
   if (privacy.epsilon != usual.epsilon) receivers += fmt::format(" --receiver-epsilon {}", privacy.epsilon);
   if (privacy.delta != usual.delta) receivers += fmt::format(" --delta {}", privacy.delta);
+  const char* on_store = declared_in(options, options.receiver_size) > kMostIdsForOt ? "vole" : "ot";
   const bool counts = options.count_only ||
                       (has("count-only") && !options.target_precision && plan.precision.value_or(1) < 0.5);
   plan.recommended = plan.table                       ? "table"
                      : counts                         ? "count-only"
-                     : has("ot") && receivers.empty() ? "ot"
+                     : has("ot") && receivers.empty() ? on_store
                                                       : "dh";
 
   std::string both = counts                     ? " --count-only"
@@ -209,7 +222,7 @@ Plan plan(const PlanOptions& given) {
   if (options.budget) options.sender.epsilon = epsilon_of_one_run(options);
   const bool is_table = is_given(options.sender_classes) || is_given(options.receiver_classes);
   options.count_only = options.count_only || is_table;
-  Plan result = protocol_named(options.protocol) == Protocol::ot ? plan_ot(options) : plan_dh(options);
+  Plan result = runs_on_a_store(options.protocol) ? plan_on_store(options) : plan_dh(options);
   result.protocol = options.protocol;
   if (is_table) make_table(options, result);
   compare_modes(options, result);

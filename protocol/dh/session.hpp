@@ -29,6 +29,7 @@ class Session : public Meeting {
   // Whether this count is a measured table, at either party's wish. Before greet(), it says only what this
   // party has asked for or stored.
   bool is_table();
+  bool is_greeted() const { return is_greeted_; }
 
   // Pays for the size, and swaps sizes. Once this returns, the parties agree, and the state is bound to this
   // run.

@@ -18,7 +18,7 @@ struct ModeText {
 };
 
 constexpr ModeText kModeTexts[] = {
-    {kOt, "with --protocol ot",
+    {kOt, "with --protocol ot or vole",
      "the sender sees nothing but the list's length, so there is no sampling and there are no decoys"},
     {kCountOnly, "with --count-only", "that gives counts, and no rows"},
     {kRows, "without --count-only", "only a count can be a table"},
@@ -129,7 +129,7 @@ Modes Given::modes_of(const Settings& settings) const {
   const std::pair<Mode, bool> facts[] = {
       {kExact, run.exact},
       {kCountOnly, run.count_only},
-      {kOt, run.protocol == "ot"},
+      {kOt, run.protocol == "ot" || run.protocol == "vole"},
       {kRows, !run.count_only},
       {kNoSums, command_ == kPlan ? !has("clamp") : settings.receiver.sums.empty()},
       {kNoSenderSum, command_ == kPlan ? !has("sender-clamp") : settings.pieces.sender.sums.empty()},

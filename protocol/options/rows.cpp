@@ -165,7 +165,7 @@ const std::vector<Option>& all_options() {
     const std::array<Target (*)(Settings&), 3> receivers = {AT(pieces.receiver_budget.ledger), AT(pieces.receiver_budget.epsilon), AT(pieces.receiver_budget.dataset)};
     add_budget(kReceive | kMatchers, {"ledger", "budget", "dataset"}, receivers, kFreeForReceiver);
     add_budget(kLocal, {"receiver-ledger", "receiver-budget", "receiver-dataset"}, receivers, kFreeForReceiver);
-    add("protocol", "NAME", AT(run.protocol), kRuns | kPlan, "The same for both parties", {.choices = "dh ot"});
+    add("protocol", "NAME", AT(run.protocol), kRuns | kPlan, "The same for both parties", {.choices = "dh ot vole"});
     add("exact", "", AT(run.exact), kRuns | kPlan, "Classic PSI, with no noise; both parties must pass it");
     add("exact", "", AT(run.exact), kBuild, "No noise, and so no privacy for the index's people");
     add("exact", "", AT(run.exact), kMatchers, "Refuse an index that has noise");

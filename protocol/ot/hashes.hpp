@@ -1,4 +1,4 @@
-// What an id becomes under the run's salt: an entry, a row of the store, a token, and a row of the table.
+// What an id becomes under the run's salt: an entry, a row of the store, and a row of the table.
 #pragma once
 
 #include "host/random/sha256.hpp"
@@ -33,18 +33,21 @@ inline BandRow table_row(const TableShape& shape, const Entry& entry, const Row&
           static_cast<std::uint32_t>(scale_down(row.value[0], shape.columns - kBandBits + 1))};
 }
 
+// SHA-256 of a label, filled with zeros to 32 bytes, the salt, and a message.
+ShortHasher labelled_hasher(std::string_view label, const Digest& salt);
+
 // Thread-safe.
 class Hashes {
  public:
   explicit Hashes(const Digest& salt);
 
   Entry entry_of(ByteSpan message, std::uint64_t number) const;
+  const Digest& salt() const { return salt_; }
   const Block128& store_key() const { return store_key_; }
-  Block128 token_of(const Entry& entry, const Line& decoded) const;
 
  private:
+  Digest salt_;
   ShortHasher salted_;
-  ShortHasher plain_;
   Block128 store_key_;
 };
 

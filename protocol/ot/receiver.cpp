@@ -29,7 +29,7 @@ class Receiver final : public ReceiverRole {
           "an id could not be stored under the sender's salt. That is all but impossible by chance, so the "
           "sender may have searched for that salt; it has not been told");
     }
-    LastStage{.source = {"ot", name_of_run(party()), {shape_.values.rates(), 1}},
+    LastStage{.source = {side_.resources.options.protocol, name_of_run(party()), {shape_.values.rates(), 1}},
               .bits = look_up_all(store.tokens),
               .places = {{party().declared}, 0, 1},
               .noise = [&](std::size_t sum) { return party().seed.derive("publication", sum); },
@@ -43,35 +43,31 @@ class Receiver final : public ReceiverRole {
  private:
   SentStore take_steps(Source& source, ReceiverReport& report) {
     Resources& resources = side_.resources;
-    Link& link = side_.meeting.link();
+    Link& link = side_.link();
 
-    // 0. Swap sizes, and take the salt.
+    // Swap sizes, and take the salt.
     const Opening sender = side_.open(source, payment_, {});
     if (!sender.values.is_possible() || (sender.values.epsilon == 0) != resources.options.exact)
       throw_violation("a table's settings that are out of range");
     shape_ = table_shape(sender.declared, sender.values, kSharding);
 
-    // 1. The base transfers. Meanwhile the ids are hashed, and put in order.
-    const BaseReceiver base(side_.secret("base"), sender.salt);
-    link.send(kBaseMessage, base.point());
+    // While the first messages are on their way, the ids are hashed and put in order.
     const Hashes hashes(sender.salt);
+    auto oprf = side_.oprf.start_receiver(side_, hashes);
     Entries entries(party(), hashes, true);
-    const SeedPairs seeds = base.seeds(side_.receive<PointPairs>(kBaseMessage), resources.workers);
+    oprf->prepare();
 
-    // 2 to 4. Solve for the store, send it masked, and make the tokens.
-    SentStore store = send_store(side_, hashes, entries, seeds);
+    // Solve for the store, send it masked, and make the tokens.
+    SentStore store = send_store(side_, entries, *oprf);
 
-    // 6. The sender pays once it has this, so whatever could stop the result comes first.
-    resources.monitor.begin("check");
-    const Sums sums = prove(side_.receive<Digest>(kChallengeMessage), StoreShape(party().declared), seeds,
-                            store.planes, resources.workers, [&] { resources.monitor.check(); });
-    store.planes.clear();
-    link.spares.clear();
+    // The sender pays once it has the last word, so whatever could stop the result comes first.
+    const auto [kind, payload] = oprf->last_word();
+    oprf.reset();
     source.verify();
     payment_.pay(side_.release(), side_.peer_size);
-    link.send(kSumsMessage, value_bytes(sums));
+    link.send(kind, payload);
 
-    // 7. Take the whole table, and hang up.
+    // Take the whole table, and hang up.
     receive_table();
     link.wait_for_goodbye();
     side_.meeting.hang_up(report);

@@ -7,7 +7,7 @@ namespace {
 class Sender final : public SenderRole {
  public:
   Sender(const SenderOptions& options, Seams seams)
-      : values_(value_rule(options.privacy, options.run.exact, "--protocol ot")),
+      : values_(value_rule(options.privacy, options.run.exact, "--protocol " + options.run.protocol)),
         payment_(options.budget, checked(options.run, *seams.team), *seams.team,
                  {"sender", values_.finite_epsilon(), kTableDelta}),
         side_(options.run, std::move(seams),
@@ -27,52 +27,36 @@ class Sender final : public SenderRole {
   }
 
  private:
-  template <class Value>
-  Value drawn(std::string_view purpose) const {
-    return load<Value>(side_.secret(purpose).bytes().data());
-  }
-
   void take_steps(Source& source, SenderReport& report) {
     Resources& resources = side_.resources;
-    Meeting& meeting = side_.meeting;
-    Link& link = meeting.link();
-    const auto salt = drawn<Digest>("salt");
-    const auto challenge = drawn<Digest>("challenge");
+    const Hashes hashes(side_.drawn<Digest>("salt"));
 
-    // 0. Swap sizes, and give the salt.
-    side_.open(source, payment_, {.salt = salt, .values = values_});
+    // Swap sizes, and give the salt.
+    side_.open(source, payment_, {.salt = hashes.salt(), .values = values_});
 
-    // 1. The base transfers. Meanwhile the ids are hashed, and put in order.
-    const Choices choices(side_.secret("choices"));
-    const BaseSender base(side_.secret("base"), salt, choices.bits, resources.workers);
-    link.send(kBaseMessage, value_bytes(base.pairs()));
-    const Hashes hashes(salt);
+    // While the first messages are on their way, the ids are hashed and put in order.
+    const auto oprf = side_.oprf.start_sender(side_, hashes);
     Entries entries(party(), hashes, false);
-    const Seeds seeds = base.seeds(side_.receive<GroupPoint>(kBaseMessage), resources.workers);
+    oprf->prepare();
 
-    // 3 to 5. Extend, make the tokens, and solve for the table.
-    PlaneSums sums(challenge, StoreShape(side_.peer_size).plane_bytes());
-    TableMaker table(table_shape(party().declared, values_, kSharding), drawn<Block128>("table key"),
+    // Take the masked store, make the tokens, and solve for the table.
+    TableMaker table(table_shape(party().declared, values_, kSharding), side_.drawn<Block128>("table key"),
                      *resources.seams.mechanism, resources.storage);
-    receive_store(side_, hashes, entries, choices, seeds, sums, table);
-
-    // 6. Only now that the last plane is here may the challenge leave.
-    resources.monitor.begin("check");
-    link.send(kChallengeMessage, challenge);
-    require_proof(sums, choices, side_.receive<Sums>(kSumsMessage));
+    receive_store(side_, entries, *oprf, table);
+    oprf->await_last_word();
     source.verify();
 
-    // 7. Pay, and only then release the table.
+    // Pay, and only then release the table.
     payment_.pay(side_.release(), side_.peer_size);
     report.budget_spent = payment_.spent();
     send_table(table);
-    link.say_goodbye();
-    meeting.hang_up(report);
+    side_.link().say_goodbye();
+    side_.meeting.hang_up(report);
   }
 
   void send_table(const TableMaker& made) {
     static_assert(kTableBytesPerMessage == kChunkBytes, "each chunk of the table is one message");
-    Link& link = side_.meeting.link();
+    Link& link = side_.link();
     const Tape& table = made.table();
     side_.resources.monitor.begin("table", table.bytes());
     link.send(kKeyMessage, value_bytes(made.key()));

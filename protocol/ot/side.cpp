@@ -11,8 +11,8 @@ constexpr std::uint64_t kBytesPerShard = 20 * kMiB;
 // Enough for 300 MB/s over a round trip of 100 ms.
 constexpr std::uint64_t kRunAhead = 32 * kMiB;
 
-[[noreturn]] void refuse(const char* option, const char* reason) {
-  throw UsageError(fmt::format("{} cannot go with --protocol ot: {}", option, reason));
+[[noreturn]] void refuse(const RunOptions& options, const char* option, const char* reason) {
+  throw UsageError(fmt::format("{} cannot go with --protocol {}: {}", option, options.protocol, reason));
 }
 
 // The GPU's driver is never loaded.
@@ -25,12 +25,14 @@ Seams on_the_cpu(Seams seams, const std::string& engine) {
 
 RunOptions checked(const RunOptions& options, const Team& team) {
   if (!options.state_dir.empty())
-    refuse("--state", "its masks must never serve twice, so a restarted party starts afresh");
-  if (options.count_only) refuse("--count-only", "its table answers for each id; a count alone needs dh");
-  if (team.size() > 1) refuse("MPI", "each party is one process");
+    refuse(options, "--state", "its masks must never serve twice, so a restarted party starts afresh");
+  if (options.count_only)
+    refuse(options, "--count-only", "its table answers for each id; a count alone needs dh");
+  if (team.size() > 1) refuse(options, "MPI", "each party is one process");
   if (options.engine.name == "cuda" || !options.engine.devices.empty())
-    refuse("--engine cuda or --devices", "it has no curve work for a GPU to do");
-  if (options.pad_to.value_or(0) > kMostTableIds) refuse("--pad-to above 2^34", "a set can have no more ids");
+    refuse(options, "--engine cuda or --devices", "it has no curve work for a GPU to do");
+  if (options.pad_to.value_or(0) > kMostTableIds)
+    refuse(options, "--pad-to above 2^34", "a set can have no more ids");
   return options;
 }
 
@@ -39,11 +41,11 @@ RunOptions checked(const ReceiverOptions& options, const Team& team) {
   const ReceiverPrivacy usual;
   if (privacy.sample_rate != usual.sample_rate || privacy.count_sample_rate ||
       privacy.epsilon != usual.epsilon || privacy.delta != usual.delta) {
-    refuse("--sample-rate, --receiver-epsilon or --delta",
+    refuse(options.run, "--sample-rate, --receiver-epsilon or --delta",
            "the sender sees nothing but the list's length, so there is no sampling and there are no decoys");
   }
   if (options.measure || !options.baseline.empty())
-    refuse("--groups or --baseline", "a measured table needs dh");
+    refuse(options.run, "--groups or --baseline", "a measured table needs dh");
   return checked(options.run, team);
 }
 
@@ -52,17 +54,16 @@ Side::Side(const RunOptions& options, Seams seams, const Terms& terms, RowFormat
       party(resources, resources.seams.mechanism->fresh_key(),
             {.format = format, .keeps_rows = terms.role == Role::receiver}),
       meeting(resources.options, resources.team, resources.monitor, party.normaliser, terms),
-      kernels(kernels_for(resources.engine->name())) {}
+      oprf(oprf_of(protocol_named(options.protocol))) {}
 
 void Side::run(Channel& channel, const Source& source, const std::function<void()>& steps) {
-  meeting.open(channel, source.id_parts(),
-               {.run = load<RunId>(secret("run id").bytes().data()),
-                .window = static_cast<std::uint32_t>(resources.memory.link_window)},
-               {kTableMessage, kRunAhead, "start both parties again"}, nothing_kept_,
-               [](Role) -> std::string {
-                 return "one party was restarted during the run, which --protocol ot cannot continue; start "
-                        "both again";
-               });
+  meeting.open(
+      channel, source.id_parts(),
+      {.run = drawn<RunId>("run id"), .window = static_cast<std::uint32_t>(resources.memory.link_window)},
+      {oprf.last_kind, kRunAhead, "start both parties again"}, nothing_kept_, [](Role) -> std::string {
+        return "one party was restarted during the run, which --protocol ot or vole cannot continue; start "
+               "both again";
+      });
   meeting.watch_link();
   meeting.attend(steps);
 }
@@ -72,7 +73,9 @@ Opening Side::open(Source& source, Payment& payment, Opening own) {
   party.read(source);
   meeting.require_some_id(party.reading);
   party.count(source);
-  if (party.declared > kMostTableIds) throw UsageError("with --protocol ot, a set can have at most 2^34 ids");
+  if (party.declared > kMostTableIds)
+    throw UsageError(
+        fmt::format("with --protocol {}, a set can have at most 2^34 ids", resources.options.protocol));
 
   resources.monitor.begin("connect");
   Link& link = meeting.link();
@@ -85,8 +88,8 @@ Opening Side::open(Source& source, Payment& payment, Opening own) {
   const Message message = link.receive(kOpeningMessage);
   if (message.payload.size() >= sizeof kVersion && load<std::uint64_t>(message.payload.data()) != kVersion) {
     throw PeerError(
-        fmt::format("the peer speaks version {} of the ot protocol, and this dppsi speaks version {}",
-                    load<std::uint64_t>(message.payload.data()), kVersion));
+        fmt::format("the peer speaks version {} of the {} protocol, and this dppsi speaks version {}",
+                    load<std::uint64_t>(message.payload.data()), resources.options.protocol, kVersion));
   }
   check_payload_size(message.payload, sizeof(Opening));
   link.keep(message, {});
@@ -112,8 +115,8 @@ std::size_t Side::width(std::uint64_t shards) const {
 void Side::fill_report(const ValueRule& values, Report& report) {
   report.privacy = {values.finite_epsilon(), values.response()};
   party.fill_report(report);
-  report.protocol = "ot";
-  report.engine = kernels.name;
+  report.protocol = resources.options.protocol;
+  report.engine = oprf.kernels_name(*this);
   report.list_size = party.declared;
   report.peer_list_size = peer_size;
 }

@@ -1,7 +1,7 @@
 // What the two roles have in common: a party, its meeting with the peer, and their first and last steps.
 #pragma once
 
-#include "protocol/ot/kernels.hpp"
+#include "protocol/ot/oprf.hpp"
 #include "protocol/party/payment.hpp"
 
 namespace dppsi::ot {
@@ -32,6 +32,13 @@ class Side {
   // A key that serves one purpose in this run alone.
   Key secret(std::string_view purpose) const { return party.seed.derive(purpose); }
 
+  template <class Value>
+  Value drawn(std::string_view purpose) const {
+    return load<Value>(secret(purpose).bytes().data());
+  }
+
+  Link& link() { return meeting.link(); }
+
   Digest release() const { return release_of(secret("charge")); }
 
   // How many of that many shards are worked on at once.
@@ -42,7 +49,7 @@ class Side {
   Resources resources;
   Party party;
   Meeting meeting;
-  const Kernels& kernels;
+  const Oprf& oprf;
   std::uint64_t peer_size = 0;
 
  private:

@@ -1,37 +1,31 @@
-// One shard of the receiver's store: columns of 85 bits, in which each entry's band gives its value.
+// One shard of the receiver's store: columns in which each entry's band gives its value.
 #pragma once
 
-#include "host/system/unfilled.hpp"
-#include "protocol/ot/kernels.hpp"
+#include "protocol/ot/hashes.hpp"
 
 namespace dppsi::ot {
 
-// Its buffers serve one shard after another.
+// 128 bits in a register.
+using Wide128 = std::uint64_t __attribute__((vector_size(16)));
+
+// Its buffers serve one shard after another. A value has 64 or 128 bits.
+template <class Value>
 class Store {
  public:
-  explicit Store(const StoreShape& shape);
+  // Of the last 16 bytes of an entry's row, its value has the bits of the mask.
+  Store(const StoreShape& shape, Value mask)
+      : shape_(shape), mask_(mask), eliminator_(shape.columns - kBandBits) {}
 
-  // The entries ascend. False if one depends on the others, and so was skipped; the time does not show that.
-  bool solve(const Hashes& hashes, std::span<const Entry> entries);
-
-  // Draws the hiding columns, and makes the planes.
-  void encode(const Kernels& kernels, Mechanism& mechanism, const Key& coins);
-
-  // Of the columns' code words, and of the columns themselves.
-  const Planes& code_planes() const { return code_planes_; }
-  ByteSpan own_plane(std::size_t bit) const {
-    return range_bytes(lines_).subspan((kPlanes + bit) * tiles_ * sizeof(Line), shape_.plane_bytes());
-  }
+  // The entries ascend, and the free columns stay as they are. False if an entry depends on the others, and
+  // so was skipped; the time does not show that.
+  bool solve(const Hashes& hashes, std::span<const Entry> entries, Value* columns);
 
  private:
-  void substitute();
+  void substitute(Value* columns) const;
 
   StoreShape shape_;
-  std::size_t tiles_;
-  Eliminator<Uint128> eliminator_;
-  std::vector<Block128> columns_;
-  Unfilled<Line> lines_;
-  Planes code_planes_;
+  Value mask_;
+  Eliminator<Value> eliminator_;
 };
 
 }  // namespace dppsi::ot

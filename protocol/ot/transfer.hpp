@@ -3,23 +3,18 @@
 #pragma once
 
 #include "protocol/ot/answer_table.hpp"
-#include "protocol/ot/check.hpp"
-#include "protocol/ot/entries.hpp"
 #include "protocol/ot/side.hpp"
 
 namespace dppsi::ot {
 
-// What the receiver keeps of each shard.
 struct SentStore {
-  std::vector<Tape> planes;  // the store's own, for the check
-  std::vector<Tape> tokens;  // as entries
+  std::vector<Tape> tokens;  // of each shard, as entries
   bool solved = true;        // the sender must not learn this: it chose the salt
 };
 
-SentStore send_store(Side& side, const Hashes& hashes, Entries& entries, const SeedPairs& seeds);
+SentStore send_store(Side& side, Entries& entries, ReceiversOprf& oprf);
 
-// Adds Q's planes to the sums, and solves all of the table.
-void receive_store(Side& side, const Hashes& hashes, Entries& entries, const Choices& choices,
-                   const Seeds& seeds, PlaneSums& sums, TableMaker& table);
+// Solves all of the table.
+void receive_store(Side& side, Entries& entries, SendersOprf& oprf, TableMaker& table);
 
 }  // namespace dppsi::ot

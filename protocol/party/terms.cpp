@@ -16,6 +16,10 @@ std::string describe_ids(const Terms& terms) {
                      terms.id_parts, terms.id_parts == 1 ? "" : "s", terms.id_rules);
 }
 
+const char* name_of(Protocol protocol) {
+  return protocol == Protocol::ot ? "ot" : protocol == Protocol::vole ? "vole" : "dh";
+}
+
 // Written so that a NaN fails.
 bool in_range(const Terms& terms) {
   if (terms.exact > 1 || !(terms.epsilon >= 0 && terms.epsilon <= 1e4)) return false;
@@ -30,9 +34,10 @@ const char* name_of(Role role) {
 }
 
 Protocol protocol_named(const std::string& name) {
-  if (name != "dh" && name != "ot")
-    throw UsageError(fmt::format("unknown --protocol '{}': use dh or ot", name));
-  return name == "dh" ? Protocol::dh : Protocol::ot;
+  for (const Protocol protocol : {Protocol::dh, Protocol::ot, Protocol::vole}) {
+    if (name == name_of(protocol)) return protocol;
+  }
+  throw UsageError(fmt::format("unknown --protocol '{}': use dh, ot or vole", name));
 }
 
 std::string reason_for_peer(const Error& error) {
@@ -98,13 +103,16 @@ void check_modes(Role role, const Modes& own, const std::optional<Modes>& peer) 
   const Protocol theirs = run_of(peer ? peer->protocol : Protocol::unnamed);
   if (own.protocol == Protocol::ot && theirs == Protocol::unnamed)
     throw_upgrade(role, "--protocol ot", "1.2");
+  if (own.protocol == Protocol::vole && theirs == Protocol::unnamed)
+    throw_upgrade(role, "--protocol vole", "1.3");
   if (own.protocol == Protocol::table && theirs == Protocol::unnamed) throw_upgrade(role, "a table", "1.3");
-  if (theirs > Protocol::ot)
+  if (theirs > Protocol::vole)
     throw PrivacyError(
         fmt::format("the {} asked for a --protocol that needs the {} to upgrade", other, name_of(role)));
   if (theirs != Protocol::unnamed && theirs != run_of(own.protocol)) {
-    throw PrivacyError(fmt::format("only the {} asked for --protocol ot; both parties must pass it",
-                                   own.protocol == Protocol::ot ? name_of(role) : other));
+    const bool is_own = run_of(own.protocol) > theirs;
+    throw PrivacyError(fmt::format("only the {} asked for --protocol {}; both parties must pass it",
+                                   is_own ? name_of(role) : other, name_of(is_own ? own.protocol : theirs)));
   }
   if (!peer && own.count_only != 0) throw_upgrade(role, "--count-only", "1.1");
   if (peer && peer->count_only != own.count_only) {

@@ -97,7 +97,7 @@ Plan plan_privacy(const PlanOptions& options) {
 Plan plan_table_privacy(const PlanOptions& options) {
   check_sizes(options);
   const auto rule_at = [&](const SenderPrivacy& privacy) {
-    return value_rule(privacy, options.exact, "--protocol ot");
+    return value_rule(privacy, options.exact, "--protocol " + options.protocol);
   };
   SenderPrivacy sender = options.sender;
   if (options.target_precision) {

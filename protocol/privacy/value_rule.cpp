@@ -26,7 +26,7 @@ bool fits_a_table(const SenderPrivacy& privacy) {
   return !privacy.response && privacy.epsilon >= 0.01 && privacy.epsilon <= 20;
 }
 
-ValueRule value_rule(const SenderPrivacy& privacy, bool exact, const char* whose) {
+ValueRule value_rule(const SenderPrivacy& privacy, bool exact, const std::string& whose) {
   if (privacy.response) throw UsageError(fmt::format("{} takes --epsilon, not --p-x and --q", whose));
   if (!fits_a_table(privacy))
     throw UsageError(fmt::format("{}'s --epsilon must be from 0.01 to 20, not {}", whose, privacy.epsilon));

@@ -32,6 +32,6 @@ struct ValueRule {
 bool fits_a_table(const SenderPrivacy& privacy);
 
 // Throws a UsageError unless the options fit.
-ValueRule value_rule(const SenderPrivacy& privacy, bool exact, const char* whose = "an index");
+ValueRule value_rule(const SenderPrivacy& privacy, bool exact, const std::string& whose = "an index");
 
 }  // namespace dppsi

@@ -29,6 +29,21 @@ constexpr std::size_t kBandBlocks = kBandBits / 64 + 1;
   return (i < band.size() ? band[i] << shift : 0) | (i > 0 ? band[i - 1] >> 1 >> (63 - shift) : 0);
 }
 
+// The XOR of the columns that a band selects, in 65 look-ups. Each four columns have a table of their 16
+// XORs, and the band starts at that place among the first four.
+template <class Value>
+[[gnu::always_inline]] inline Value sum_selected(const Value* tables, const Band& band, unsigned place) {
+  Value sum = tables[4 * kBandBits + band_in_block(band, place, band.size())];
+#pragma GCC unroll 4
+  for (std::size_t word = 0; word < kBandBits / 64; ++word) {
+    const std::uint64_t bits = band_in_block(band, place, word);
+#pragma GCC unroll 16
+    for (std::size_t group = 0; group < 16; ++group)
+      sum ^= tables[256 * word + 16 * group + ((bits >> (4 * group)) & 15)];
+  }
+  return sum;
+}
+
 std::uint64_t look_up(const std::uint64_t* blocks, std::size_t value_bits, const Band& band,
                       std::uint64_t start);
 

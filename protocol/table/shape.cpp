@@ -23,7 +23,7 @@ std::uint64_t Sharding::columns(std::uint64_t size) const {
 
 TableShape table_shape(std::uint64_t size, const ValueRule& values, const Sharding& sharding) {
   if (size > kMostTableIds)
-    throw UsageError("an index, or a set in a run with --protocol ot, can have at most 2^34 ids");
+    throw UsageError("an index, or a set in a run with --protocol ot or vole, can have at most 2^34 ids");
   return {size, sharding.shards(size), sharding.columns(size), values};
 }
 

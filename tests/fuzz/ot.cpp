@@ -1,6 +1,6 @@
 // Everything that a peer can send in the run on oblivious transfer, against a whole party. The first byte
 // picks the role.
-#include "protocol/ot/base_ot.hpp"
+#include "protocol/ot/extension/base_ot.hpp"
 #include "tests/fuzz/scripted.hpp"
 
 using namespace dppsi;

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "protocol/ot/check.hpp"
+#include "protocol/ot/extension/check.hpp"
 #include "protocol/ot/store.hpp"
 
 namespace dppsi::test {

@@ -39,7 +39,12 @@ void go_along(Side& side, double sample_rate) {
 // behind.
 class Opening {
  public:
-  explicit Opening(Side& side) : session_(side.session), team_(side.resources.team) {}
+  // A peer that has not upgraded would take a declaration for a faulty message, so its modes come first.
+  explicit Opening(Side& side) : session_(side.session), team_(side.resources.team) {
+    session_.as_leader([this](Link& link) {
+      if (session_.is_greeted()) link.wait_for_extras();
+    });
+  }
 
   void send(ByteSpan bytes) {
     session_.as_leader([&](Link& link) {

@@ -1,4 +1,4 @@
-#include "protocol/ot/kernels.hpp"
+#include "protocol/ot/extension/kernels.hpp"
 
 #include <algorithm>
 

@@ -2,8 +2,8 @@
 // column the receiver gets T, and the sender Q = T xor (s and the code word of the store's column).
 #pragma once
 
-#include "protocol/ot/base_ot.hpp"
-#include "protocol/ot/kernels.hpp"
+#include "protocol/ot/extension/base_ot.hpp"
+#include "protocol/ot/extension/kernels.hpp"
 
 namespace dppsi::ot {
 
@@ -32,7 +32,7 @@ void unmask_planes(const Seeds& seeds, const Choices& choices, std::uint64_t sha
 struct TokenMaker {
   const Kernels& kernels;
   const Hashes& hashes;
-  const StoreShape& shape;
+  const StoreShape shape;
   const CodeWords* words = nullptr;  // the sender's
 
   // Puts each entry's token in its seed's place. The entries ascend, and are in the planes' shard.

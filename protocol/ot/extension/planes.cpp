@@ -1,8 +1,18 @@
-#include "protocol/ot/extension.hpp"
+#include "protocol/ot/extension/planes.hpp"
 
 #include "host/system/unfilled.hpp"
 
 namespace dppsi::ot {
+namespace {
+
+Block128 token_of(const ShortHasher& hasher, const Entry& entry, const Line& decoded) {
+  std::uint8_t input[8 + Entry::kDigestBytes + sizeof decoded] = {'d', 'p', 'p', 's', 'i', 't', 'o', 'k'};
+  std::memcpy(&input[8], &entry, Entry::kDigestBytes);
+  store(&input[8 + Entry::kDigestBytes], decoded);
+  return load<Block128>(hasher(input).data());
+}
+
+}  // namespace
 
 void mask_planes(const SeedPairs& seeds, std::uint64_t shard, std::size_t message, const Planes& planes,
                  Bytes& out) {
@@ -24,7 +34,7 @@ Choices::Choices(const Key& secret) {
   secret.apply_stream(0, {reinterpret_cast<std::uint8_t*>(bits.words), sizeof bits.words});
   for (std::size_t i = 0; i < words.size(); ++i) {
     for (std::size_t w = 0; w < std::size(bits.words); ++w)
-      words[i].words[w] = code().words[i].words[w] & bits.words[w];
+      words[i].words[w] = bch_code().words[i].words[w] & bits.words[w];
   }
 }
 
@@ -46,8 +56,9 @@ void TokenMaker::make(const Planes& planes, std::span<Entry> entries) const {
   Unfilled<Line> decoded(entries.size());
   expand(hashes.store_key(), entries, rows.data());
   for (std::size_t i = 0; i < entries.size(); ++i) starts[i] = shape.start_of(entries[i].position);
+  const ShortHasher hasher;
   kernels.decode(planes, words, rows.data(), starts.data(), entries.size(), decoded.data());
-  for (std::size_t i = 0; i < entries.size(); ++i) entries[i].seed = hashes.token_of(entries[i], decoded[i]);
+  for (std::size_t i = 0; i < entries.size(); ++i) entries[i].seed = token_of(hasher, entries[i], decoded[i]);
 }
 
 }  // namespace dppsi::ot

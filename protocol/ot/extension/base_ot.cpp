@@ -1,4 +1,4 @@
-#include "protocol/ot/base_ot.hpp"
+#include "protocol/ot/extension/base_ot.hpp"
 
 #include <sodium.h>
 
@@ -7,7 +7,7 @@
 namespace dppsi::ot {
 namespace {
 
-constexpr std::size_t kTransfersPerTask = 16;
+constexpr std::size_t kTransfersPerTask = 8;
 
 using Wide = Wiped<std::array<std::uint8_t, 64>>;
 
@@ -48,7 +48,7 @@ GroupPoint hash_to_group(const Digest& salt, std::size_t plane, std::uint8_t sid
 }
 
 Block128 seed_of(const Digest& salt, std::size_t plane, std::uint8_t side, const GroupPoint& receivers,
-                 const std::array<GroupPoint, 2>& pair, const Key& scalar, const GroupPoint& base) {
+                 const PointPair& pair, const Key& scalar, const GroupPoint& base) {
   Wiped<GroupPoint> shared;
   require_point(crypto_scalarmult_ristretto255(shared.data(), scalar.bytes().data(), base.data()));
   Bytes input = heading("dppsi-ot1-seed", salt, plane, side);
@@ -59,8 +59,9 @@ Block128 seed_of(const Digest& salt, std::size_t plane, std::uint8_t side, const
   return seed;
 }
 
-void for_each_plane(const Workers& workers, const std::function<void(std::size_t)>& task) {
-  workers.for_slices(kPlanes, kTransfersPerTask, [&](std::size_t first, std::size_t count) {
+void for_each_plane(std::size_t planes, const Workers& workers,
+                    const std::function<void(std::size_t)>& task) {
+  workers.for_slices(planes, kTransfersPerTask, [&](std::size_t first, std::size_t count) {
     for (std::size_t plane = first; plane < first + count; ++plane) task(plane);
   });
 }
@@ -72,10 +73,10 @@ BaseReceiver::BaseReceiver(const Key& secret, const Digest& salt)
   require_point(crypto_scalarmult_ristretto255_base(point_.data(), scalar_.bytes().data()));
 }
 
-SeedPairs BaseReceiver::seeds(const PointPairs& pairs, const Workers& workers) const {
-  SeedPairs seeds;
-  for_each_plane(workers, [&](std::size_t plane) {
-    const std::array<GroupPoint, 2>& pair = pairs[plane];
+SeedPairs BaseReceiver::seeds(std::span<const PointPair> pairs, const Workers& workers) const {
+  SeedPairs seeds{};
+  for_each_plane(pairs.size(), workers, [&](std::size_t plane) {
+    const PointPair& pair = pairs[plane];
     for (const std::uint8_t side : {0, 1}) {
       GroupPoint sum;
       require_point(sodium_is_zero(pair[side].data(), sizeof sum));
@@ -88,9 +89,10 @@ SeedPairs BaseReceiver::seeds(const PointPairs& pairs, const Workers& workers) c
 }
 
 // libsodium branches on whether a point decodes, so the pair is made for both choices, and one is kept.
-BaseSender::BaseSender(const Key& secret, const Digest& salt, const Line& choices, const Workers& workers)
-    : secret_(secret), salt_(salt), choices_(choices) {
-  for_each_plane(workers, [&](std::size_t plane) {
+BaseSender::BaseSender(const Key& secret, const Digest& salt, const Line& choices, std::size_t planes,
+                       const Workers& workers)
+    : secret_(secret), salt_(salt), choices_(choices), pairs_(planes) {
+  for_each_plane(planes, workers, [&](std::size_t plane) {
     GroupPoint own;
     GroupPoint other;
     GroupPoint chosen[2];
@@ -109,8 +111,8 @@ BaseSender::BaseSender(const Key& secret, const Digest& salt, const Line& choice
 }
 
 Seeds BaseSender::seeds(const GroupPoint& point, const Workers& workers) const {
-  Seeds seeds;
-  for_each_plane(workers, [&](std::size_t plane) {
+  Seeds seeds{};
+  for_each_plane(pairs_.size(), workers, [&](std::size_t plane) {
     seeds[plane] = seed_of(salt_, plane, choices_.bit(plane), point, pairs_[plane],
                            scalar_from(secret_.derive("own", plane)), point);
   });

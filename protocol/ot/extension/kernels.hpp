@@ -1,6 +1,7 @@
 // The loops over bit matrices, compiled for each width of vector. All give the same bytes.
 #pragma once
 
+#include "protocol/ot/extension/messages.hpp"
 #include "protocol/ot/hashes.hpp"
 
 namespace dppsi::ot {

@@ -1,10 +1,10 @@
-// The 512 base transfers, on ristretto255. For each plane the receiver ends up with two seeds, and the sender
+// The base transfers, on ristretto255. For each plane the receiver ends up with two seeds, and the sender
 // with the one that its secret bit chose.
 #pragma once
 
 #include "host/random/random.hpp"
 #include "host/system/workers.hpp"
-#include "protocol/ot/messages.hpp"
+#include "protocol/ot/extension/messages.hpp"
 
 namespace dppsi::ot {
 
@@ -31,7 +31,7 @@ class BaseReceiver {
   BaseReceiver(const Key& secret, const Digest& salt);
 
   const GroupPoint& point() const { return point_; }
-  SeedPairs seeds(const PointPairs& pairs, const Workers& workers) const;
+  SeedPairs seeds(std::span<const PointPair> pairs, const Workers& workers) const;
 
  private:
   Digest salt_;
@@ -42,16 +42,17 @@ class BaseReceiver {
 // No branch or address depends on the choices.
 class BaseSender {
  public:
-  BaseSender(const Key& secret, const Digest& salt, const Line& choices, const Workers& workers);
+  BaseSender(const Key& secret, const Digest& salt, const Line& choices, std::size_t planes,
+             const Workers& workers);
 
-  const PointPairs& pairs() const { return pairs_; }
+  std::span<const PointPair> pairs() const { return pairs_; }
   Seeds seeds(const GroupPoint& point, const Workers& workers) const;
 
  private:
   Key secret_;
   Digest salt_;
   const Line& choices_;
-  PointPairs pairs_;
+  std::vector<PointPair> pairs_;
 };
 
 }  // namespace dppsi::ot

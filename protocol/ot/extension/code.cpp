@@ -1,5 +1,6 @@
-#include "protocol/ot/code.hpp"
+#include "protocol/ot/extension/code.hpp"
 
+#include <algorithm>
 #include <set>
 
 namespace dppsi::ot {
@@ -31,7 +32,7 @@ std::vector<unsigned> generator() {
 
 Code make_code() {
   const std::vector<unsigned> terms = generator();
-  Code made{};
+  Code made{kPlanes, kValueBits, {}, {}};
   for (std::size_t bit = 0; bit < kValueBits; ++bit) {
     for (std::size_t degree = 0; degree < terms.size(); ++degree) {
       for (const std::size_t plane : {bit + degree, std::size_t{kOrder}}) {
@@ -45,8 +46,17 @@ Code make_code() {
 
 }  // namespace
 
-const Code& code() {
+const Code& bch_code() {
   static const Code made = make_code();
+  return made;
+}
+
+const Code& repetition_code() {
+  static const Code made = [] {
+    Code code{128, 1, {Line{{UINT64_MAX, UINT64_MAX}}}, {}};
+    std::fill_n(code.taps.begin(), code.planes, Block128{1});
+    return code;
+  }();
   return made;
 }
 

@@ -4,8 +4,7 @@
 
 #include <mutex>
 
-#include "host/sort/storage.hpp"
-#include "protocol/ot/extension.hpp"
+#include "protocol/ot/extension/planes.hpp"
 
 namespace dppsi::ot {
 
@@ -31,14 +30,17 @@ class PlaneSums {
   Wiped<std::array<Block128, kPlanes>> sums_{};
 };
 
-// The receiver's proof. Each tape has the 85 planes of one shard's store; T's planes are made again.
-Sums prove(const Digest& challenge, const StoreShape& shape, const SeedPairs& seeds,
-           std::span<const Tape> stores, const Workers& workers, const std::function<void()>& after_task);
+// Gives one shard's own planes, one for each bit of a value, in a row. It is called side by side.
+using OwnPlanes = std::function<void(std::uint64_t shard, std::span<std::uint8_t> out)>;
 
-// What the receiver's hash of T's sums must be. No branch or address depends on the choices.
-Digest expected_proof(const PlaneSums& own, const Choices& choices, const Sums& claimed);
+// The receiver's proof: the sums of its own planes, and a hash of those of T, which is made again.
+Bytes prove(const Digest& challenge, const PlaneShape& shape, const SeedPairs& seeds, const OwnPlanes& own,
+            const Workers& workers, const std::function<void()>& after_task);
+
+// What that hash must be. No branch or address depends on the choices.
+Digest expected_hash(const Code& code, const PlaneSums& own, const Choices& choices, ByteSpan proof);
 
 // Throws a PrivacyError unless it is that.
-void require_proof(const PlaneSums& own, const Choices& choices, const Sums& claimed);
+void require_proof(const Code& code, const PlaneSums& own, const Choices& choices, ByteSpan proof);
 
 }  // namespace dppsi::ot

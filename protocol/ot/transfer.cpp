@@ -1,0 +1,97 @@
+#include "protocol/ot/transfer.hpp"
+
+namespace dppsi::ot {
+namespace {
+
+class StoreReceiver {
+ public:
+  StoreReceiver(Side& side, Entries& entries, SendersOprf& oprf, TableMaker& table)
+      : side_(side),
+        store_shards_(kSharding.shards(side.peer_size)),
+        table_shards_(kSharding.shards(side.party.declared)),
+        entries_(entries),
+        oprf_(oprf),
+        table_(table),
+        stretches_(side.width(store_shards_ + table_shards_)) {}
+
+  void run() {
+    side_.resources.monitor.begin("transfer", side_.party.declared + side_.peer_size);
+    const std::size_t width = side_.width(store_shards_);
+    for (std::uint64_t first = 0; first < store_shards_; first += width) {
+      const std::size_t count = std::min(width, store_shards_ - first);
+      oprf_.receive(first, count);
+      while (!make_rows(first, last_position(first + count - 1, store_shards_))) {
+      }
+    }
+  }
+
+ private:
+  // Takes a few stretches, each within one shard of the store and one of the table. Returns whether they
+  // reach the last position.
+  bool make_rows(std::uint64_t first_shard, std::uint64_t last) {
+    const std::uint64_t first = next_;
+    std::size_t count = 0;
+    do {
+      Stretch& stretch = stretches_[count++];
+      stretch.first = next_;
+      stretch.last = std::min(last_position(scale_down(next_, store_shards_), store_shards_),
+                              last_position(scale_down(next_, table_shards_), table_shards_));
+      next_ = stretch.last + 1;
+    } while (count < stretches_.size() && next_ - 1 < last);
+    const auto stretches = std::span(stretches_).first(count);
+    entries_.take(stretches);
+    entries_.for_slices(stretches, [&](std::size_t i, std::span<Entry> slice) {
+      oprf_.make_tokens(scale_down(stretches[i].first, store_shards_) - first_shard, slice);
+      table_.add(slice);
+    });
+
+    const std::uint64_t whole = next_ == 0 ? table_shards_ : scale_down(next_, table_shards_);
+    while (whole - table_.solved() >= (next_ == 0 ? 1 : stretches_.size()))
+      table_.solve(std::min(whole, table_.solved() + stretches_.size()), side_.resources.workers);
+    side_.resources.monitor.advance(scale_down(next_ - 1 - first, side_.party.declared + side_.peer_size) +
+                                    1);
+    return next_ - 1 == last;
+  }
+
+  Side& side_;
+  const std::uint64_t store_shards_;
+  const std::uint64_t table_shards_;
+  Entries& entries_;
+  SendersOprf& oprf_;
+  TableMaker& table_;
+  std::vector<Stretch> stretches_;
+  std::uint64_t next_ = 0;  // the first position to come; it wraps round to 0 at the end
+};
+
+}  // namespace
+
+SentStore send_store(Side& side, Entries& entries, ReceiversOprf& oprf) {
+  Resources& resources = side.resources;
+  const std::uint64_t shards = kSharding.shards(side.party.declared);
+  resources.monitor.begin("transfer", side.party.declared);
+  SentStore sent;
+  std::vector<Stretch> stretches(side.width(shards));
+  for (std::uint64_t first = 0; first < shards; first += stretches.size()) {
+    stretches.resize(std::min(stretches.size(), shards - first));
+    for (std::uint64_t shard = first; Stretch & stretch : stretches) {
+      stretch.first = shard == 0 ? 0 : last_position(shard - 1, shards) + 1;
+      stretch.last = last_position(shard++, shards);
+      sent.tokens.emplace_back(resources.storage);
+    }
+    entries.take(stretches);
+    sent.solved &= oprf.send(first, stretches);
+    entries.for_slices(stretches, [&](std::size_t i, std::span<Entry> slice) { oprf.make_tokens(i, slice); });
+    resources.workers.for_each(stretches.size(), [&](std::size_t i) {
+      sent.tokens[first + i].append(range_bytes(stretches[i].entries), sizeof(Entry));
+      sent.tokens[first + i].settle();
+    });
+    resources.monitor.advance(stretches.size() * divide_up(side.party.declared, shards));
+  }
+  return sent;
+}
+
+void receive_store(Side& side, Entries& entries, SendersOprf& oprf, TableMaker& table) {
+  StoreReceiver(side, entries, oprf, table).run();
+}
+
+}  // namespace dppsi::ot
