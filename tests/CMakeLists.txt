@@ -32,9 +32,9 @@ dppsi_add_test(engine_tests engine host/curve_test.cpp cuda/engine_test.cpp cuda
 target_compile_definitions(engine_tests PRIVATE DPPSI_VECTORS="${PROJECT_SOURCE_DIR}/../shared/vectors")
 dppsi_add_test(protocol_tests protocol host/channel_test.cpp host/machine_test.cpp host/normaliser_test.cpp host/search_test.cpp
                host/sort_test.cpp protocol/api_test.cpp protocol/arrow_test.cpp protocol/coding_test.cpp protocol/list_test.cpp
-               protocol/ot_test.cpp protocol/turns_test.cpp host/neighbour_test.cpp)
+               protocol/ot_test.cpp protocol/turns_test.cpp protocol/vole_test.cpp host/neighbour_test.cpp)
 
-foreach(target index measure messages ot state table)
+foreach(target index measure messages ot state table vole)
   add_library(fuzz_${target}_target OBJECT fuzz/${target}.cpp)
   target_link_libraries(fuzz_${target}_target PUBLIC test_settings)
   add_executable(fuzz_${target} fuzz/driver.cpp)
@@ -71,14 +71,17 @@ foreach(engine ifma avx512 avx2 portable leaky)
   add_test(NAME ConstantTime.${engine} COMMAND ${DPPSI_VALGRIND} -q --error-exitcode=1 $<TARGET_FILE:constant_time> ${engine})
   set_tests_properties(ConstantTime.${engine} PROPERTIES LABELS privacy SKIP_RETURN_CODE 77)
 endforeach()
-add_executable(constant_time_ot host/constant_time_ot.cpp)
-target_link_libraries(constant_time_ot PRIVATE test_settings)
-foreach(engine auto portable leaky)
-  add_test(NAME ConstantTime.ot.${engine}
-           COMMAND ${DPPSI_VALGRIND} -q --error-exitcode=1 $<TARGET_FILE:constant_time_ot> ${engine})
-  set_tests_properties(ConstantTime.ot.${engine} PROPERTIES LABELS privacy)
+foreach(run ot vole)
+  add_executable(constant_time_${run} host/constant_time_${run}.cpp)
+  target_link_libraries(constant_time_${run} PRIVATE test_settings)
+  foreach(engine auto portable leaky)
+    add_test(NAME ConstantTime.${run}.${engine}
+             COMMAND ${DPPSI_VALGRIND} -q --error-exitcode=1 $<TARGET_FILE:constant_time_${run}> ${engine})
+    set_tests_properties(ConstantTime.${run}.${engine} PROPERTIES LABELS privacy)
+  endforeach()
 endforeach()
 set_tests_properties(ConstantTime.leaky ConstantTime.ot.leaky PROPERTIES PASS_REGULAR_EXPRESSION "depends on uninitialised value")
+set_tests_properties(ConstantTime.vole.leaky PROPERTIES PASS_REGULAR_EXPRESSION "Use of uninitialised value[^\n]*\n[^\n]*grow_by_index")
 
 if(DPPSI_HAS_CUDA)
   set(field_ptx ${CMAKE_CURRENT_BINARY_DIR}/field_kernel.ptx)

@@ -41,11 +41,21 @@ void Entries::hash_list(const Hashes& hashes) {
       const auto& [ids, first, first_number] = slices[index];
       const std::size_t count = std::min(kRowsPerSlice, ids.size() - first);
       // Each record's number is overwritten by the next record, unless it is wanted.
+      constexpr std::size_t kAtOnce = 256;
       Unfilled<std::uint8_t> records(count * sizeof(Entry));
-      for (std::size_t i = 0; i < count; ++i) {
-        const std::uint32_t* offsets = &ids.offsets[first + i];
-        store(&records[i * record_bytes],
-              hashes.entry_of({&ids.bytes[offsets[0]], offsets[1] - offsets[0]}, first_number + i));
+      for (std::size_t start = 0; start < count; start += kAtOnce) {
+        const std::size_t size = std::min(kAtOnce, count - start);
+        const std::uint32_t* offsets = &ids.offsets[first + start];
+        ByteSpan messages[kAtOnce];
+        Digest digests[kAtOnce];
+        for (std::size_t i = 0; i < size; ++i)
+          messages[i] = {&ids.bytes[offsets[i]], offsets[i + 1] - offsets[i]};
+        hashes.of_ids().hash_each({messages, size}, digests);
+        for (std::size_t i = 0; i < size; ++i) {
+          std::uint8_t* const record = &records[(start + i) * record_bytes];
+          store(record, digests[i]);
+          store(record + offsetof(Entry, number), first_number + start + i);
+        }
       }
       sorter_.add(std::span(records).first(count * record_bytes));
       party_.resources.monitor.advance(count);

@@ -16,8 +16,10 @@ void expand(const Block128& key, std::span<const Entry> entries, Row* rows) {
   for (std::size_t first = 0; first < entries.size(); first += kAtOnce) {
     const std::span part(rows + first, std::min(kAtOnce, entries.size() - first));
     for (std::size_t i = 0; i < part.size(); ++i) {
-      const auto [low, high] = entries[first + i].seed;
-      part[i] = {{low, high, low ^ 1, high}, {low ^ 2, high}};
+      const auto seed = load<Wide128>(entries[first + i].seed.data());
+      store(part[i].band.data(), seed);
+      store(&part[i].band[2], seed ^ Wide128{1, 0});
+      store(part[i].value.data(), seed ^ Wide128{2, 0});
     }
     aes.encrypt(range_bytes(part), part.data());
   }
@@ -28,11 +30,5 @@ Hashes::Hashes(const Digest& salt)
     : salt_(salt),
       salted_(labelled_hasher("dppsi-ot1-id", salt)),
       store_key_(load<Block128>(salted_({}).data())) {}
-
-Entry Hashes::entry_of(ByteSpan message, std::uint64_t number) const {
-  auto entry = load<Entry>(salted_(message).data());
-  entry.number = number;
-  return entry;
-}
 
 }  // namespace dppsi::ot

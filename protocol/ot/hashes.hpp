@@ -7,6 +7,9 @@
 
 namespace dppsi::ot {
 
+// 128 bits in a register.
+using Wide128 = std::uint64_t __attribute__((vector_size(16)));
+
 // The position and the seed are the id's digest. It is laid out as a sorter's record.
 struct Entry {
   static constexpr std::size_t kDigestBytes = 24;
@@ -41,7 +44,8 @@ class Hashes {
  public:
   explicit Hashes(const Digest& salt);
 
-  Entry entry_of(ByteSpan message, std::uint64_t number) const;
+  // An id's hash starts with its entry's digest.
+  const ShortHasher& of_ids() const { return salted_; }
   const Digest& salt() const { return salt_; }
   const Block128& store_key() const { return store_key_; }
 

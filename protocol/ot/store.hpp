@@ -5,9 +5,6 @@
 
 namespace dppsi::ot {
 
-// 128 bits in a register.
-using Wide128 = std::uint64_t __attribute__((vector_size(16)));
-
 // Its buffers serve one shard after another. A value has 64 or 128 bits.
 template <class Value>
 class Store {
@@ -21,8 +18,6 @@ class Store {
   bool solve(const Hashes& hashes, std::span<const Entry> entries, Value* columns);
 
  private:
-  void substitute(Value* columns) const;
-
   StoreShape shape_;
   Value mask_;
   Eliminator<Value> eliminator_;

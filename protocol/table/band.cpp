@@ -8,26 +8,22 @@ namespace {
 
 using Pivot = ShardSolver::Pivot;
 
-// Changes a pivot's own column so that its row holds. Every later column is final by then.
-void substitute(std::span<const Pivot> pivots, std::uint64_t first_column, std::size_t value_bits,
-                std::uint64_t* table) {
-  for (std::size_t i = pivots.size(); i-- > 0;) {
-    if (pivots[i].band[0] == 0) continue;
-    const std::uint64_t column = first_column + i;
-    std::uint64_t* blocks = table + column / 64 * value_bits;
-    const std::uint64_t wrong = look_up(blocks, value_bits, pivots[i].band, column) ^ pivots[i].value;
-    for (std::size_t bit = 0; bit < value_bits; ++bit) blocks[bit] ^= ((wrong >> bit) & 1) << (column % 64);
-  }
-}
-
-}  // namespace
-
-std::uint64_t look_up(const std::uint64_t* blocks, std::size_t value_bits, const Band& band,
-                      std::uint64_t start) {
+// Four bits of the value at a time.
+[[gnu::always_inline]] inline std::uint64_t value_at(const std::uint64_t* blocks, std::size_t value_bits,
+                                                     const Band& band, std::uint64_t start) {
+  using FourWords = std::uint64_t __attribute__((vector_size(32), aligned(8), may_alias));
   std::uint64_t masks[kBandBlocks];
   for (std::size_t i = 0; i < kBandBlocks; ++i) masks[i] = band_in_block(band, start, i);
   std::uint64_t value = 0;
-  for (std::size_t bit = 0; bit < value_bits; ++bit) {
+  std::size_t bit = 0;
+  for (; bit + 4 <= value_bits; bit += 4) {
+    FourWords chosen{};
+    for (std::size_t i = 0; i < kBandBlocks; ++i)
+      chosen ^= *reinterpret_cast<const FourWords*>(&blocks[i * value_bits + bit]) & masks[i];
+    for (std::size_t i = 0; i < 4; ++i)
+      value |= static_cast<std::uint64_t>(__builtin_parityll(chosen[i])) << (bit + i);
+  }
+  for (; bit < value_bits; ++bit) {
     std::uint64_t chosen = 0;
     for (std::size_t i = 0; i < kBandBlocks; ++i) chosen ^= blocks[i * value_bits + bit] & masks[i];
     value |= static_cast<std::uint64_t>(__builtin_parityll(chosen)) << bit;
@@ -35,9 +31,46 @@ std::uint64_t look_up(const std::uint64_t* blocks, std::size_t value_bits, const
   return value;
 }
 
+DPPSI_BAND_LOOP std::uint64_t look_up_one(const std::uint64_t* blocks, std::size_t value_bits,
+                                          const Band& band, std::uint64_t start) {
+  return value_at(blocks, value_bits, band, start);
+}
+
+// Changes a pivot's own column so that its row holds. Every later column is final by then.
+DPPSI_BAND_LOOP void substitute(std::span<const Pivot> pivots, std::uint64_t first_column,
+                                std::size_t value_bits, std::uint64_t* table) {
+  for (std::size_t i = pivots.size(); i-- > 0;) {
+    if (pivots[i].band[0] == 0) continue;
+    const std::uint64_t column = first_column + i;
+    std::uint64_t* blocks = table + column / 64 * value_bits;
+    const std::uint64_t wrong = value_at(blocks, value_bits, pivots[i].band, column) ^ pivots[i].value;
+    for (std::size_t bit = 0; bit < value_bits; ++bit) blocks[bit] ^= ((wrong >> bit) & 1) << (column % 64);
+  }
+}
+
+// The rows come in no order, so the pivots that each will meet are fetched ahead.
+DPPSI_BAND_LOOP void eliminate(Eliminator<std::uint64_t>& eliminator, std::uint64_t first_column,
+                               std::span<const BandRow> rows, const std::uint64_t* values) {
+  constexpr std::size_t kAhead = 8;
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    if (i + kAhead < rows.size()) {
+      const Pivot* coming = &eliminator.pivots()[rows[i + kAhead].start - first_column];
+      for (std::size_t line = 0; line < 4; ++line)
+        __builtin_prefetch(reinterpret_cast<const char*>(coming) + 64 * line);
+    }
+    eliminator.add(rows[i].start - first_column, rows[i].band, values[i]);
+  }
+}
+
+}  // namespace
+
+std::uint64_t look_up(const std::uint64_t* blocks, std::size_t value_bits, const Band& band,
+                      std::uint64_t start) {
+  return look_up_one(blocks, value_bits, band, start);
+}
+
 // Whether a row was dropped depends on the ids, so nothing here counts or reports it.
 std::vector<std::uint64_t> ShardSolver::solve(std::uint64_t shard, const Tape& rows) const {
-  constexpr std::size_t kAhead = 8;
   Random random(coins.derive("values", shard));
   Eliminator<std::uint64_t> eliminator(window);
   Tape earlier(storage);
@@ -54,11 +87,7 @@ std::vector<std::uint64_t> ShardSolver::solve(std::uint64_t shard, const Tape& r
       }
       values.resize(chosen.size());
       mechanism.draw_values(random, shape.values, values);
-      for (std::size_t i = 0; i < chosen.size(); ++i) {
-        if (i + kAhead < chosen.size())
-          __builtin_prefetch(&eliminator.pivots()[chosen[i + kAhead].start - first]);
-        eliminator.add(chosen[i].start - first, chosen[i].band, values[i]);
-      }
+      eliminate(eliminator, first, chosen, values.data());
     }
     if (first + window + kBandBits > shape.columns) break;
     earlier.append(range_bytes(eliminator.pivots().first(window)), sizeof(Pivot));

@@ -9,6 +9,14 @@
 #include "protocol/privacy/mechanism.hpp"
 #include "protocol/table/shape.hpp"
 
+// The loops over bands are mostly shifts and counts of bits, which newer x86 CPUs have instructions for. The
+// loader picks a version before a sanitizer has started. Such a function must not throw.
+#if defined(__x86_64__) && __GNUC__ >= 12 && !defined(DPPSI_SANITIZED)
+#define DPPSI_BAND_LOOP [[gnu::target_clones("default", "arch=x86-64-v3")]]
+#else
+#define DPPSI_BAND_LOOP
+#endif
+
 namespace dppsi {
 
 using Band = std::array<std::uint64_t, kBandBits / 64>;
@@ -33,13 +41,21 @@ constexpr std::size_t kBandBlocks = kBandBits / 64 + 1;
 // XORs, and the band starts at that place among the first four.
 template <class Value>
 [[gnu::always_inline]] inline Value sum_selected(const Value* tables, const Band& band, unsigned place) {
-  Value sum = tables[4 * kBandBits + band_in_block(band, place, band.size())];
+  // Loading a byte takes a third of the instructions that cutting four bits out of a word does.
+  constexpr std::uint64_t kLowHalves = 0x0f0f0f0f0f0f0f0f;
+  std::uint8_t offsets[2][kBandBits / 8];
 #pragma GCC unroll 4
   for (std::size_t word = 0; word < kBandBits / 64; ++word) {
     const std::uint64_t bits = band_in_block(band, place, word);
-#pragma GCC unroll 16
-    for (std::size_t group = 0; group < 16; ++group)
-      sum ^= tables[256 * word + 16 * group + ((bits >> (4 * group)) & 15)];
+    store(&offsets[0][8 * word], (bits & kLowHalves) * sizeof(Value));
+    store(&offsets[1][8 * word], (bits >> 4 & kLowHalves) * sizeof(Value));
+  }
+  asm("" : "+m"(offsets));
+  Value sum = tables[4 * kBandBits + band_in_block(band, place, band.size())];
+#pragma GCC unroll 64
+  for (std::size_t group = 0; group < kBandBits / 4; ++group) {
+    sum ^= *reinterpret_cast<const Value*>(reinterpret_cast<const std::uint8_t*>(tables + 16 * group) +
+                                           offsets[group % 2][group / 2]);
   }
   return sum;
 }
@@ -60,7 +76,7 @@ class Eliminator {
   explicit Eliminator(std::size_t window) : pivots_(window + kBandBits) {}
 
   // False for a row that depends on earlier ones, which is dropped. `start` counts from the window's.
-  bool add(std::size_t start, const Band& band, Value value) {
+  [[gnu::always_inline]] bool add(std::size_t start, const Band& band, Value value) {
     for (auto [a, b, c, d] = band;;) {
       while (a == 0) [[unlikely]] {
           if ((b | c | d) == 0) return false;

@@ -95,7 +95,9 @@ def write_sets(size):
 
 
 def few_decoys(flags):
-    return "" if "--protocol ot" in flags or "--delta" in flags else FEW_DECOYS
+    return (
+        "" if any(each in flags for each in ("--protocol ot", "--protocol vole", "--delta")) else FEW_DECOYS
+    )
 
 
 def sender(port, more="", host="127.0.0.1", **options):

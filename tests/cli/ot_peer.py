@@ -16,7 +16,7 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 OPENING, BASE, PLANES, CHALLENGE, SUMS, KEY, TABLE = range(1, 8)
 OPENING_FIELDS = struct.Struct("<QQ32sQQQd")
-EXACT = (64, 1, 0, 0.0)
+EXACT, NOISY = (64, 1, 0, 0.0), (0, 0, 0, 1.0)
 SODIUM = ctypes.CDLL(ctypes.util.find_library("sodium"))
 
 
@@ -107,11 +107,12 @@ def solve(rows, planes):
 
 
 class Run(wire.Peer):
+    protocol = 2
     taken = acknowledged = 0
 
     def open(self, role, declared, values=EXACT, version=1):
         self.hello(role, exact=int(values[3] == 0), decoys=0)
-        self.frame(wire.ACK, 0, bytes(16) + struct.pack("<HHBBBB", 0, 1, 1, 0, 0, 2))
+        self.frame(wire.ACK, 0, bytes(16) + struct.pack("<HHBBBB", 0, 1, 1, 0, 0, self.protocol))
         own = (os.urandom(32), *values) if role == 1 else (bytes(32), 0, 0, 0, 0)
         self.send(OPENING, OPENING_FIELDS.pack(version, declared, *own))
         _, other, *theirs = OPENING_FIELDS.unpack(self.take(OPENING))
@@ -155,8 +156,11 @@ class Run(wire.Peer):
         band, value = expand(sha256(prefix)[:16], digest[8:])
         return digest, shard, band << (rest * (self.columns - 255) >> 64), value % 2**85
 
+    def token(self, digest, decoded):
+        return sha256(b"dppsitok", digest, packed(decoded, 64))[:16]
+
     def table_row(self, key, digest, decoded):
-        band, last = expand(key, sha256(b"dppsitok", digest, packed(decoded, 64))[:16])
+        band, last = expand(key, self.token(digest, decoded))
         start = last % 2**64 * (self.table_columns - 255) >> 64
         return number(digest[:8]) * self.table_shards >> 64, band << start
 
@@ -177,7 +181,7 @@ class Run(wire.Peer):
             zeros, *tags = (number(gmac.encrypt(bytes(12), b"", packed(p, self.size))) for p in [0, *planes])
             return [tag ^ zeros for tag in tags]
 
-        return [xor(each) for each in zip(*map(hashes, range(self.shards), matrices), strict=True)]
+        return [xor(each) for each in zip(*map(hashes, range(len(matrices)), matrices), strict=True)]
 
 
 def joined(values, size):
@@ -188,10 +192,8 @@ def pieces(data, size):
     return [data[at : at + size] for at in range(0, len(data), size)]
 
 
-def receive(port, ids, declared=None, exact=True, cheat=lambda shard, j: 0, spoil=lambda sums: sums):
-    """Returns the ids that get a yes. A cheater XORs cheat(shard, j) into U_j, or changes its sums."""
-    run = Run(port)
-    run.open(2, declared or len(ids), EXACT if exact else (0, 0, 0, 1.0))
+def offer_seeds(run):
+    """The receiver's base transfers. Returns both seeds of each plane."""
     secret = group("core_ristretto255_scalar_random")
     run.send(BASE, point := group("scalarmult_ristretto255_base", secret))
     seeds = []
@@ -200,44 +202,11 @@ def receive(port, ids, declared=None, exact=True, cheat=lambda shard, j: 0, spoi
         seeds.append(
             [run.seed(j, i, point, pair, group("scalarmult_ristretto255", secret, sums[i])) for i in (0, 1)]
         )
-
-    entries, stores, masks = [run.entry(id) for id in ids], [], []
-    for shard in range(run.shards):
-        hiding = [secrets.randbits(128) << 8 * run.size - 128 for _ in range(85)]
-        stores.append(solve([entry[2:] for entry in entries if entry[1] == shard], hiding))
-        masks.append([run.stream(pair[0], shard) for pair in seeds])
-        sent = [
-            plane ^ masks[shard][j] ^ run.stream(seeds[j][1], shard) ^ cheat(shard, j)
-            for j, plane in enumerate(encode_planes(stores[shard]))
-        ]
-        for eight in pieces(sent, 8):
-            run.send(PLANES, joined(eight, run.size))
-
-    challenge = run.take(CHALLENGE)
-    run.send(
-        SUMS, spoil(joined(run.sums(challenge, stores), 16) + sha256(joined(run.sums(challenge, masks), 16)))
-    )
-    key, size = run.take(KEY), run.table_shards * run.blocks * run.bits * 8
-    words = pieces(b"".join(run.take(TABLE) for _ in range(0, size, 32768)), 8)
-    run.expect(wire.BYE)
-    run.close()
-
-    table = [
-        [number(b"".join(part[j :: run.bits])) for j in range(run.bits)]
-        for part in pieces(words, run.blocks * run.bits)
-    ]
-    rows = [run.table_row(key, digest, decode(masks[shard], row)) for digest, shard, row, _ in entries]
-    return [
-        id for id, (shard, row) in zip(ids, rows, strict=True) if decode(table[shard], row) < run.yes_values
-    ]
+    return seeds
 
 
-def send(port, ids, declared=None):
-    """An exact run."""
-    run = Run(port)
-    run.open(1, declared or len(ids))
-    choices, pairs = secrets.randbits(512), []
-    scalars = [group("core_ristretto255_scalar_random") for _ in range(512)]
+def choose_seeds(run, choices, planes):
+    pairs, scalars = [], [group("core_ristretto255_scalar_random") for _ in range(planes)]
     for j, scalar in enumerate(scalars):
         i, other = choices >> j & 1, group("core_ristretto255_random")
         own = group(
@@ -246,28 +215,65 @@ def send(port, ids, declared=None):
         pairs.append([other, own] if i else [own, other])
     run.send(BASE, b"".join(b"".join(pair) for pair in pairs))
     point = run.take(BASE)
-    seeds = [
+    return [
         run.seed(j, choices >> j & 1, point, pairs[j], group("scalarmult_ristretto255", scalar, point))
         for j, scalar in enumerate(scalars)
     ]
 
+
+def send_planes(run, seeds, stores, code, cheat, spoil):
+    """The extension and its proof. Returns T's planes for each shard."""
+    masks = [[run.stream(pair[0], shard) for pair in seeds] for shard in range(len(stores))]
+    for shard, store in enumerate(stores):
+        sent = [
+            plane ^ masks[shard][j] ^ run.stream(seeds[j][1], shard) ^ cheat(shard, j)
+            for j, plane in enumerate(code(store))
+        ]
+        for eight in pieces(sent, 8):
+            run.send(PLANES, joined(eight, run.size))
+    challenge = run.take(CHALLENGE)
+    run.send(
+        SUMS, spoil(joined(run.sums(challenge, stores), 16) + sha256(joined(run.sums(challenge, masks), 16)))
+    )
+    return masks
+
+
+def take_planes(run, seeds, choices, shards, code):
+    """The extension and its check. Returns Q's planes for each shard."""
     matrices = []
-    for shard in range(run.shards):
-        sent = pieces(b"".join(run.take(PLANES) for _ in range(64)), run.size)
+    for shard in range(shards):
+        sent = pieces(b"".join(run.take(PLANES) for _ in seeds[::8]), run.size)
         matrices.append(
-            [run.stream(seeds[j], shard) ^ (choices >> j & 1) * number(sent[j]) for j in range(512)]
+            [run.stream(seed, shard) ^ (choices >> j & 1) * number(sent[j]) for j, seed in enumerate(seeds)]
         )
     run.send(CHALLENGE, challenge := os.urandom(32))
     proof = run.take(SUMS)
-    coded = encode_planes([number(each) for each in pieces(proof[:-32], 16)])
+    coded = code([number(each) for each in pieces(proof[:-32], 16)])
     of_masks = [own ^ (choices >> j & 1) * coded[j] for j, own in enumerate(run.sums(challenge, matrices))]
     assert sha256(joined(of_masks, 16)) == proof[-32:]
+    return matrices
 
-    run.send(KEY, key := os.urandom(16))
-    rows = [
-        run.table_row(key, digest, decode(matrices[shard], row) ^ choices & encode(value))
-        for digest, shard, row, value in map(run.entry, ids)
+
+def take_table(run, ids, decoded):
+    """Returns the ids that get a yes. decoded(shard, row, value) is what an id's token is made of."""
+    key, size = run.take(KEY), run.table_shards * run.blocks * run.bits * 8
+    words = pieces(b"".join(run.take(TABLE) for _ in range(0, size, 32768)), 8)
+    run.expect(wire.BYE)
+    run.close()
+    table = [
+        [number(b"".join(part[j :: run.bits])) for j in range(run.bits)]
+        for part in pieces(words, run.blocks * run.bits)
     ]
+    rows = [run.table_row(key, digest, decoded(*rest)) for digest, *rest in map(run.entry, ids)]
+    return [
+        id for id, (shard, row) in zip(ids, rows, strict=True) if decode(table[shard], row) < run.yes_values
+    ]
+
+
+def send_table(run, ids, decoded):
+    """An exact one."""
+    run.send(KEY, key := os.urandom(16))
+    rows = [run.table_row(key, digest, decoded(*rest)) for digest, *rest in map(run.entry, ids)]
     table = b""
     for shard in range(run.table_shards):
         free = [secrets.randbits(64 * run.blocks) for _ in range(64)]
@@ -279,3 +285,27 @@ def send(port, ids, declared=None):
     run.await_acknowledgements()
     run.frame(wire.BYE, 0)
     run.close()
+
+
+def receive(port, ids, declared=None, exact=True, cheat=lambda shard, j: 0, spoil=lambda sums: sums):
+    """Returns the ids that get a yes. A cheater XORs cheat(shard, j) into U_j, or changes its sums."""
+    run = Run(port)
+    run.open(2, declared or len(ids), EXACT if exact else NOISY)
+    seeds, entries = offer_seeds(run), [run.entry(id) for id in ids]
+    stores = [
+        solve(
+            [entry[2:] for entry in entries if entry[1] == shard],
+            [secrets.randbits(128) << 8 * run.size - 128 for _ in range(85)],
+        )
+        for shard in range(run.shards)
+    ]
+    masks = send_planes(run, seeds, stores, encode_planes, cheat, spoil)
+    return take_table(run, ids, lambda shard, row, _: decode(masks[shard], row))
+
+
+def send(port, ids, declared=None):
+    run = Run(port)
+    run.open(1, declared or len(ids))
+    choices = secrets.randbits(512)
+    matrices = take_planes(run, choose_seeds(run, choices, 512), choices, run.shards, encode_planes)
+    send_table(run, ids, lambda shard, row, value: decode(matrices[shard], row) ^ choices & encode(value))

@@ -14,14 +14,15 @@ class Proxy:
     """With `trap=(kind, n)`, it holds all from the n-th frame of that kind on, until cut or released.
 
     Connections whose numbers are in `stalled` carry nothing, and those past `most` are refused. `rate` is in
-    bytes a second, for each direction of each connection.
+    bytes a second, for each direction of each connection. With a trap, `change(kind, n, payload)` gives what is
+    passed on for the n-th frame of a kind.
     """
 
-    def __init__(self, target, trap=None, delay=0.0, port=0, most=1000, rate=float("inf")):
+    def __init__(self, target, trap=None, delay=0.0, port=0, most=1000, rate=float("inf"), change=None):
         self.target, self.trap, self.delay, self.rate = target, trap, delay, rate
         self.trapped, self.flowing = threading.Event(), threading.Event()
         self.flowing.set()
-        self.frames = []
+        self.frames, self.change = [], change
         self.most, self.stalled, self.carried = most, set(), []
         self.sockets = []
         self.server = socket.create_server(("127.0.0.1", port))
@@ -81,6 +82,8 @@ class Proxy:
             if not self.trapped.is_set() and self.trap == (kind, sum(f[1] == kind for f in self.frames)):
                 self.flowing.clear()
                 self.trapped.set()
+            if self.change:
+                payload = self.change(kind, sum(f[1] == kind for f in self.frames), payload)
             yield header + payload
 
     def give(self, pieces, target, number):

@@ -109,7 +109,7 @@ def test_a_version_1_quota_migrates_whole():
     run(ANSWER, 5, "quota")
 
 
-@pytest.mark.parametrize("protocol", ["dh", "ot"])
+@pytest.mark.parametrize("protocol", ["dh", "ot", "vole"])
 def test_auto_padding_is_secret_fresh_and_charged(protocol):
     expected = write_sets(100)
     sizes = set()

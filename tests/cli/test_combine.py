@@ -152,7 +152,7 @@ def test_up_to_eight():
     run(f"{COMBINE} --any {flags} --answers m0.answers", 2, "from 1 to 8")
 
 
-@pytest.mark.parametrize("protocol", [FEW_DECOYS + " --sample-rate 0.5", "--protocol ot"])
+@pytest.mark.parametrize("protocol", [FEW_DECOYS + " --sample-rate 0.5", "--protocol ot", "--protocol vole"])
 @pytest.mark.parametrize("copies", [1, 2])
 def test_one_match_gives_its_own_result_however_often_it_is_named(protocol, copies):
     write_sender(write_crm(2000), "email", 1)

@@ -336,7 +336,7 @@ def test_the_plan_is_what_the_run_gives_and_its_commands_run():
     flags += f" --clamp=-2:8 --runs 52 --budget 10 {FEW_DECOYS}"
     plan, shown = run_json(flags), run(flags).out
     assert shown.splitlines()[-2:] == [f"  {each}" for each in plan["commands"]]
-    assert list(plan["modes"]) == ["dh", "ot", "index", "count-only", "table"]
+    assert list(plan["modes"]) == ["dh", "ot", "vole", "index", "count-only", "table"]
     run("keygen shared.key")
     address = f"127.0.0.1:{free_port()}"
     values = [

@@ -109,7 +109,7 @@ def kept(failed):
     return [Path(path) for path in re.findall(r"kept in ([^\s;]+)", failed.err)]
 
 
-@pytest.mark.parametrize("protocol", ["dh", "ot"])
+@pytest.mark.parametrize("protocol", ["dh", "ot", "vole"])
 def test_a_result_that_cannot_be_written_is_kept(protocol):
     expected = write_sets(50)
     os.symlink("/dev/full", "out.csv")

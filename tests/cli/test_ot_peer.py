@@ -12,10 +12,10 @@ OT = "--protocol ot"
 IDS = [email(i) for i in range(100, 300)]
 
 
-def listening_receiver(flags=""):
+def listening_receiver(flags="", protocol=OT):
     port = free_port()
     return port, Process(
-        f"receive --input r.csv --id id --output out.csv --listen 127.0.0.1:{port} {OT} {flags}"
+        f"receive --input r.csv --id id --output out.csv --listen 127.0.0.1:{port} {protocol} {flags}"
     )
 
 

@@ -155,12 +155,12 @@ def test_each_of_its_flags_is_still_there(command):
     assert old <= new
 
 
-@before_ot
+@pytest.mark.parametrize("protocol", [pytest.param("ot", marks=before_ot), "vole"])
 @pytest.mark.parametrize("old_role", ["sender", "receiver"])
-def test_it_is_told_to_upgrade_for_ot(old_role):
+def test_it_is_told_to_upgrade_for_a_later_protocol(old_role, protocol):
     write_sets(50)
     start_old, start_new = (sender, receiver) if old_role == "sender" else (receiver, sender)
-    for party in start_old(port := free_port(), **OLD), start_new(port, "--protocol ot"):
+    for party in start_old(port := free_port(), **OLD), start_new(port, f"--protocol {protocol}"):
         party.ends(5, f"needs the {old_role} to upgrade")
 
 

@@ -19,7 +19,8 @@ int fuzz_inputs() {
 // edits. The sender's is valid, and the receiver's fails only the check.
 std::vector<Bytes> fuzz_seeds() {
   const ValueRule values = value_rule({}, false);
-  const ot::BaseSender base(Key(), {}, {}, Workers(1));
+  const ot::BaseSender base(Key(), {}, {}, ot::kPlanes, Workers(1));
+  const ot::PlaneShape shape = planes_of(ot::StoreShape(2));
   std::vector<Bytes> seeds;
   for (const Role peer : {Role::receiver, Role::sender}) {
     Bytes script = start_script(peer);
@@ -34,11 +35,11 @@ std::vector<Bytes> fuzz_seeds() {
     add(ot::kOpeningMessage, value_bytes(ot::Opening{.declared = 2, .values = values}));
     if (peer == Role::receiver) {
       add(ot::kBaseMessage, base.pairs()[0][0]);
-      for (std::size_t i = 0; i < ot::kMessagesPerShard; ++i)
-        add(ot::kPlanesMessage, Bytes(ot::kPlanesPerMessage * ot::StoreShape(2).plane_bytes()));
-      add(ot::kSumsMessage, Bytes(sizeof(ot::Sums)));
+      for (std::size_t i = 0; i < shape.messages_per_shard(); ++i)
+        add(ot::kPlanesMessage, Bytes(ot::kPlanesPerMessage * shape.plane_bytes()));
+      add(ot::kSumsMessage, Bytes(shape.proof_bytes()));
     } else {
-      add(ot::kBaseMessage, value_bytes(base.pairs()));
+      add(ot::kBaseMessage, range_bytes(base.pairs()));
       add(ot::kChallengeMessage, Digest{});
       add(ot::kKeyMessage, Bytes(sizeof(Block128)));
       add(ot::kTableMessage, Bytes(table_shape(2, values, ot::kSharding).shard_bytes()));

@@ -43,27 +43,33 @@ inline Bytes start_script(Role peer) {
   return script;
 }
 
-// An error is a fine end.
-inline void play_script(ByteSpan input, const char* protocol, const ReceiverPrivacy& privacy,
-                        bool count_only = false) {
-  if (input.empty()) return;
-  Scripted channel(input.subspan(1));
+// An error is a fine end. Returns whether there was none.
+inline bool play(Role role, Channel& channel, const char* protocol, const ReceiverPrivacy& privacy,
+                 bool count_only = false) {
   const RunOptions options{.engine = {.threads = 1},
                            .max_peer_size = 5000,
                            .memory_limit = 256 * kMiB,
                            .count_only = count_only,
                            .protocol = protocol};
   const Seams seams{.mechanism = std::make_shared<test::Seeded>(), .make_engine = bench::make_null_engine};
-  const auto play = [&](auto party) {
+  const auto run = [&](auto party) {
     party.add(test::numbered_ids(0, 2));
     party.run(channel);
   };
   try {
-    if (input[0] % 2 == 0) play(detail::Access::sender({.run = options, .max_peer_classes = 8}, seams));
-    if (input[0] % 2 == 1) play(detail::Access::receiver({.privacy = privacy, .run = options}, seams));
+    if (role == Role::sender) run(detail::Access::sender({.run = options, .max_peer_classes = 8}, seams));
+    if (role == Role::receiver) run(detail::Access::receiver({.privacy = privacy, .run = options}, seams));
   } catch (const Error&) {
-    return;
+    return false;
   }
+  return true;
+}
+
+inline void play_script(ByteSpan input, const char* protocol, const ReceiverPrivacy& privacy,
+                        bool count_only = false) {
+  if (input.empty()) return;
+  Scripted channel(input.subspan(1));
+  play(input[0] % 2 == 0 ? Role::sender : Role::receiver, channel, protocol, privacy, count_only);
 }
 
 }  // namespace dppsi

@@ -27,13 +27,13 @@ int main(int argc, char** argv) {
     if (shard.choices.bits.bit(3) != 0) std::puts("the bit is set");
     return 0;
   }
-  const ot::BaseSender base(Key(), salt, shard.choices.bits, workers);
+  const ot::BaseSender base(Key(), salt, shard.choices.bits, ot::kPlanes, workers);
   shard.chosen = base.seeds(ot::BaseReceiver(Key(), salt).point(), workers);
   const ot::Planes planes = shard.unmask();
   ot::TokenMaker{kernels, hashes, shard.shape, &shard.choices.words}.make(planes, entries);
   ot::PlaneSums sums(salt, planes.bytes);
   sums.add(0, 0, ot::kPlanes,
            [&](std::size_t plane) { return ByteSpan(planes.starts[plane], planes.bytes); });
-  ot::expected_proof(sums, shard.choices, {});
+  ot::expected_hash(ot::bch_code(), sums, shard.choices, Bytes(planes_of(shard.shape).proof_bytes()));
   return 0;
 }

@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include "protocol/ot/answer_table.hpp"
+#include "protocol/ot/vole/tokens.hpp"
 #include "tests/support/ot_shard.hpp"
 #include "tests/support/table_audit.hpp"
 
@@ -10,21 +11,32 @@ namespace dppsi::test {
 namespace {
 
 // The receiver knows every token.
+template <std::vector<ot::Entry> (*tokens_of)(const ot::Hashes&, std::uint64_t, std::uint64_t)>
 TableView ot_table(Mechanism& mechanism, const ValueRule& values, const Digest& salt, int first_id) {
   static Storage storage(kMiB, "");
   static const Workers workers(1);
   const TableShape shape = table_shape(3, values, ot::kSharding);
   const ot::Hashes hashes(salt);
   ot::TableMaker maker(shape, hashes.store_key(), mechanism, storage);
-  for (int id = first_id; id < 3; ++id) maker.add(entries_of(hashes, id, 1));
+  for (int id = first_id; id < 3; ++id) maker.add(tokens_of(hashes, id, 1));
   maker.solve(1, workers);
   TableView view{std::vector<std::uint64_t>(shape.shard_words()),
-                 ot::TableLookup(shape, maker.key(), maker.table()).values_of(entries_of(hashes, 0, 1))[0]};
+                 ot::TableLookup(shape, maker.key(), maker.table()).values_of(tokens_of(hashes, 0, 1))[0]};
   maker.table().copy(0, writable_bytes(view.words));
   return view;
 }
 
-INSTANTIATE_TEST_SUITE_P(Ot, TableAudit, testing::Values(ot_table));
+// With a store of zeros, which a cheating receiver may send.
+std::vector<ot::Entry> vole_tokens(const ot::Hashes& hashes, std::uint64_t first, std::uint64_t count) {
+  static const ot::StoreShape shape(3);
+  static const std::vector<ot::vole::Pair> zeros(shape.columns + ot::vole::kMostLanes);
+  std::vector<ot::Entry> entries = entries_of(hashes, first, count);
+  ot::vole::TokenMaker(ot::vole::kernels_for("auto"), hashes, shape).make(zeros.data(), entries);
+  return entries;
+}
+
+INSTANTIATE_TEST_SUITE_P(Ot, TableAudit, testing::Values(ot_table<entries_of>));
+INSTANTIATE_TEST_SUITE_P(Vole, TableAudit, testing::Values(ot_table<vole_tokens>));
 
 // The sender picks the salt and the challenge, and here keeps them the same. It sees Q and the store's sums.
 template <class Variant>
@@ -38,7 +50,7 @@ double audit_senders_view() {
       OtShard shard(3, mechanism.fresh_key());
       shard.store.solve(hashes, entries_of(hashes, world, 3));
       shard.store.encode(ot::kernels_for("auto"), mechanism, mechanism.fresh_key());
-      ot::PlaneSums sums(Digest{2}, shard.shape.plane_bytes());
+      ot::PlaneSums sums(Digest{2}, planes_of(shard.shape).plane_bytes());
       sums.add(0, 0, ot::kValueBits, [&](std::size_t bit) { return shard.store.own_plane(bit); });
       shard.mask();
       const Bytes sent = shard.messages[0];

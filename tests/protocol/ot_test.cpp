@@ -25,7 +25,7 @@ Word column_of(const ot::Planes& planes, std::size_t column) {
 }
 
 Word generator() {
-  return word_of(ot::code().words[0]).reset(ot::kPlanes - 1);
+  return word_of(ot::bch_code().words[0]).reset(ot::kPlanes - 1);
 }
 
 TEST(OtCode, TheGeneratorHasTheStatedRoots) {
@@ -56,6 +56,24 @@ TEST(OtHash, ShortMessagesHashAsInLibsodium) {
   }
 }
 
+TEST(OtHash, SoDoMessagesOfMixedLengthsSideBySide) {
+  Bytes bytes(64 + 1000);
+  Key().apply_stream(0, bytes);
+  std::vector<ByteSpan> messages;
+  std::vector<Digest> expected(777);
+  for (std::size_t i = 0; i < expected.size(); ++i) {
+    messages.push_back(ByteSpan(bytes).subspan(64 + i, i * 37 % 140));
+    Bytes whole = copy_of(ByteSpan(bytes).first(64));
+    append(whole, messages.back());
+    crypto_hash_sha256(expected[i].data(), whole.data(), whole.size());
+  }
+  for (const ShaLanes lanes : usable_sha_lanes()) {
+    std::vector<Digest> digests(messages.size());
+    ShortHasher(ByteSpan(bytes).first(64), lanes).hash_each(messages, digests.data());
+    EXPECT_EQ(digests, expected);
+  }
+}
+
 class OtKernels : public testing::TestWithParam<const char*> {
  protected:
   static constexpr std::size_t kIds = 1500;
@@ -74,14 +92,14 @@ class OtKernels : public testing::TestWithParam<const char*> {
 
 TEST_P(OtKernels, PlanesAreThoseOfAPolynomialProduct) {
   const Word terms = generator();
-  for (std::size_t column = 0; column < shard_.shape.all_columns(); ++column) {
+  for (std::size_t column = 0; column < planes_of(shard_.shape).all_columns(); ++column) {
     Word product;
     for (std::size_t bit = 0; bit < ot::kValueBits; ++bit) {
       if (((shard_.store.own_plane(bit)[column / 8] >> (column % 8)) & 1) != 0) product ^= terms << bit;
     }
     product[ot::kPlanes - 1] = product.count() % 2 == 1;
     ASSERT_EQ(column_of(shard_.store.code_planes(), column), product) << column;
-    if (column >= shard_.shape.all_columns() - ot::kHidingColumns) {
+    if (column >= planes_of(shard_.shape).all_columns() - ot::kHidingColumns) {
       ASSERT_GE(product.count(), 128U);
     }
   }

@@ -36,7 +36,7 @@ os.environ["OPENSSL_CONF"] = str(Path("foreign.cnf").resolve())
 
 command = Path(sys.executable).with_name("dppsi")
 subprocess.run([command, "keygen", "wheel.key"], check=True)
-for protocol, size, recall in ("dh", 10000, 0.857), ("ot", 2**20, 0.952):
+for protocol, size, recall in ("dh", 10000, 0.857), ("ot", 2**20, 0.952), ("vole", 2**20, 0.952):
     pq.write_table(pa.table({"id": range(0, 2 * size, 2)}), "audience.parquet")
     pq.write_table(pa.table({"id": range(size), "spend": [2.5] * size}), "crm.parquet")
     with socket.create_server(("127.0.0.1", 0)) as probe:

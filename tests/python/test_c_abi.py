@@ -79,7 +79,7 @@ def check(job):
     assert job.report["result_rows"] == 500
 
 
-@pytest.mark.parametrize("protocol", ["dh", "ot"])
+@pytest.mark.parametrize("protocol", ["dh", "ot", "vole"])
 def test_a_run_over_tls(protocol):
     Job("keygen", file="k").run()
     both = {"protocol": protocol, "key": "k"}

@@ -4,15 +4,17 @@
 #include <algorithm>
 
 #include "protocol/ot/extension/check.hpp"
-#include "protocol/ot/store.hpp"
+#include "protocol/ot/extension/coded_store.hpp"
 
 namespace dppsi::test {
 
 inline std::vector<ot::Entry> entries_of(const ot::Hashes& hashes, std::uint64_t first, std::uint64_t count) {
   std::vector<ot::Entry> entries;
   entries.reserve(count);
-  for (std::uint64_t id = first; id < first + count; ++id)
-    entries.push_back(hashes.entry_of(value_bytes(id), id));
+  for (std::uint64_t id = first; id < first + count; ++id) {
+    entries.push_back(load<ot::Entry>(hashes.of_ids()(value_bytes(id)).data()));
+    entries.back().number = id;
+  }
   std::ranges::sort(entries, {}, &ot::Entry::position);
   return entries;
 }
@@ -32,7 +34,7 @@ struct OtShard {
 
   // The sender's part, which gives Q.
   ot::Planes unmask() {
-    ot::Planes planes{{}, shape.plane_bytes()};
+    ot::Planes planes{{}, planes_of(shape).plane_bytes()};
     for (std::size_t plane = 0; plane < ot::kPlanes; ++plane)
       planes.starts[plane] =
           &messages[plane / ot::kPlanesPerMessage][plane % ot::kPlanesPerMessage * planes.bytes];
@@ -41,11 +43,11 @@ struct OtShard {
   }
 
   ot::StoreShape shape;
-  ot::Store store;
+  ot::CodedStore store;
   ot::Choices choices;
   ot::SeedPairs pairs{};
   ot::Seeds chosen{};
-  std::array<Bytes, ot::kMessagesPerShard> messages;
+  std::array<Bytes, ot::kPlanes / ot::kPlanesPerMessage> messages;
 };
 
 }  // namespace dppsi::test

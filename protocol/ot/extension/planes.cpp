@@ -5,11 +5,24 @@
 namespace dppsi::ot {
 namespace {
 
-Block128 token_of(const ShortHasher& hasher, const Entry& entry, const Line& decoded) {
-  std::uint8_t input[8 + Entry::kDigestBytes + sizeof decoded] = {'d', 'p', 'p', 's', 'i', 't', 'o', 'k'};
-  std::memcpy(&input[8], &entry, Entry::kDigestBytes);
-  store(&input[8 + Entry::kDigestBytes], decoded);
-  return load<Block128>(hasher(input).data());
+// Each token is a hash of a label, the entry's digest and its line.
+void hash_lines(std::span<Entry> entries, const Line* lines) {
+  constexpr std::size_t kAtOnce = 64;
+  const ShortHasher hasher;
+  for (std::size_t first = 0; first < entries.size(); first += kAtOnce) {
+    const std::size_t count = std::min(kAtOnce, entries.size() - first);
+    std::uint8_t inputs[kAtOnce][8 + Entry::kDigestBytes + sizeof(Line)];
+    ByteSpan messages[kAtOnce];
+    Digest digests[kAtOnce];
+    for (std::size_t i = 0; i < count; ++i) {
+      store(inputs[i], std::array{'d', 'p', 'p', 's', 'i', 't', 'o', 'k'});
+      std::memcpy(&inputs[i][8], &entries[first + i], Entry::kDigestBytes);
+      store(&inputs[i][8 + Entry::kDigestBytes], lines[first + i]);
+      messages[i] = inputs[i];
+    }
+    hasher.hash_each({messages, count}, digests);
+    for (std::size_t i = 0; i < count; ++i) entries[first + i].seed = load<Block128>(digests[i].data());
+  }
 }
 
 }  // namespace
@@ -56,9 +69,8 @@ void TokenMaker::make(const Planes& planes, std::span<Entry> entries) const {
   Unfilled<Line> decoded(entries.size());
   expand(hashes.store_key(), entries, rows.data());
   for (std::size_t i = 0; i < entries.size(); ++i) starts[i] = shape.start_of(entries[i].position);
-  const ShortHasher hasher;
   kernels.decode(planes, words, rows.data(), starts.data(), entries.size(), decoded.data());
-  for (std::size_t i = 0; i < entries.size(); ++i) entries[i].seed = token_of(hasher, entries[i], decoded[i]);
+  hash_lines(entries, decoded.data());
 }
 
 }  // namespace dppsi::ot

@@ -10,7 +10,6 @@
 // own.
 #pragma once
 
-#include "protocol/ot/store.hpp"
 #include "protocol/ot/vole/kernels.hpp"
 
 namespace dppsi::ot::vole {

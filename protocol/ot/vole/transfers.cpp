@@ -1,7 +1,5 @@
 #include "protocol/ot/vole/transfers.hpp"
 
-#include "protocol/ot/store.hpp"
-
 namespace dppsi::ot::vole {
 namespace {
 
