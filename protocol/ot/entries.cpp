@@ -65,7 +65,8 @@ void Entries::hash_list(const Hashes& hashes) {
     throw ResourceError("the list has the wrong length: memory or a spill file is damaged");
 }
 
-void Entries::fill(Stretch& stretch) {
+// The next entries, as parts of the sorted runs.
+std::vector<std::span<const Entry>> Entries::find_up_to(std::uint64_t last) {
   const auto entries_of = [numbered = sorter_.layout().fixed_size == sizeof(Entry)](const SortedRun& run) {
     Unfilled<Entry> entries(run.records.size());
     run.for_each([numbered, out = entries.data()](const std::uint8_t* record) mutable {
@@ -74,19 +75,15 @@ void Entries::fill(Stretch& stretch) {
     });
     return entries;
   };
-  stretch.entries.clear();
-  stretch.entries.reserve(public_load(party_.declared, stretch.first, stretch.last));
-  for (;; runs_.pop_front(), taken_ = 0) {
-    if (runs_.empty()) std::ranges::move(scan_->next(entries_of), std::back_inserter(runs_));
-    if (runs_.empty()) return;
-    const auto rest = std::span(runs_.front()).subspan(taken_);
-    const std::size_t count =
-        std::ranges::upper_bound(rest, stretch.last, {}, &Entry::position) - rest.begin();
-    const std::size_t before = stretch.entries.size();
-    stretch.entries.resize(before + count);
-    std::ranges::copy(rest.first(count), stretch.entries.data() + before);
+  std::vector<std::span<const Entry>> parts;
+  for (;; ++run_, taken_ = 0) {
+    if (run_ == runs_.size()) std::ranges::move(scan_->next(entries_of), std::back_inserter(runs_));
+    if (run_ == runs_.size()) return parts;
+    const auto rest = std::span(runs_[run_]).subspan(taken_);
+    const std::size_t count = std::ranges::upper_bound(rest, last, {}, &Entry::position) - rest.begin();
+    parts.emplace_back(rest.first(count));
     taken_ += count;
-    if (count < rest.size()) return;
+    if (count < rest.size()) return parts;
   }
 }
 
@@ -107,8 +104,19 @@ void Entries::top_up(Stretch& stretch) const {
 }
 
 void Entries::take(std::span<Stretch> stretches) {
-  for (Stretch& stretch : stretches) fill(stretch);
-  party_.resources.workers.for_each(stretches.size(), [&](std::size_t i) { top_up(stretches[i]); });
+  std::vector<std::vector<std::span<const Entry>>> parts;
+  for (const Stretch& stretch : stretches) parts.push_back(find_up_to(stretch.last));
+  party_.resources.workers.for_each(stretches.size(), [&](std::size_t i) {
+    Unfilled<Entry>& entries = stretches[i].entries;
+    entries.clear();
+    entries.reserve(public_load(party_.declared, stretches[i].first, stretches[i].last));
+    for (const std::span<const Entry> part : parts[i]) {
+      entries.resize(entries.size() + part.size());
+      std::ranges::copy(part, entries.data() + entries.size() - part.size());
+    }
+    top_up(stretches[i]);
+  });
+  for (; run_ > 0; --run_) runs_.pop_front();
 }
 
 void Entries::for_slices(std::span<Stretch> stretches,

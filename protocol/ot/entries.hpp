@@ -37,14 +37,15 @@ class Entries {
 
  private:
   void hash_list(const Hashes& hashes);
-  void fill(Stretch& stretch);
+  std::vector<std::span<const Entry>> find_up_to(std::uint64_t last);
   void top_up(Stretch& stretch) const;
 
   Party& party_;
   Sorter sorter_;
   std::optional<Sorter::Scan> scan_;
   std::deque<Unfilled<Entry>> runs_;
-  std::size_t taken_ = 0;  // of the first run
+  std::size_t run_ = 0;    // the first that has entries left
+  std::size_t taken_ = 0;  // of that run
 };
 
 }  // namespace dppsi::ot

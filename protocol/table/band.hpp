@@ -41,21 +41,13 @@ constexpr std::size_t kBandBlocks = kBandBits / 64 + 1;
 // XORs, and the band starts at that place among the first four.
 template <class Value>
 [[gnu::always_inline]] inline Value sum_selected(const Value* tables, const Band& band, unsigned place) {
-  // Loading a byte takes a third of the instructions that cutting four bits out of a word does.
-  constexpr std::uint64_t kLowHalves = 0x0f0f0f0f0f0f0f0f;
-  std::uint8_t offsets[2][kBandBits / 8];
+  Value sum = tables[4 * kBandBits + band_in_block(band, place, band.size())];
 #pragma GCC unroll 4
   for (std::size_t word = 0; word < kBandBits / 64; ++word) {
     const std::uint64_t bits = band_in_block(band, place, word);
-    store(&offsets[0][8 * word], (bits & kLowHalves) * sizeof(Value));
-    store(&offsets[1][8 * word], (bits >> 4 & kLowHalves) * sizeof(Value));
-  }
-  asm("" : "+m"(offsets));
-  Value sum = tables[4 * kBandBits + band_in_block(band, place, band.size())];
-#pragma GCC unroll 64
-  for (std::size_t group = 0; group < kBandBits / 4; ++group) {
-    sum ^= *reinterpret_cast<const Value*>(reinterpret_cast<const std::uint8_t*>(tables + 16 * group) +
-                                           offsets[group % 2][group / 2]);
+#pragma GCC unroll 16
+    for (std::size_t group = 0; group < 16; ++group)
+      sum ^= tables[256 * word + 16 * group + ((bits >> (4 * group)) & 15)];
   }
   return sum;
 }

@@ -14,8 +14,8 @@ class Proxy:
     """With `trap=(kind, n)`, it holds all from the n-th frame of that kind on, until cut or released.
 
     Connections whose numbers are in `stalled` carry nothing, and those past `most` are refused. `rate` is in
-    bytes a second, for each direction of each connection. With a trap, `change(kind, n, payload)` gives what is
-    passed on for the n-th frame of a kind.
+    bytes a second, for each direction of each connection. With a trap, `change(kind, n, payload)` gives
+    what is passed on for the n-th frame of a kind.
     """
 
     def __init__(self, target, trap=None, delay=0.0, port=0, most=1000, rate=float("inf"), change=None):

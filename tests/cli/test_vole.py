@@ -91,7 +91,7 @@ def test_an_inconsistent_extension_gets_no_tree(cheat):
 
 
 def cheated(kind, nth, places, flags):
-    """Flips a bit at those places of the n-th message of a kind. Returns the parties' statuses, and the frames."""
+    """Flips a bit at those places of the n-th message of a kind. Returns the statuses and the kinds seen."""
 
     def change(own, n, payload):
         changed = bytearray(payload)
