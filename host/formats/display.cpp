@@ -37,7 +37,7 @@ std::string visible(std::string_view text) {
   for (std::size_t at = 0; at < text.size();) {
     const std::size_t first = at;
     UChar32 code = 0;
-    U8_NEXT(bytes, at, text.size(), code);  // NOLINT(bugprone-assignment-in-if-condition): in ICU's macro
+    U8_NEXT(bytes, at, text.size(), code);  // NOLINT(bugprone-*-condition*): in ICU's macro
     // The overrides of direction can make text read as other text.
     const bool is_safe = code >= ' ' && !(code >= 0x7f && code < 0xa0) && !U_IS_UNICODE_NONCHAR(code) &&
                          code != 0x202d && code != 0x202e;

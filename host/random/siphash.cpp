@@ -51,7 +51,7 @@ std::uint64_t last_word(ByteSpan message) {
   return load<std::uint64_t>(&message[size - 8]) >> 8 >> (56 - 8 * (size % 8)) | std::uint64_t{size} << 56;
 }
 
-[[gnu::target("avx2")]] void hash_four(const Key& key, const SipHasher::Job* jobs, bool wide) {
+[[gnu::always_inline]] inline void hash_four(const Key& key, const SipHasher::Job* jobs, bool wide) {
   const SipLanes k0 = SipLanes{} + load<std::uint64_t>(key.bytes().data());
   const SipLanes k1 = SipLanes{} + load<std::uint64_t>(key.bytes().data() + 8);
   SipState state{k0 ^ 0x736f6d6570736575, k1 ^ (0x646f72616e646f6d ^ (wide ? 0xee : 0)),
@@ -68,13 +68,23 @@ std::uint64_t last_word(ByteSpan message) {
   state.v1 ^= 0xdd;
   state.squeeze(jobs, 8);
 }
+
+[[gnu::target("avx2")]] void hash_four_avx2(const Key& key, const SipHasher::Job* jobs, bool wide) {
+  hash_four(key, jobs, wide);
+}
+
+// This has a rotation.
+[[gnu::target("avx512vl")]] void hash_four_avx512(const Key& key, const SipHasher::Job* jobs, bool wide) {
+  hash_four(key, jobs, wide);
+}
 #endif
 
 }  // namespace
 
 SipHasher::SipHasher(const Key& key, std::size_t hash_bytes) : key_(key), wide_(hash_bytes == 16) {
 #ifdef __x86_64__
-  if (__builtin_cpu_supports("avx2")) four_ = hash_four;
+  if (__builtin_cpu_supports("avx2")) four_ = hash_four_avx2;
+  if (__builtin_cpu_supports("avx512vl")) four_ = hash_four_avx512;
 #endif
 }
 

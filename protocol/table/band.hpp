@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <utility>
 
 #include "host/sort/storage.hpp"
@@ -46,8 +47,14 @@ template <class Value>
   for (std::size_t word = 0; word < kBandBits / 64; ++word) {
     const std::uint64_t bits = band_in_block(band, place, word);
 #pragma GCC unroll 16
-    for (std::size_t group = 0; group < 16; ++group)
-      sum ^= tables[256 * word + 16 * group + ((bits >> (4 * group)) & 15)];
+    for (int group = 0; group < 16; ++group) {
+      // A rotation needs no copy of the bits, where a shift does.
+      const std::uint64_t offset =
+          std::rotr(bits, 4 * group - std::countr_zero(sizeof(Value))) & (15 * sizeof(Value));
+      sum ^= *reinterpret_cast<const Value*>(
+          reinterpret_cast<const std::uint8_t*>(tables + 256 * word + 16 * static_cast<std::size_t>(group)) +
+          offset);
+    }
   }
   return sum;
 }

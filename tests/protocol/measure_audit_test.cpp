@@ -80,7 +80,7 @@ struct NoCellDecoys : SeenTable {
 };
 
 // What a party sees, as named numbers.
-using TableView = std::map<std::string, double>;
+using MeasuredView = std::map<std::string, double>;
 
 struct TableRun {
   // The sender has two classes. The receiver has two levels, and each of its people is at the top one.
@@ -127,8 +127,8 @@ struct TableRun {
     receivers_view["sum of x"] = estimates.cells[0].sums.at("n").value;
   }
 
-  TableView senders_view;
-  TableView receivers_view;
+  MeasuredView senders_view;
+  MeasuredView receivers_view;
   Estimates estimates;
 };
 

@@ -13,7 +13,7 @@ namespace {
 using vole::Element;
 using vole::Pair;
 
-constexpr Pair kDelta = {0xfedcba9876543211, 0x8badf00ddeadbeef};
+constexpr Pair kSecretPair = {0xfedcba9876543211, 0x8badf00ddeadbeef};
 
 Pair times(Element factor, Pair pair) {
   Pair product{};
@@ -44,7 +44,7 @@ struct Columns {
 
 TEST(VoleKernels, MultiplyAsTheFieldDoes) {
   for (const vole::Kernels* kernels : vole::usable_kernels()) {
-    for (const Pair factor : {kDelta, Pair{UINT64_MAX, 1}, Pair{0, Element{1} << 63}}) {
+    for (const Pair factor : {kSecretPair, Pair{UINT64_MAX, 1}, Pair{0, Element{1} << 63}}) {
       std::vector<Element> elements = random_values<Element>(103, 0);
       std::ranges::copy(std::array<Element, 4>{0, 1, UINT64_MAX, Element{1} << 63}, elements.begin());
       const std::vector<Pair> before = random_values<Pair>(elements.size(), 1);
@@ -110,19 +110,19 @@ TEST(VoleKernels, TokensAreEqualForStoredIdsAlone) {
   const ot::Hashes hashes(Digest{7});
   const vole::Kernels& fastest = vole::kernels_for("auto");
   VolePair both(shape.columns + vole::kMostLanes, vole::kPortable, fastest, Key(), Key().derive("bits"),
-                kDelta);
+                kSecretPair);
   const auto [expected, sent] = both.run();
   ASSERT_EQ(expected, sent);
   Columns columns(both, 0, shape.columns + vole::kMostLanes);
   std::vector<Element> store = random_values<Element>(shape.columns, 0);
   ASSERT_TRUE(ot::Store<Element>(shape, UINT64_MAX).solve(hashes, entries_of(hashes, 0, kIds), store.data()));
   for (std::size_t i = 0; i < store.size(); ++i)
-    columns.b[i] = columns.b[i] ^ times(store[i] ^ columns.a[i], kDelta);
+    columns.b[i] = columns.b[i] ^ times(store[i] ^ columns.a[i], kSecretPair);
 
   std::vector<ot::Entry> own = entries_of(hashes, 0, 2 * kIds);
   std::vector<ot::Entry> theirs = own;
   vole::TokenMaker(fastest, hashes, shape).make(columns.c.data(), own);
-  vole::TokenMaker(vole::kPortable, hashes, shape, &kDelta).make(columns.b.data(), theirs);
+  vole::TokenMaker(vole::kPortable, hashes, shape, &kSecretPair).make(columns.b.data(), theirs);
   for (std::size_t i = 0; i < own.size(); ++i) ASSERT_EQ(own[i].seed == theirs[i].seed, own[i].number < kIds);
 
   // The same on every machine.
@@ -159,7 +159,7 @@ TEST(VoleRounds, EachOutputAndTransferHasOneUse) {
 // inputs' b are equal, no output served twice. `overlap` makes the pieces overlap, as a fault would.
 bool serves_once(std::uint64_t count, std::uint64_t overlap = 0) {
   const vole::Kernels& kernels = vole::kernels_for("auto");
-  VolePair both(count, kernels, kernels, Key(), Key().derive("bits"), kDelta);
+  VolePair both(count, kernels, kernels, Key(), Key().derive("bits"), kSecretPair);
   std::vector<std::uint64_t> seen;
   const auto [expected, sent] = both.run([&](std::size_t round, const Bytes& trees) {
     const vole::Round& own = both.rounds[round];
@@ -178,7 +178,7 @@ bool serves_once(std::uint64_t count, std::uint64_t overlap = 0) {
   const std::uint64_t piece = ot::StoreShape(1U << 20).columns;
   for (std::uint64_t first = 0; first < count; first += piece - overlap) {
     Columns columns(both, first, std::min(piece, count - first));
-    kernels.add_multiples(kDelta, columns.a.data(), columns.a.size(), columns.c.data());
+    kernels.add_multiples(kSecretPair, columns.a.data(), columns.a.size(), columns.c.data());
     EXPECT_EQ(std::memcmp(columns.b.data(), columns.c.data(), range_bytes(columns.b).size()), 0) << first;
     for (const Pair& pair : columns.b) seen.push_back(pair[0]);
   }
@@ -208,7 +208,7 @@ TEST(VoleCheck, CatchesASpoiledLevelExactlyWhenTheReceiverOpensIt) {
     int caught = 0;
     for (std::uint64_t run = 0; run < 12; ++run) {
       VolePair both(round == 0 ? 300 : kMostColumns[round - 1] + 1, kernels, kernels,
-                    Key().derive("run", run), Key().derive("bits", run), kDelta);
+                    Key().derive("run", run), Key().derive("bits", run), kSecretPair);
       const vole::Round& own = both.rounds[round];
       const std::uint64_t level = run % own.levels;
       const auto [expected, sent] = both.run([&](std::size_t now, Bytes& trees) {

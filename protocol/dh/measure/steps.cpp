@@ -158,8 +158,8 @@ std::optional<std::size_t> group_named(const Classes& classes, const std::string
 
 }  // namespace
 
-const RunOptions& checked_for_table(const RunOptions& options, const std::optional<Measure>& measure,
-                                    double sample_rate) {
+RunOptions checked_for_table(const RunOptions& options, const std::optional<Measure>& measure,
+                             double sample_rate) {
   if (!measure) return options;
   if (!options.count_only) throw UsageError("a measured table needs --count-only");
   if (const char* option = conflict_with_table(options, sample_rate))

@@ -12,8 +12,8 @@ void receive_table(Side& side, Source& source, Payment& payment, double sample_r
                    const std::string& baseline, ReceiverReport& report);
 
 // Throws a UsageError for a measure that makes no sense, or for options that cannot go with one.
-const RunOptions& checked_for_table(const RunOptions& options, const std::optional<Measure>& measure,
-                                    double sample_rate);
+RunOptions checked_for_table(const RunOptions& options, const std::optional<Measure>& measure,
+                             double sample_rate);
 
 // How many counts the receiver's stored run ends with: 1 unless it is a table.
 std::uint64_t stored_cells(const Side& side);
