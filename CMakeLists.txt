@@ -23,7 +23,7 @@ include(cmake/cuda.cmake)
 file(GLOB front_sources CONFIGURE_DEPENDS host/arrow/*.cpp host/formats/display.cpp host/formats/endings.cpp host/formats/folder.cpp
      host/formats/manifest.cpp host/formats/packer.cpp host/formats/settings_file.cpp host/random/random.cpp
      host/sort/storage.cpp host/system/file.cpp host/system/machine.cpp host/system/precious.cpp host/system/rescue.cpp
-     protocol/job/*.cpp protocol/options/*.cpp)
+     host/system/spool.cpp protocol/job/*.cpp protocol/options/*.cpp)
 add_library(dppsi_front OBJECT ${front_sources})
 target_link_libraries(dppsi_front PUBLIC dppsi_settings fmt::fmt PkgConfig::DPPSI_FRONT_LIBRARIES
                       PRIVATE nlohmann_json::nlohmann_json)

@@ -115,14 +115,43 @@ class IndexTrial {
   std::optional<std::uint64_t> pad_to_;
 };
 
-// A full shard's rows, with bands of that many random bits.
-double dependent_rows(unsigned width, std::mt19937_64& random) {
+// How many of a full shard's rows, with bands of that many random bits, lie in the span of all the others.
+// Those are the rows in some dependency. Elimination finds a basis of the dependencies, and a pass backwards
+// forms 64 random sums of them, which miss such a row with chance 2^-64.
+double rows_in_span(unsigned width, std::mt19937_64& random) {
+  struct Band {
+    std::uint64_t start;
+    std::uint64_t bits;
+  };
+  struct Pivot {
+    std::uint64_t bits = 0;
+    std::size_t row = 0;
+  };
   const std::uint64_t starts = index_shape(kIndexShardIds, {}).columns - kBandBits + 1;
-  Eliminator<std::uint64_t> eliminator(starts);
-  double dependent = 0;
-  for (std::uint64_t row = 0; row < kIndexShardIds; ++row)
-    dependent += eliminator.add(random() % starts, {random() >> (64 - width)}, 0) ? 0 : 1;
-  return dependent;
+  std::vector<Band> bands(kIndexShardIds);
+  std::vector<Pivot> pivots(starts + 64);
+  // Calls use(row) for each earlier row that this one is reduced by. Returns whether nothing is left of it.
+  const auto reduce = [&](std::size_t row, const auto& use) {
+    for (auto [start, bits] = bands[row]; bits != 0;) {
+      start += std::countr_zero(bits);
+      bits >>= std::countr_zero(bits);
+      Pivot& pivot = pivots[start];
+      if (pivot.bits == 0) pivot = {bits, row};
+      if (pivot.row == row) return false;
+      bits ^= pivot.bits;
+      use(pivot.row);
+    }
+    return true;
+  };
+  std::vector<std::uint64_t> sums(bands.size());
+  for (std::size_t row = 0; row < bands.size(); ++row) {
+    bands[row] = {random() % starts, random() >> (64 - width)};
+    if (reduce(row, [](std::size_t) {})) sums[row] = random();
+  }
+  for (std::size_t row = bands.size(); row-- > 0;) {
+    if (sums[row] != 0) reduce(row, [&](std::size_t earlier) { sums[earlier] ^= sums[row]; });
+  }
+  return static_cast<double>(bands.size() - std::ranges::count(sums, 0));
 }
 
 }  // namespace
@@ -168,11 +197,11 @@ std::vector<Row> run_index_delta(const Settings& settings) {
   for (unsigned width = 16; width <= 56; width += 8) {
     double dependent = 0;
     const unsigned shards = settings.repeats * (width > 32 ? width - 32 : 1);
-    for (unsigned shard = 0; shard < shards; ++shard) dependent += dependent_rows(width, random);
+    for (unsigned shard = 0; shard < shards; ++shard) dependent += rows_in_span(width, random);
     const double rate = std::log2(dependent / shards / kIndexShardIds);
     rows.push_back({{"band_bits", static_cast<double>(width)},
                     {"rows", static_cast<double>(shards * kIndexShardIds)},
-                    {"dependent_rows", dependent},
+                    {"rows_in_span", dependent},
                     {"log2_rate", rate},
                     {"kind", "measured"}});
     if (dependent < 30) continue;
@@ -187,7 +216,7 @@ std::vector<Row> run_index_delta(const Settings& settings) {
   require(fitted < std::log2(kTableDelta), "the band is too narrow for the stated delta");
   rows.push_back({{"band_bits", static_cast<double>(kBandBits)},
                   {"rows", 0.0},
-                  {"dependent_rows", 0.0},
+                  {"rows_in_span", 0.0},
                   {"log2_rate", fitted},
                   {"kind", "fitted"}});
   return rows;

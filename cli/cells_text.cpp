@@ -9,9 +9,9 @@ namespace {
 std::string overlap_and_sums(const Cell& cell) {
   std::string text = with_interval(cell.overlap, Unit::people);
   for (const auto& [name, sum] : cell.sums)
-    text += fmt::format("; {} {}", visible(name), with_interval(sum, Unit::amount));
+    text += fmt::format("; {} {}", name, with_interval(sum, Unit::amount));
   for (const auto& [name, sum] : cell.sender_sums)
-    text += fmt::format("; the sender's {} {}", visible(name), with_interval(sum, Unit::amount));
+    text += fmt::format("; the sender's {} {}", name, with_interval(sum, Unit::amount));
   return text;
 }
 
@@ -42,8 +42,8 @@ std::string section(const Estimates& estimates, const char* title, bool has_send
       text += line("", fmt::format("of {}, a rate of {}", with_interval(*cell->size, Unit::people),
                                    with_interval(*cell->conversion_rate, Unit::share)));
     if (cell->lift)
-      text += line("", fmt::format("lift over {} {}", visible(estimates.baseline),
-                                   with_interval(*cell->lift, Unit::change)));
+      text += line(
+          "", fmt::format("lift over {} {}", estimates.baseline, with_interval(*cell->lift, Unit::change)));
   }
   return text;
 }
@@ -54,10 +54,9 @@ std::string describe_cells(const Estimates& estimates) {
   if (estimates.cells.empty()) return "";
   const Cell& total = estimates.cells.back();
   std::string text;
-  for (const auto& [name, sum] : total.sums)
-    text += line("sum of " + visible(name), with_interval(sum, Unit::amount));
+  for (const auto& [name, sum] : total.sums) text += line("sum of " + name, with_interval(sum, Unit::amount));
   for (const auto& [name, sum] : total.sender_sums)
-    text += line("sender's " + visible(name), with_interval(sum, Unit::amount));
+    text += line("sender's " + name, with_interval(sum, Unit::amount));
   return text + section(estimates, "sender's groups", true, false) +
          section(estimates, "own groups", false, true) + section(estimates, "pairs of groups", true, true) +
          line(

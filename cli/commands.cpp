@@ -10,20 +10,31 @@
 
 #include "cli/arguments.hpp"
 #include "cli/progress.hpp"
+#include "cli/service.hpp"
 #include "cli/text.hpp"
+#include "host/formats/display.hpp"
 #include "protocol/job/result_file.hpp"
 
 namespace dppsi::cli {
 namespace {
 
 std::atomic<int> stopping_signal = 0;
+std::atomic<bool> hangup_reloads = false;
 std::atomic<bool> hung_up = false;
 
+// These spend nothing, and write whole or not at all, so a signal ends them at once, whatever they wait for.
+constexpr options::Commands kEndAtOnce = options::kLedger | options::kQuota | options::kShow | options::kPlan;
+
 std::string why_stopped(const Error& error, const options::Settings& settings) {
-  std::string cause = stopping_signal == SIGTERM
-                          ? "the run was stopped from outside, by SIGTERM, as from a scheduler, a "
-                            "shutdown or an MPI launcher that lost a rank"
-                          : error.what();
+  std::string cause = error.what();
+  if (stopping_signal != SIGINT && cause.starts_with(Cancelled().what())) {
+    cause.replace(
+        0, std::string_view(Cancelled().what()).size(),
+        stopping_signal == SIGHUP
+            ? "the run was stopped by SIGHUP, as when its terminal closes; under nohup it would go on"
+            : "the run was stopped from outside, by SIGTERM, as from a scheduler, a shutdown or an MPI "
+              "launcher that lost a rank");
+  }
   if (!settings.run.state_dir.empty())
     return cause + ". To resume it, run the same command again, with the same --state";
   if (settings.command == options::kBuild)
@@ -53,13 +64,14 @@ class Console {
     settings.run.on_warning = [this](const std::string& text) { progress_.warn(text); };
     settings.run.on_progress = [this](const Progress& step) { progress_.show(step); };
     if (settings.command == options::kServe) {
-      static_cast<void>(std::signal(SIGHUP, [](int) { hung_up = true; }));
+      hangup_reloads = true;
       settings.owner.should_reload = [] { return hung_up.exchange(false); };
-      settings.run.on_progress = {};
-      settings.owner.on_serving = [this](const IndexInfo& index) {
-        say("Serving index " + index.digest + ", listening on " + settings_.network.listen + "\n");
-      };
+      service_.emplace(settings, output_is_taken_);
     }
+    const std::stop_callback ender(stop, [this] {
+      if ((settings_.command & kEndAtOnce) != 0)
+        _exit(conclude({}, {static_cast<int>(Status::cancelled), Cancelled().what()}));
+    });
     job::check_files(settings.files);
     if (!settings.plot.empty()) plot_.emplace(settings.plot, "plot.svg", settings.run.temp_dir);
     platform.on_outcome = [this](const job::Outcome& outcome) {
@@ -95,9 +107,11 @@ class Console {
     if (plot_) plot_->write_whole(plot_svg(what...));
   }
 
-  static void print(const std::string& text) { AtomicFile("-").write(text); }
+  static void print(const std::string& text) { AtomicFile("-").write(printable(text)); }
 
-  void say(const std::string& summary) const {
+  void say(const std::string& text) {
+    if (service_) return service_->say(text);
+    const std::string summary = printable(text);
     if (output_is_taken_ && settings_.quiet) return;
     // The summary may be all that there is of a count.
     if (output_is_taken_ || std::fputs(summary.c_str(), stdout) < 0 || std::fflush(stdout) != 0)
@@ -108,6 +122,7 @@ class Console {
   ProgressPrinter progress_;
   const bool output_is_taken_;
   std::optional<job::ResultFile> plot_;
+  std::optional<ServiceConsole> service_;
 };
 
 }  // namespace
@@ -117,17 +132,19 @@ std::stop_token handle_signals() {
   for (const int number : {SIGPIPE, SIGXFSZ}) static_cast<void>(std::signal(number, SIG_IGN));
   sigset_t signals;
   sigemptyset(&signals);
-  sigaddset(&signals, SIGINT);
-  sigaddset(&signals, SIGTERM);
+  for (const int number : {SIGINT, SIGTERM, SIGHUP}) sigaddset(&signals, number);
   pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  const bool is_under_nohup = std::signal(SIGHUP, SIG_DFL) == SIG_IGN;
   const std::stop_source source;
-  std::thread([signals, source] {
-    int number = 0;
-    sigwait(&signals, &number);
-    stopping_signal = number;
-    source.request_stop();
-    sigwait(&signals, &number);
-    _exit(static_cast<int>(Status::cancelled));
+  std::thread([signals, source, is_under_nohup] {
+    for (int number = 0; sigwait(&signals, &number) == 0;) {
+      hung_up = hung_up || number == SIGHUP;
+      // A terminal and its shell may each send a hang-up.
+      if (number == SIGHUP && (hangup_reloads || is_under_nohup || source.stop_requested())) continue;
+      if (source.stop_requested()) _exit(static_cast<int>(Status::cancelled));
+      stopping_signal = number;
+      source.request_stop();
+    }
   }).detach();
   return source.get_token();
 }
@@ -148,7 +165,7 @@ Ending run_program(int argc, const char* const* argv, const Program& program, co
 
 int conclude(const Program& program, const Ending& ending) {
   if (ending.status != 0)
-    static_cast<void>(std::fputs((program.name + ": " + ending.message + "\n").c_str(), stderr));
+    static_cast<void>(std::fputs((program.name + ": " + printable(ending.message) + "\n").c_str(), stderr));
   return ending.status;
 }
 

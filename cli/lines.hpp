@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 
 #include "cli/text.hpp"
+#include "host/formats/display.hpp"
 
 namespace dppsi::cli {
 
@@ -20,7 +21,7 @@ inline std::string percent(const std::optional<double>& share) {
 }
 
 inline std::string line(std::string_view label, const std::string& text) {
-  return fmt::format("  {:<19} {}\n", label, text);
+  return fmt::format("  {:<19} {}\n", visible(label), visible(text));
 }
 
 }  // namespace dppsi::cli

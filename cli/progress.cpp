@@ -7,6 +7,7 @@
 #include <cstdio>
 
 #include "cli/text.hpp"
+#include "host/formats/display.hpp"
 
 namespace dppsi::cli {
 namespace {
@@ -86,7 +87,7 @@ void ProgressPrinter::show(const Progress& progress) {
 void ProgressPrinter::warn(const std::string& text) {
   const std::lock_guard lock(mutex_);
   clear();
-  put("warning: " + text + "\n");
+  put("warning: " + visible(text) + "\n");
 }
 
 void ProgressPrinter::clear() const {

@@ -82,7 +82,7 @@ std::string common_lines(const Report& report) {
 std::string joined(const std::vector<std::string>& names) {
   std::string text;
   for (std::size_t i = 0; i < std::min<std::size_t>(names.size(), 12); ++i)
-    text += (i == 0 ? "" : ", ") + visible(names[i]);
+    text += (i == 0 ? "" : ", ") + names[i];
   return names.size() > 12 ? fmt::format("{}, ... ({} in all)", text, names.size()) : text;
 }
 
@@ -139,11 +139,11 @@ std::string combination_lines(const ReceiverReport& report) {
              with_interval(region, Unit::people));
   }
   for (const CombinedMatch& match : report.matches) {
-    text += line("match " + visible(match.name),
-                 fmt::format("{} on {}; yes for {:.3g}% of the sender's ids, and for {:.3g}% of others",
-                             visible(match.protocol), joined(match.id_columns),
-                             100 * match.sample_rate * match.response.p_x,
-                             100 * match.sample_rate * match.response.q));
+    text += line(
+        "match " + match.name,
+        fmt::format("{} on {}; yes for {:.3g}% of the sender's ids, and for {:.3g}% of others",
+                    match.protocol, joined(match.id_columns), 100 * match.sample_rate * match.response.p_x,
+                    100 * match.sample_rate * match.response.q));
   }
   return text +
          line("people", fmt::format("{} in {} rows; {} rows have no id", whole(report.ids),
@@ -232,7 +232,7 @@ std::string describe(const QuotaReport& report) {
   };
   std::string text = "Queries\n" + line("index", report.index_digest) + line("total", figures(report.total));
   if (!report.partners.empty()) text += "Partners\n";
-  for (const auto& [name, use] : report.partners) text += line(visible(name), figures(use));
+  for (const auto& [name, use] : report.partners) text += line(name, figures(use));
   return text;
 }
 
@@ -289,11 +289,10 @@ std::string describe(const TableSummary& summary) {
     text += fmt::format("  \"{:.100}\" -> \"{:.100}\"\n", visible(before), visible(after));
   for (const auto& [column, values] : summary.values) {
     constexpr std::size_t kShown = 100;
-    text +=
-        fmt::format("Values of {}, to review and declare as --groups; a rare one could give a person away\n",
-                    visible(column));
+    text += fmt::format(
+        "Values of {}, to review and declare as --groups; a rare one could give a person away\n", column);
     for (const auto& [value, rows] : std::span(values).first(std::min(kShown, values.size())))
-      text += line(whole(rows) + (rows == 1 ? " row" : " rows"), value.empty() ? "(empty)" : visible(value));
+      text += line(whole(rows) + (rows == 1 ? " row" : " rows"), value.empty() ? "(empty)" : value);
     if (values.size() > kShown)
       text += line("", fmt::format("and {} more; --json has all", whole(values.size() - kShown)));
   }
@@ -334,8 +333,7 @@ std::string describe(const std::vector<LedgerEntry>& entries) {
 std::string describe(const std::vector<Budget>& budgets) {
   std::string text;
   for (const Budget& budget : budgets)
-    text += fmt::format("Data set '{}' is open, with a budget of {:g}.\n", visible(budget.dataset),
-                        budget.epsilon);
+    text += fmt::format("Data set '{}' is open, with a budget of {:g}.\n", budget.dataset, budget.epsilon);
   return text;
 }
 

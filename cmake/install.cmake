@@ -25,6 +25,8 @@ install(CODE "
   if(CMAKE_INSTALL_PREFIX MATCHES \"/usr/?$\")
     file(INSTALL \"${PROJECT_SOURCE_DIR}/packaging/dppsi-index.service\"
          DESTINATION \"\${CMAKE_INSTALL_PREFIX}/lib/systemd/system\")
+    file(INSTALL \"${PROJECT_SOURCE_DIR}/packaging/reload-index\" USE_SOURCE_PERMISSIONS
+         DESTINATION \"\${CMAKE_INSTALL_PREFIX}/libexec/dppsi\")
     file(INSTALL \"${PROJECT_SOURCE_DIR}/packaging/sysusers.conf\" RENAME dppsi.conf
          DESTINATION \"\${CMAKE_INSTALL_PREFIX}/lib/sysusers.d\")
   endif()")

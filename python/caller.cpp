@@ -11,14 +11,22 @@ nb::object as_str(std::string_view text) {
   return nb::bytes(text.data(), text.size()).attr("decode")("utf-8", "replace");
 }
 
+bool is_before_payment(std::string_view stage) {
+  return stage.empty() || stage == "read" || stage == "shuffle" || stage == "connect";
+}
+
 void Caller::watch_over(RunOptions& run) {
   run.on_progress = [this](const Progress& progress) {
     const std::lock_guard lock(mutex_);
     progress_ = progress;
   };
   run.on_warning = [this](const std::string& text) {
-    const std::lock_guard lock(mutex_);
+    std::unique_lock lock(mutex_);
     warnings_.push_back(text);
+    changed_.notify_one();
+    const std::uint64_t number = ++warnings_given_;
+    if (is_before_payment(progress_.stage))
+      heard_.wait_for(lock, std::chrono::seconds(5), [&] { return warnings_heard_ >= number; });
   };
   run.stop = stop_.get_token();
 }
@@ -55,7 +63,13 @@ void Caller::look_on() {
   const Progress progress = progress_;
   const std::vector<std::string> warnings = std::exchange(warnings_, {});
   lock.unlock();
-  if (raised_) return;
+  if (!raised_) tell(progress, warnings);
+  lock.lock();
+  warnings_heard_ += warnings.size();
+  heard_.notify_all();
+}
+
+void Caller::tell(const Progress& progress, const std::vector<std::string>& warnings) {
   try {
     if (PyErr_CheckSignals() != 0) throw nb::python_error();
     nb::list texts;
@@ -82,7 +96,8 @@ void Caller::run(const std::function<void()>& work) {
     {
       const nb::gil_scoped_release unlocked;
       std::unique_lock lock(mutex_);
-      changed_.wait_for(lock, std::chrono::milliseconds(50), [this] { return done_ || !errands_.empty(); });
+      changed_.wait_for(lock, std::chrono::milliseconds(50),
+                        [this] { return done_ || !errands_.empty() || !warnings_.empty(); });
       errands.swap(errands_);
       done = done_;
     }

@@ -33,6 +33,7 @@ class Caller {
  private:
   void attempt(const std::function<void()>& action);
   void look_on();
+  void tell(const Progress& progress, const std::vector<std::string>& warnings);
 
   nb::handle watch_;
   std::stop_source stop_;
@@ -44,7 +45,13 @@ class Caller {
   bool done_ = false;
   Progress progress_;
   std::vector<std::string> warnings_;
+  std::uint64_t warnings_given_ = 0;
+  std::uint64_t warnings_heard_ = 0;
+  std::condition_variable heard_;
 };
+
+// In these stages the work waits until each warning is heard, since Python may make an error of it.
+bool is_before_payment(std::string_view stage);
 
 // Library text need not be valid UTF-8.
 nb::object as_str(std::string_view text);

@@ -9,6 +9,7 @@
 
 #include "cli/commands.hpp"
 #include "cli/progress.hpp"
+#include "host/formats/display.hpp"
 #include "host/system/machine.hpp"
 #include "protocol/options/given.hpp"
 #include "python/tables.hpp"
@@ -176,6 +177,9 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param): the 
       .def("drop_rows", &Call::drop_rows)
       .def("estimates", &Call::estimates);
   module.def("type_of", type_of).def("run_command", run_command);
-  module.def("with_keywords", dppsi::options::with_keywords).def("stage_label", dppsi::cli::stage_label);
+  module.def("with_keywords",
+             [](std::string_view text) { return dppsi::printable(dppsi::options::with_keywords(text)); });
+  module.def("stage_label", dppsi::cli::stage_label);
+  module.def("is_before_payment", is_before_payment);
   module.attr("version") = DPPSI_VERSION;
 }

@@ -31,9 +31,15 @@ std::string with_interval(const Estimate& estimate, Unit unit) {
                      shown(estimate.high, unit));
 }
 
-std::string visible(std::string_view text) {
+namespace {
+
+// Calls escape(code, bytes) for each character that is not safe. The code is negative for broken UTF-8.
+template <class Escape>
+std::string with_escapes(std::string_view text, bool keeps_lines, Escape escape) {
   std::string out;
+  out.reserve(text.size());
   const auto* bytes = reinterpret_cast<const std::uint8_t*>(text.data());
+  std::size_t copied = 0;
   for (std::size_t at = 0; at < text.size();) {
     const std::size_t first = at;
     UChar32 code = 0;
@@ -41,10 +47,34 @@ std::string visible(std::string_view text) {
     // The overrides of direction can make text read as other text.
     const bool is_safe = code >= ' ' && !(code >= 0x7f && code < 0xa0) && !U_IS_UNICODE_NONCHAR(code) &&
                          code != 0x202d && code != 0x202e;
-    if (is_safe) out += text.substr(first, at - first);
-    for (std::size_t i = first; !is_safe && i < at; ++i) out += fmt::format("\\x{:02x}", bytes[i]);
+    if (is_safe || (keeps_lines && code == '\n')) continue;
+    out.append(text.substr(copied, first - copied)) += escape(code, text.substr(first, at - first));
+    copied = at;
   }
+  return out += text.substr(copied);
+}
+
+std::string escaped_bytes(UChar32 /*code*/, std::string_view bytes) {
+  std::string out;
+  for (const unsigned char byte : bytes) out += fmt::format("\\x{:02x}", byte);
   return out;
+}
+
+}  // namespace
+
+std::string visible(std::string_view text) {
+  return with_escapes(text, false, escaped_bytes);
+}
+
+std::string printable(std::string_view text) {
+  return with_escapes(text, true, escaped_bytes);
+}
+
+std::string printable_json(std::string_view json) {
+  return with_escapes(json, true, [](UChar32 code, std::string_view /*bytes*/) {
+    return code > 0xffff ? fmt::format("\\u{:04x}\\u{:04x}", 0xd7c0 + (code >> 10), 0xdc00 + (code & 0x3ff))
+                         : fmt::format("\\u{:04x}", code);
+  });
 }
 
 std::string as_markup(std::string_view text) {

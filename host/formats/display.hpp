@@ -25,7 +25,13 @@ std::string with_interval(const Estimate& estimate, Unit unit);
 // act on them.
 std::string visible(std::string_view text);
 
-// The same, for the content or an attribute of HTML or XML.
+// The same, but lines stay lines. All that the programs print goes through one of the two.
+std::string printable(std::string_view text);
+
+// JSON text with the same characters as its own escapes.
+std::string printable_json(std::string_view json);
+
+// As visible(), for the content or an attribute of HTML or XML.
 std::string as_markup(std::string_view text);
 
 }  // namespace dppsi

@@ -75,6 +75,16 @@ std::string Connection::refusal() const {
   return refusal_;
 }
 
+// The update leaves with the next record.
+void Connection::count_records(std::size_t bytes) {
+  const std::uint64_t before = key_updates();
+  records_ += divide_up(bytes, SSL3_RT_MAX_PLAIN_LENGTH);
+  if (key_updates() == before) return;
+  const std::lock_guard lock(mutex_);
+  if (SSL_key_update(session_.get(), SSL_KEY_UPDATE_NOT_REQUESTED) != 1)
+    throw PeerError("TLS cannot update its key");
+}
+
 void Connection::send(std::span<const std::byte> bytes) {
   while (!bytes.empty()) {
     const ssize_t sent =
@@ -83,6 +93,7 @@ void Connection::send(std::span<const std::byte> bytes) {
                               [&] { return ::send(descriptor(), bytes.data(), bytes.size(), MSG_NOSIGNAL); });
     if (sent <= 0) throw PeerError("the connection was cut");
     bytes = bytes.subspan(sent);
+    if (session_) count_records(sent);
   }
   if (session_ && !flush_tls()) throw PeerError("the connection was cut");
 }

@@ -36,6 +36,10 @@ class Connection final : public Channel {
   // If set, it is called every tenth of a second while a call waits, and may throw.
   std::function<void()> while_waiting;
 
+  // RFC 8446, section 5.5, allows 2^24.5 records under one AES-GCM key.
+  std::uint64_t records_per_key = std::uint64_t{1} << 23;
+  std::uint64_t key_updates() const { return records_ / records_per_key; }
+
   void send(std::span<const std::byte> bytes) override;
   std::size_t receive(std::span<std::byte> buffer) override;
   void close() noexcept override;
@@ -43,6 +47,7 @@ class Connection final : public Channel {
  private:
   bool wait_for(short event, int patience_ms) const;
   bool flush_tls();
+  void count_records(std::size_t bytes);
   template <class Call>
   ssize_t call_plain(short event, Call call);
   template <class Call>
@@ -54,6 +59,7 @@ class Connection final : public Channel {
   TlsSession session_{nullptr, SSL_free};
   std::atomic<bool> accepted_ = false;
   std::string refusal_;
+  std::uint64_t records_ = 0;
 };
 
 }  // namespace dppsi

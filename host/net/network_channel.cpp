@@ -1,6 +1,9 @@
 #include "host/net/network_channel.hpp"
 
+#include <fmt/core.h>
+
 #include <map>
+#include <system_error>
 
 namespace dppsi {
 namespace {
@@ -20,7 +23,8 @@ LiveChannels& live_channels() {
 
 NetworkChannel::NetworkChannel(const NetworkOptions& options, bool secure)
     : wanted_(options.connections),
-      endpoint_(options.listen + options.connect, !options.listen.empty(), !secure && !options.insecure) {
+      address_(options.listen + options.connect),
+      endpoint_(address_, !options.listen.empty(), !secure && !options.insecure) {
   const bool names_host = options.peer_name.empty() && options.listen.empty();
   if (secure) tls_ = std::make_shared<TlsContext>(options, names_host ? endpoint_.host() : options.peer_name);
   if (!options.listen.empty()) doorman_.emplace(endpoint_).use(tls_);
@@ -87,6 +91,26 @@ void NetworkChannel::close() noexcept {
 std::vector<std::string> NetworkChannel::take_refusals() {
   const std::lock_guard lock(opening_);
   return doorman_ ? doorman_->take_refusals() : std::vector<std::string>();
+}
+
+std::string NetworkChannel::why_unconnected() const {
+  if (listens())
+    return fmt::format(
+        "no peer called {}. See whether it has started, and what it reports, or raise --timeout", address_);
+  switch (const int cause = endpoint_.last_connect_error()) {
+    case 0:
+      return address_ +
+             " takes the call, but no dppsi answers there, as with another service or a proxy whose far end "
+             "is down";
+    case ECONNREFUSED:
+      return address_ +
+             " refused the connection, so nothing listens on that port. Start the peer, check the port, or "
+             "raise --timeout";
+    case ETIMEDOUT:
+      return "no answer came from " + address_ + ", as when a firewall drops packets or the host is down";
+    default:
+      return fmt::format("cannot connect to {}: {}", address_, std::generic_category().message(cause));
+  }
 }
 
 std::unique_ptr<Channel> network_channel(const NetworkOptions& options) {

@@ -18,6 +18,7 @@ class NetworkChannel final : public Channel {
   static NetworkChannel* of(const Channel& channel);
 
   bool listens() const { return doorman_.has_value(); }
+  bool is_plain() const { return !tls_; }
   unsigned connections_wanted() const { return wanted_; }
 
   // One short attempt at one more connection, which must not outlive this channel. Thread-safe.
@@ -27,6 +28,9 @@ class NetworkChannel final : public Channel {
   std::unique_ptr<Connection> open(const std::atomic<bool>& cancelled);
 
   std::vector<std::string> take_refusals();
+
+  // What the last attempt met, and what to do about it. Thread-safe.
+  std::string why_unconnected() const;
 
   bool reconnects() const override { return true; }
   bool connect() override;
@@ -38,6 +42,7 @@ class NetworkChannel final : public Channel {
   std::shared_ptr<Connection> current();
 
   unsigned wanted_;
+  const std::string address_;
   TcpEndpoint endpoint_;
   std::shared_ptr<const TlsContext> tls_;
   std::optional<Doorman> doorman_;

@@ -44,6 +44,7 @@ struct TcpEndpoint::Impl {
   std::string host;
   std::vector<tcp::endpoint> endpoints;
   std::size_t attempts = 0;
+  std::atomic<int> connect_error = ETIMEDOUT;
 };
 
 TcpEndpoint::TcpEndpoint(const std::string& address, bool listens, bool loopback_only)
@@ -93,6 +94,10 @@ const std::string& TcpEndpoint::host() const {
   return impl_->host;
 }
 
+int TcpEndpoint::last_connect_error() const {
+  return impl_->connect_error;
+}
+
 int TcpEndpoint::listening_descriptor() const {
   return impl_->acceptor.native_handle();
 }
@@ -113,6 +118,7 @@ File TcpEndpoint::try_connect(const std::atomic<bool>& cancelled) {
   socket.async_connect(impl_->endpoints[impl_->attempts % impl_->endpoints.size()],
                        [&error](const boost::system::error_code& outcome) { error = outcome; });
   impl_->run(socket, 5000ms, cancelled);
+  if (!cancelled) impl_->connect_error = error == asio::error::operation_aborted ? ETIMEDOUT : error.value();
   // A call to a free local port can be answered by the calling socket itself.
   if (error || socket.local_endpoint(error) == socket.remote_endpoint(error) || error) {
     ++impl_->attempts;

@@ -24,6 +24,9 @@ class TcpEndpoint {
   File try_accept(std::string& address);
   File try_connect(const std::atomic<bool>& cancelled);
 
+  // The errno of the last attempt to connect, or 0 if it succeeded. Thread-safe.
+  int last_connect_error() const;
+
  private:
   struct Impl;
   std::unique_ptr<Impl> impl_;

@@ -221,11 +221,19 @@ TlsSession TlsContext::start(int socket) const {
 }
 
 std::string TlsContext::explain(const SSL* session) const {
+  // A caller has read another caller's hello, or has been told that its own was out of place.
+  const int code = ERR_GET_REASON(ERR_peek_error());
+  const bool meets_a_caller =
+      !server_ && SSL_in_init(session) != 0 &&
+      (code == SSL_R_UNEXPECTED_MESSAGE || code == SSL_R_SSLV3_ALERT_UNEXPECTED_MESSAGE);
   std::string reason = last_reason();
   if (const long verdict = SSL_get_verify_result(session); verdict != X509_V_OK) {
     reason += fmt::format(": {}", X509_verify_cert_error_string(verdict));
   }
-  return fmt::format("the TLS handshake failed ({}); {}", reason, advice(session));
+  return fmt::format(
+      "the TLS handshake failed ({}); {}", reason,
+      meets_a_caller ? "the peer is a caller too, as when both --connect to a relay. One party must --listen"
+                     : advice(session));
 }
 
 std::string TlsContext::advice(const SSL* session) const {

@@ -1,10 +1,14 @@
 #include "host/sort/storage.hpp"
 
+#include <fcntl.h>
+#include <fmt/core.h>
 #include <openssl/evp.h>
 #include <sys/mman.h>
+#include <sys/statvfs.h>
 
 #include <algorithm>
 #include <memory>
+#include <system_error>
 
 #include "dppsi/error.hpp"
 
@@ -64,6 +68,32 @@ void Storage::apply_cipher(const Chunk& chunk, std::uint8_t* bytes) const {
           1 ||
       EVP_EncryptUpdate(cipher.get(), bytes, &size, bytes, static_cast<int>(chunk.size)) != 1) {
     throw ResourceError("OpenSSL cannot encrypt the spill file");
+  }
+}
+
+void Storage::reserve(std::uint64_t bytes, const std::string& what) {
+  const std::lock_guard lock(mutex_);
+  const std::uint64_t room = budget_chunks_ - std::min(budget_chunks_, in_use_.load()) + free_slots_.size();
+  const std::uint64_t chunks = divide_up(bytes, kChunkBytes);
+  if (chunks <= room) return;
+  if (!file_) file_ = File::unnamed(temp_dir_);
+  struct statvfs disk {};
+  const std::uint64_t end = (slots_ + chunks - room) * kChunkBytes;
+  const std::uint64_t size = std::max(file_.size(), slots_ * kChunkBytes);
+  if (end <= size) return;
+  // Asked first, since an allocation that fails fills the disk on its way.
+  int cause = fstatvfs(file_.descriptor(), &disk) == 0 && disk.f_blocks > 0 &&
+                      disk.f_bavail * disk.f_frsize < end - size
+                  ? ENOSPC
+                  : 0;
+  if (cause == 0 &&
+      fallocate(file_.descriptor(), 0, static_cast<off_t>(size), static_cast<off_t>(end - size)) != 0)
+    cause = errno;
+  if (cause == ENOSPC || cause == EFBIG || cause == EDQUOT) {
+    throw ResourceError(
+        fmt::format("there is no room for {}, of {} bytes, in memory or in {}: {}; choose another --temp-dir "
+                    "or raise --memory-limit",
+                    what, bytes, file_.name(), std::generic_category().message(cause)));
   }
 }
 

@@ -32,6 +32,10 @@ class Storage {
   Chunk allocate();
   void release(Chunk& chunk);
 
+  // Makes sure of room for that many more bytes, in memory or in the spill file. Otherwise throws a
+  // ResourceError that names `what` they are.
+  void reserve(std::uint64_t bytes, const std::string& what);
+
   // Moves a finished chunk to disk if memory is over budget.
   void settle(Chunk& chunk);
 

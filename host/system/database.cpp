@@ -3,12 +3,38 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include <utility>
+
 #include "host/system/file.hpp"
 
 namespace dppsi {
+namespace {
+
+// SQLite cannot pass an exception on from its callback.
+thread_local bool lock_wait_was_stopped = false;
+
+int wait_for_lock(void* context, int attempts) {
+  constexpr int kPauseMicroseconds = 2000;
+  const LockWait& wait = *static_cast<const LockWait*>(context);
+  lock_wait_was_stopped = wait.stop.stop_requested();
+  if (lock_wait_was_stopped || attempts * 1e-6 * kPauseMicroseconds >= wait.seconds) return 0;
+  usleep(kPauseMicroseconds);
+  return 1;
+}
+
+}  // namespace
+
+void throw_database_error(sqlite3* database, int status) {
+  if (status == SQLITE_BUSY && std::exchange(lock_wait_was_stopped, false)) throw Cancelled();
+  const std::string message =
+      fmt::format("cannot use {}: {}{}", sqlite3_db_filename(database, "main"), sqlite3_errmsg(database),
+                  status == SQLITE_BUSY ? " by another program" : "");
+  if (status == SQLITE_FULL || status == SQLITE_NOMEM) throw ResourceError(message);
+  throw FileError(message);
+}
 
 // Names such as ":memory:" mean something else to SQLite, and would give a file that forgets.
-std::shared_ptr<sqlite3> open_database(const std::string& path, bool create) {
+std::shared_ptr<sqlite3> open_database(const std::string& path, bool create, const LockWait& wait) {
   // Closing a descriptor would drop the locks of other runs in this process, so an existing file is left
   // alone.
   if (create && access(path.c_str(), F_OK) != 0) File created(path, O_WRONLY | O_CREAT);
@@ -16,9 +42,10 @@ std::shared_ptr<sqlite3> open_database(const std::string& path, bool create) {
   sqlite3* handle = nullptr;
   const int status = sqlite3_open_v2((path.starts_with('/') ? path : "./" + path).c_str(), &handle,
                                      SQLITE_OPEN_READWRITE, nullptr);
-  std::shared_ptr<sqlite3> database(handle, sqlite3_close);
+  const auto kept_wait = std::make_shared<LockWait>(wait);
+  std::shared_ptr<sqlite3> database(handle, [kept_wait](sqlite3* open) { sqlite3_close(open); });
   if (status != SQLITE_OK) throw FileError(fmt::format("cannot open {}: {}", path, sqlite3_errstr(status)));
-  sqlite3_busy_timeout(handle, 60000);
+  sqlite3_busy_handler(handle, wait_for_lock, kept_wait.get());
   Statement(handle, "PRAGMA synchronous = EXTRA").step();
   return database;
 }

@@ -5,12 +5,15 @@
 #include <sqlite3.h>
 
 #include <memory>
+#include <stop_token>
 #include <string>
 
 #include "dppsi/error.hpp"
 #include "host/system/bytes.hpp"
 
 namespace dppsi {
+
+[[noreturn]] void throw_database_error(sqlite3* database, int status);
 
 class Statement {
  public:
@@ -49,10 +52,7 @@ class Statement {
 
   int check(int status) const {
     if (status == SQLITE_OK || status == SQLITE_ROW || status == SQLITE_DONE) return status;
-    const std::string message =
-        fmt::format("cannot use {}: {}", sqlite3_db_filename(database_, "main"), sqlite3_errmsg(database_));
-    if (status == SQLITE_FULL || status == SQLITE_NOMEM) throw ResourceError(message);
-    throw FileError(message);
+    throw_database_error(database_, status);
   }
 
   sqlite3* database_;
@@ -78,8 +78,14 @@ class Transaction {
   sqlite3* database_;
 };
 
+// How long each statement waits for another program's lock.
+struct LockWait {
+  double seconds = 60;
+  std::stop_token stop = {};
+};
+
 // With `create`, a missing file is made, with mode 0600.
-std::shared_ptr<sqlite3> open_database(const std::string& path, bool create);
+std::shared_ptr<sqlite3> open_database(const std::string& path, bool create, const LockWait& wait = {});
 
 // The file's format version, or 0 if it is still empty. Throws a FileError for another kind, or a newer
 // version.

@@ -205,6 +205,20 @@ File File::unnamed(const std::string& folder) {
 }
 
 // The last holder may have renamed or removed the file before it let go.
+File lock_folder_of(const std::string& path) {
+  std::error_code error;
+  const std::string folder =
+      std::filesystem::weakly_canonical(std::filesystem::absolute(path, error), error).parent_path();
+  File file(open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC), folder);
+  for (int waited_ms = 0; flock(file.descriptor(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK;
+       ++waited_ms) {
+    if (waited_ms == 10000)
+      throw FileError("cannot write " + path + ": another program keeps " + folder + " locked");
+    usleep(1000);
+  }
+  return file;
+}
+
 File File::locked(const std::string& path) {
   for (;;) {
     File file(path, O_RDWR | O_CREAT | O_NOFOLLOW);

@@ -63,6 +63,10 @@ class File {
   std::string name_;
 };
 
+// Makes those who replace a file take turns, for as long as they hold the result. It waits ten seconds at
+// most, and holds nothing where the file system has no locks.
+File lock_folder_of(const std::string& path);
+
 // An output that appears whole, on commit(), or not at all. A file that it replaces passes on its owner and
 // access. Standard output ("-"), other open descriptors, pipes and devices are written in place. A file that
 // cannot be replaced, such as one that is mounted, gets the whole content on commit().

@@ -25,6 +25,7 @@ std::string keep_somewhere(const std::string& temp_dir,
 
 void throw_with(const Error& error, const std::string& more) {
   if (error.status() == Status::file) throw FileError(error.what() + more);
+  if (error.status() == Status::cancelled) throw Cancelled(error.what() + more);
   throw ResourceError(error.what() + more);
 }
 

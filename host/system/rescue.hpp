@@ -12,9 +12,10 @@ namespace dppsi {
 // folder, or nothing.
 std::string keep_somewhere(const std::string& temp_dir, const std::function<void(const std::string&)>& write);
 
-// Whether that is a failure to read or write.
-inline bool is_of_files(const Error& error) {
-  return error.status() == Status::file || error.status() == Status::resource;
+// Whether that is a failure to read or write, or a stop: nothing is wrong with the result itself.
+inline bool spares_the_result(const Error& error) {
+  return error.status() == Status::file || error.status() == Status::resource ||
+         error.status() == Status::cancelled;
 }
 
 // Throws such an error again, with more to say.

@@ -52,6 +52,10 @@ struct NetworkOptions {
 // TLS 1.3 over TCP, or plain TCP on loopback. A listening channel holds its port from this call on.
 DPPSI_API std::unique_ptr<Channel> network_channel(const NetworkOptions& options);
 
+// For a caller that fails before its run: tells a peer that is listening, so that it need not wait for its
+// timeout. The peer hears the kind of error, and no detail. Takes about a second at most.
+DPPSI_API void call_off(const NetworkOptions& options, const Error& error) noexcept;
+
 // The two ends of a connection inside this process.
 DPPSI_API std::pair<std::unique_ptr<Channel>, std::unique_ptr<Channel>> channel_pair();
 

@@ -70,6 +70,7 @@ struct AnswerOptions {
   std::string metrics = {};   // HOST:PORT, at which a server offers /metrics and /health
   std::function<bool()> should_reload =
       {};  // a server asks often; true reads its files again, as SIGHUP does
+  std::function<void(const std::string& failure)> on_reload = {};  // after each; empty if it succeeded
 };
 
 struct AnswerReport {
@@ -135,6 +136,9 @@ class DPPSI_API IndexMatcher {
   // Refuses any other index. It also hides probes in the request, and refuses a response that fails them.
   // finishing() needs no call: the state remembers.
   void expect_digest(const std::string& hexadecimal);
+
+  // For asking(): lets the sender check that the request is from the partner that has this key.
+  void authenticate(const std::string& key_file);
 
   // As a Receiver's.
   void add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts = {});

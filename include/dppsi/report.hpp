@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <optional>
 #include <string>
@@ -146,12 +147,18 @@ struct ReceiverReport : Report {
   // From a Combiner, whose counts of ids are counts of people.
   std::string rule;  // any or all
   std::vector<CombinedMatch> matches;
-  std::uint64_t probes = 0;  // the points that check an index server's secret
+  std::uint64_t probes = 0;   // the points that check an index server's secret
+  bool binds_secret = false;  // of the index; without that, no response can be checked
 };
 
 DPPSI_API std::string to_json(const SenderReport& report);
 DPPSI_API std::string to_json(const ReceiverReport& report);
 DPPSI_API std::string to_json(const SenderReport& sender, const ReceiverReport& receiver);
+
+// The same text, piece by piece, for a report whose groups are large.
+using TextSink = std::function<void(std::string_view)>;
+DPPSI_API void write_json(const ReceiverReport& report, const TextSink& sink);
+DPPSI_API void write_json(const SenderReport& sender, const ReceiverReport& receiver, const TextSink& sink);
 
 // One page that needs no other file, and has no script.
 DPPSI_API std::string to_html(const SenderReport& report);
@@ -159,7 +166,7 @@ DPPSI_API std::string to_html(const ReceiverReport& report);
 
 // A row for each cell or each group, or one for the total if there are no `by` columns.
 DPPSI_API std::string estimates_csv(const ReceiverReport& report);
-DPPSI_API std::string estimates_text(const ReceiverReport& report, char delimiter);
+DPPSI_API void write_estimates(const ReceiverReport& report, char delimiter, const TextSink& sink);
 DPPSI_API void estimates_stream(const ReceiverReport& report,
                                 ArrowArrayStream* out);  // the caller releases it
 

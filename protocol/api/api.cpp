@@ -124,6 +124,13 @@ Result Receiver::run(Channel& channel) {
   return collect_rows([&](const OnRows& on_rows) { return run(channel, on_rows); });
 }
 
+void call_off(const NetworkOptions& options, const Error& error) noexcept {
+  try {
+    call_off_run(*network_channel(options), error.status(), reason_for_peer(error));
+  } catch (...) {  // NOLINT(bugprone-empty-catch): the first error is the one to report
+  }
+}
+
 void Sender::erase_state(const std::string& state_dir) {
   State::erase(state_dir, Role::sender);
 }

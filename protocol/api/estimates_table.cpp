@@ -76,7 +76,7 @@ void for_each_estimate_row(const ReceiverReport& report,
 
 }  // namespace
 
-std::string estimates_text(const ReceiverReport& report, char delimiter) {
+void write_estimates(const ReceiverReport& report, char delimiter, const TextSink& sink) {
   std::string text;
   for_each_estimate_row(report, [&](const EstimateRow& row) {
     if (row.is_heading) return static_cast<void>(append_cells(text, row.names, false, delimiter));
@@ -89,12 +89,15 @@ std::string estimates_text(const ReceiverReport& report, char delimiter) {
       text += delimiter;
     }
     text.back() = '\n';
+    if (text.size() > kMiB) sink(std::exchange(text, {}));
   });
-  return text;
+  sink(text);
 }
 
 std::string estimates_csv(const ReceiverReport& report) {
-  return estimates_text(report, ',');
+  std::string text;
+  write_estimates(report, ',', [&](std::string_view piece) { text += piece; });
+  return text;
 }
 
 void estimates_stream(const ReceiverReport& report, ArrowArrayStream* out) {

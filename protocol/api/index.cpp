@@ -1,4 +1,5 @@
 // The public classes of the index: they join a source of ids to a build, or to a route to the sender.
+#include "host/net/key_file.hpp"
 #include "protocol/api/access.hpp"
 #include "protocol/api/input.hpp"
 #include "protocol/index/build/builder.hpp"
@@ -106,6 +107,10 @@ void IndexMatcher::add(std::span<const std::string> ids, std::span<const std::st
 
 void IndexMatcher::expect_digest(const std::string& hexadecimal) {
   alive(impl_)->matcher.expect_digest(hexadecimal);
+}
+
+void IndexMatcher::authenticate(const std::string& key_file) {
+  alive(impl_)->route->authenticate(read_key_file(key_file));
 }
 
 void IndexMatcher::use_table(InputTable input, const OutputTable& output) {

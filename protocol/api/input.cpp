@@ -2,8 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <fstream>
-
 #include "host/system/rescue.hpp"
 
 namespace dppsi {
@@ -21,6 +19,23 @@ void deliver_rows(Marks& marks, std::uint64_t row_count, const OnRows& on_rows) 
       if (bit_at(bits, i)) rows.push_back(first + i);
     }
     if (!rows.empty()) on_rows(rows);
+  }
+}
+
+// Returns what to add to the error, if the report is not in that folder after all.
+std::string keep_report(const ReceiverReport& report, const std::string& folder,
+                        const std::string& temp_dir) {
+  const auto write = [&](const std::string& place) {
+    AtomicFile file(place + "/report.json");
+    write_json(report, [&](std::string_view text) { file.write(text); });
+    file.commit();
+  };
+  try {
+    write(folder);
+    return {};
+  } catch (const Error& error) {
+    const std::string other = keep_somewhere(temp_dir, write);
+    return fmt::format("; but {}, so the report is {}", error.what(), other.empty() ? "lost" : "in " + other);
   }
 }
 
@@ -212,10 +227,14 @@ ReceiverReport Input::run(const OnRows& on_rows,
   // One file's failure must not cost the other. A state holds the answer already.
   const auto attempt = [&](const auto& write, const auto& write_elsewhere, const char* what) {
     try {
-      write();
+      try {
+        write();
+      } catch (const std::bad_alloc&) {
+        throw ResourceError("out of memory");
+      }
     } catch (const Error& error) {
       const std::string folder =
-          resources_.options.state_dir.empty() && is_of_files(error) ? write_elsewhere() : "";
+          resources_.options.state_dir.empty() && spares_the_result(error) ? write_elsewhere() : "";
       if (folder.empty() && !failure) throw;
       const std::string before = failure ? failure->what() + std::string("; ") : "";
       failure = Error(error.status(), before + error.what() + (folder.empty() ? "" : what + folder));
@@ -232,8 +251,9 @@ ReceiverReport Input::run(const OnRows& on_rows,
             ". The result and its report are kept in ");
   });
   if (!failure) return report;
-  for (const std::string& folder : folders) std::ofstream(folder + "/report.json") << to_json(report);
-  throw_with(*failure, "");
+  std::string more;
+  for (const std::string& folder : folders) more += keep_report(report, folder, resources_.options.temp_dir);
+  throw_with(*failure, more);
 }
 
 }  // namespace dppsi

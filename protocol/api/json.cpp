@@ -4,6 +4,7 @@
 #include <nlohmann/json.hpp>
 
 #include "dppsi/dppsi.hpp"
+#include "host/formats/display.hpp"
 
 namespace dppsi {
 namespace {
@@ -11,8 +12,9 @@ namespace {
 using Json = nlohmann::ordered_json;
 
 // Column names come from users' files, and need not be valid UTF-8.
-std::string dump(const Json& json) {
-  return json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
+std::string dump(const Json& json, int indent = 2) {
+  return printable_json(json.dump(indent, ' ', false, Json::error_handler_t::replace)) +
+         (indent < 0 ? "" : "\n");
 }
 
 template <class Value>
@@ -142,7 +144,8 @@ Json fields(const ReceiverReport& report) {
   const bool is_combined = !report.matches.empty();
   Json json = is_combined ? fields_of_combination(report) : fields(report, "receiver");
   if (!is_combined) json["budget_spent"] = or_null(report.budget_spent);
-  if (report.protocol == "index") json["probes"] = report.probes;
+  if (report.protocol == "index")
+    json.update({{"probes", report.probes}, {"binds_secret", report.binds_secret}});
   if (report.awaits_response) return json;
   Json sums = Json::object();
   for (const auto& [name, sum] : report.estimates.sums) {
@@ -180,75 +183,89 @@ Json fields(const ReceiverReport& report) {
   return json;
 }
 
-// A line each, as for groups.
-std::string with_cells(std::string text, const std::vector<Cell>& cells) {
-  const std::string_view place = "\"cells\": [";
-  const std::size_t at = text.rfind(place) + place.size();
-  const std::string end = text.substr(at);
-  text.resize(at);
-  for (const Cell& cell : cells) {
-    Json json = {{"sender_group", or_null(cell.sender_group)},
-                 {"receiver_group", or_null(cell.receiver_group)}};
-    json.update(fields(cell));
-    json["shareable"] = fields(cell.shareable);
-    text.append(&cell == cells.data() ? "\n      " : ",\n      ") +=
-        json.dump(-1, ' ', false, Json::error_handler_t::replace);
-  }
-  return text.append("\n    ") += end;
+void append_line(std::string& text, const Cell& cell) {
+  Json json = {{"sender_group", or_null(cell.sender_group)},
+               {"receiver_group", or_null(cell.receiver_group)}};
+  json.update(fields(cell));
+  json["shareable"] = fields(cell.shareable);
+  text += dump(json, -1);
 }
 
-// There may be millions of groups, so they are written straight into the text, a line each. No text of a
-// user's can look like their place, since its quotes are escaped.
-std::string with_groups(const Json& json, const Estimates& estimates) {
-  std::string text = dump(json);
-  if (!estimates.cells.empty()) return with_cells(std::move(text), estimates.cells);
-  if (estimates.groups.empty()) return text;
-  const std::string_view place = "\"groups\": [";
-  const std::size_t at = text.rfind(place) + place.size();
-  const std::string end = text.substr(at);
-  text.resize(at);
-  text.reserve(estimates.groups.size() * (160 + 160 * estimates.sums.size()));
+// There may be millions of groups, so they are written straight into the text.
+void append_line(std::string& text, const GroupEstimate& group) {
   const auto quoted = [](const std::string& value) {
     const bool plain =
         std::ranges::all_of(value, [](char c) { return c >= ' ' && c <= '~' && c != '"' && c != '\\'; });
-    return plain ? '"' + value + '"' : Json(value).dump(-1, ' ', false, Json::error_handler_t::replace);
+    return plain ? '"' + value + '"' : dump(Json(value), -1);
   };
   const auto out = std::back_inserter(text);
   const auto open_estimate = [&](const Estimate& estimate) {
     fmt::format_to(out, R"({{"value": {}, "low": {}, "high": {})", estimate.value, estimate.low,
                    estimate.high);
   };
-  for (const GroupEstimate& group : estimates.groups) {
-    text += "\n      {\"key\": [";
-    for (const std::string& value : group.key)
-      text.append(&value == group.key.data() ? "" : ", ") += quoted(value);
-    fmt::format_to(out, R"(], "ids": {}, "overlap": )", group.ids);
-    open_estimate(group.overlap);
-    text += R"(}, "sums": {)";
-    for (const char* joint = ""; const auto& [name, sum] : group.sums) {
-      text.append(std::exchange(joint, ", ")).append(quoted(name)) += ": ";
-      open_estimate(sum);
-      fmt::format_to(out, R"(, "plain": {0}, "plain_exact": "{0}"}})", sum.plain);
-    }
-    text += "}},";
+  text += "{\"key\": [";
+  for (const std::string& value : group.key)
+    text.append(&value == group.key.data() ? "" : ", ") += quoted(value);
+  fmt::format_to(out, R"(], "ids": {}, "overlap": )", group.ids);
+  open_estimate(group.overlap);
+  text += R"(}, "sums": {)";
+  for (const char* joint = ""; const auto& [name, sum] : group.sums) {
+    text.append(std::exchange(joint, ", ")).append(quoted(name)) += ": ";
+    open_estimate(sum);
+    fmt::format_to(out, R"(, "plain": {0}, "plain_exact": "{0}"}})", sum.plain);
   }
-  text.pop_back();
-  text.append("\n    ") += end;
+  text += "}}";
+}
+
+// Fills the last list of that name, a line for each. No text of a user's can look like its place, since its
+// quotes are escaped.
+template <class Item>
+void write_with(const Json& json, std::string_view place, const std::vector<Item>& items,
+                const TextSink& sink) {
+  std::string text = dump(json);
+  if (items.empty()) return sink(text);
+  const std::size_t at = text.rfind(place) + place.size();
+  const std::string end = text.substr(at);
+  text.resize(at);
+  for (const Item& item : items) {
+    append_line(text.append(&item == items.data() ? "\n      " : ",\n      "), item);
+    if (text.size() > 1 << 20) sink(std::exchange(text, {}));
+  }
+  sink(text.append("\n    ") += end);
+}
+
+void write_with_estimates(const Json& json, const Estimates& estimates, const TextSink& sink) {
+  estimates.cells.empty() ? write_with(json, "\"groups\": [", estimates.groups, sink)
+                          : write_with(json, "\"cells\": [", estimates.cells, sink);
+}
+
+std::string whole_json(const auto&... reports) {
+  std::string text;
+  write_json(reports..., [&](std::string_view piece) { text += piece; });
   return text;
 }
 
 }  // namespace
+
+void write_json(const ReceiverReport& report, const TextSink& sink) {
+  write_with_estimates(fields(report), report.estimates, sink);
+}
+
+void write_json(const SenderReport& sender, const ReceiverReport& receiver, const TextSink& sink) {
+  write_with_estimates({{"sender", fields(sender)}, {"receiver", fields(receiver)}}, receiver.estimates,
+                       sink);
+}
 
 std::string to_json(const SenderReport& report) {
   return dump(fields(report));
 }
 
 std::string to_json(const ReceiverReport& report) {
-  return with_groups(fields(report), report.estimates);
+  return whole_json(report);
 }
 
 std::string to_json(const SenderReport& sender, const ReceiverReport& receiver) {
-  return with_groups({{"sender", fields(sender)}, {"receiver", fields(receiver)}}, receiver.estimates);
+  return whole_json(sender, receiver);
 }
 
 std::string to_json(const IndexInfo& info) {

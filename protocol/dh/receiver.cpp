@@ -73,11 +73,12 @@ void DhReceiver::match(Source& source, const Dummies& dummies, const Deliver& de
   const bool count_only = side_.resources.options.count_only;
   const Terms sender = session.peer_terms();
   if (count_only) payment_.warn_of_true_size();
+  party().list.add_fillers(dummies.fillers);
   session.agree({party().declared, dummies.list_size}, payment_);
 
   // Send H(y)^b. Meanwhile mask the sender's points, and then send their tags sorted.
   Sorter tags(context, {sizeof(curve::Tag)});
-  const Places places = side_.add_dummies(dummies.decoys, dummies.fillers);
+  const Places places = side_.add_decoys(dummies.decoys);
   side_.exchange(party().list, places, {tags});
   source.verify();
   // Without the tags, the sender can count nothing.

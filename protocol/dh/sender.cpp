@@ -62,11 +62,12 @@ void DhSender::match(Source& source, std::optional<std::int64_t> count_noise, Se
 
   // 1. Add all the decoys to the distinct ids, shuffle, and send H(x)^a.
   const std::uint64_t decoys = session.peer_terms().decoys;
+  party().list.add_fillers(party().declared - party().census.ids);
   session.agree({party().declared, party().declared + decoys}, payment_);
 
   // 3. Meanwhile mask the receiver's points. Refuse repeats, and join their tags with the receiver's.
   Sorter tags(resources.sorting, {sizeof(PlacedTag)});
-  side_.exchange(party().list, side_.add_dummies(decoys, party().declared - party().census.ids), {tags});
+  side_.exchange(party().list, side_.add_decoys(decoys), {tags});
   const std::uint64_t size = session.peer_sizes.list;
   Marks matches(resources.sorting, size);
   join_tags(session, resources.sorting, resources.monitor, tags, [&](auto places) { matches.add(places); });

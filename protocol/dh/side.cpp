@@ -55,10 +55,10 @@ void Side::end_head_start() {
   if (head_start_) head_start_->finish();
 }
 
-Places Side::add_dummies(std::uint64_t decoys, std::uint64_t fillers) {
+Places Side::add_decoys(std::uint64_t decoys) {
   resources.monitor.begin("mask", session.own_sizes.list + session.peer_sizes.list);
   end_head_start();
-  return {party.list.add_dummies(decoys, fillers), resources.team.rank(), session.turn()};
+  return {party.list.add_decoys(decoys), resources.team.rank(), session.turn()};
 }
 
 void Side::exchange(List& list, const Places& places, const PeerTags& peer_tags) {

@@ -20,7 +20,7 @@ class Side {
   void read(Source& source);
 
   // Completes the party's list.
-  Places add_dummies(std::uint64_t decoys, std::uint64_t fillers);
+  Places add_decoys(std::uint64_t decoys);
   void end_head_start();
 
   // Sends a list masked, while the tags of the peer's points go to `peer_tags`.

@@ -1,6 +1,7 @@
 #include "protocol/index/point_file.hpp"
 
 #include <fcntl.h>
+#include <sodium.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -57,6 +58,18 @@ Digest PointFile::write(const ByteSink& sink) const {
 
 Digest PointFile::write(AtomicFile& file) const {
   return write([&](ByteSpan bytes) { file.write(as_text(bytes)); });
+}
+
+Digest PointFile::authenticator(const Key& key) const {
+  Checksum hash;
+  Bytes scratch;
+  for (std::size_t chunk = 0; chunk < points.chunks(); ++chunk) hash.add(points.read(chunk, scratch));
+  Bytes message = copy_of(value_bytes(head.stamp));
+  append(message, head.index);
+  append(message, hash.finish());
+  Digest code;
+  crypto_auth_hmacsha256(code.data(), message.data(), message.size(), key.bytes().data());
+  return code;
 }
 
 void PointFile::copy(std::uint64_t first, std::span<curve::Point> out) const {

@@ -11,7 +11,8 @@ namespace dppsi {
 struct PointHead {
   Stamp stamp;
   Digest index{};
-  Digest request{};  // in a response, the checksum of what it answers
+  Digest
+      request{};  // in a response, the checksum of what it answers; in a request, zeros or its authenticator
   std::uint64_t count = 0;
 };
 
@@ -36,6 +37,9 @@ struct PointFile {
   // Both return the checksum.
   Digest write(const ByteSink& sink) const;
   Digest write(AtomicFile& file) const;
+
+  // HMAC-SHA-256 under a partner's key, of a request's index and points.
+  Digest authenticator(const Key& key) const;
 
   void copy(std::uint64_t first, std::span<curve::Point> out) const;
 

@@ -16,13 +16,7 @@ class Job {
       : settings_(std::move(settings)), platform_(platform) {
     settings_.run.keep_state = true;
     check_files(settings_.files);
-    open_tables();
-    for (const std::string& warning : settings_.warnings) warn(warning);
-    tables_.emplace(settings_, platform.parquet, platform.leads);
-    if (platform.leads && !settings_.report.empty())
-      report_.emplace(settings_.report, "report.json", settings_.run.temp_dir);
-    if (platform.leads && !settings_.html.empty())
-      page_.emplace(settings_.html, "result.html", settings_.run.temp_dir);
+    before_meeting([this] { open_files(); });
     for (const NamedFile& file : settings_.files) require_format(file.option, file.path, file.formats);
   }
 
@@ -38,7 +32,7 @@ class Job {
       attempt(
           [&] { page_->write_whole(sent != nullptr ? to_html(*sent) : to_html(*estimates_in(outcome))); });
     if (platform_.on_outcome) attempt([&] { platform_.on_outcome(outcome); });
-    if (report_) attempt([&] { report_->write_whole(to_json(outcome)); });
+    if (report_) attempt([&] { write_report(outcome); });
     if (failure_) throw Error(*failure_);
     // Last of all, so that whatever failed before can be done again at no cost.
     if (settings_.command != options::kReceive) Sender::erase_state(settings_.run.state_dir);
@@ -47,6 +41,40 @@ class Job {
   }
 
  private:
+  void write_report(const Outcome& outcome) {
+    const TextSink write = [this](std::string_view text) { report_->write(text); };
+    if (const auto* both = std::get_if<LocalResult>(&outcome)) {
+      write_json(both->sender, both->receiver.report, write);
+    } else if (const auto* report = std::get_if<ReceiverReport>(&outcome)) {
+      write_json(*report, write);
+    } else {
+      write(to_json(outcome));
+    }
+    report_->commit();
+  }
+
+  // A caller that fails before its run begins would leave a listener waiting for the whole timeout.
+  void before_meeting(const std::function<void()>& step) const {
+    try {
+      step();
+    } catch (const Error& error) {
+      const bool calls = (settings_.command & (options::kSend | options::kReceive)) != 0 &&
+                         !settings_.network.connect.empty();
+      if (calls && platform_.leads && error.status() != Status::cancelled) call_off(settings_.network, error);
+      throw;
+    }
+  }
+
+  void open_files() {
+    open_tables();
+    for (const std::string& warning : settings_.warnings) warn(warning);
+    tables_.emplace(settings_, platform_.parquet, platform_.leads);
+    if (platform_.leads && !settings_.report.empty())
+      report_.emplace(settings_.report, "report.json", settings_.run.temp_dir);
+    if (platform_.leads && !settings_.html.empty())
+      page_.emplace(settings_.html, "result.html", settings_.run.temp_dir);
+  }
+
   void open_tables() {
     const auto is_typed = [this](InputTable& table) {
       open_table(table, platform_.parquet);
@@ -129,18 +157,19 @@ class Job {
 
   ReceiverReport match(IndexMatcher matcher) {
     if (!settings_.digest.empty()) matcher.expect_digest(settings_.digest);
+    if (!settings_.request_key.empty()) matcher.authenticate(settings_.request_key);
     return receiving(std::move(matcher)).run(on_rows());
   }
 
   template <class Party>
-  static Party fed(Party party, const InputTable& table) {
-    party.use_table(table);
+  Party fed(Party party, const InputTable& table) {
+    before_meeting([&] { party.use_table(table); });
     return party;
   }
 
   template <class Party>
-  Party receiving(Party party) const {
-    party.use_table(settings_.table, tables_->output());
+  Party receiving(Party party) {
+    before_meeting([&] { party.use_table(settings_.table, tables_->output()); });
     return party;
   }
 
@@ -170,7 +199,8 @@ class Job {
   void attempt(const std::function<void()>& writing) {
     try {
       writing();
-    } catch (const Error& error) {
+    } catch (const std::exception&) {
+      const Error error = current_error();
       failure_ =
           failure_ ? Error(failure_->status(), std::string(failure_->what()) + "; " + error.what()) : error;
     }

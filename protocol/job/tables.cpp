@@ -7,6 +7,7 @@
 
 #include "host/formats/folder.hpp"
 #include "host/ids/unicode.hpp"
+#include "host/system/rescue.hpp"
 
 namespace dppsi::job {
 namespace {
@@ -51,22 +52,43 @@ void ResultTables::add(std::span<const std::uint64_t> rows) {
   if (parquet_file_) rows_.add(rows);
 }
 
+std::string ResultTables::keep_row_numbers() const {
+  return keep_somewhere(settings_.run.temp_dir, [this](const std::string& folder) {
+    AtomicFile file(folder + "/row-numbers.txt");
+    std::string text;
+    for (std::uint64_t row = 0; row < 8 * rows_.bits.size(); ++row) {
+      if ((rows_.bits[row / 8] >> (row % 8) & 1) != 0) text += std::to_string(row) + "\n";
+      if (text.size() > kMiB) file.write(std::exchange(text, {}));
+    }
+    file.write(text);
+    file.commit();
+  });
+}
+
 void ResultTables::write_rows() {
   if (!parquet_file_) return;
   const auto write = [this](std::string_view bytes) { parquet_file_->write(bytes); };
-  settings_.table.reader ? parquet_->write(*settings_.table.reader, rows_, write)
-                         : parquet_->write(std::move(stream_), write);
+  try {
+    settings_.table.reader ? parquet_->write(*settings_.table.reader, rows_, write)
+                           : parquet_->write(std::move(stream_), write);
+  } catch (const Error& error) {
+    const std::string folder = settings_.table.reader ? keep_row_numbers() : "";
+    throw_with(error, folder.empty() ? "" : ". The numbers of the result's rows are kept in " + folder);
+  }
   parquet_file_->commit();
 }
 
 void ResultTables::write_estimates(const ReceiverReport& report) {
   if (!estimates_file_) return;
   const Format format = format_named_by(settings_.estimates);
-  if (format != kParquet)
-    return estimates_file_->write_whole(estimates_text(report, format == kTsv ? '\t' : ','));
-  OwnedStream stream;
-  estimates_stream(report, stream.get());
-  parquet_->write(std::move(stream), [this](std::string_view bytes) { estimates_file_->write(bytes); });
+  const auto write = [this](std::string_view bytes) { estimates_file_->write(bytes); };
+  if (format == kParquet) {
+    OwnedStream stream;
+    estimates_stream(report, stream.get());
+    parquet_->write(std::move(stream), write);
+  } else {
+    dppsi::write_estimates(report, format == kTsv ? '\t' : ',', write);
+  }
   estimates_file_->commit();
 }
 

@@ -36,6 +36,8 @@ class ResultTables {
   void write_estimates(const ReceiverReport& report);
 
  private:
+  std::string keep_row_numbers() const;
+
   const options::Settings& settings_;
   Parquet* parquet_;
   OutputTable output_;

@@ -48,6 +48,7 @@ class Outbox {
   void rewind() { written_bytes_ = written_ = 0; }
 
   std::uint64_t acknowledged() const { return acknowledged_; }
+  std::uint64_t written() const { return acknowledged_ + written_; }
   std::uint64_t end() const { return end_; }
   std::uint64_t bytes() const { return bytes_; }
 
@@ -69,6 +70,7 @@ class Inbox {
   // Ignores a message that it has had, and throws for one that breaks the rules.
   void put(Message message, std::uint64_t window, bool may_overtake);
   std::size_t ready() const { return ready_.size(); }
+  std::uint64_t arrived() const { return next_; }
   Message take();
 
   // After a lost connection, the peer sends these again.

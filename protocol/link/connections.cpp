@@ -89,9 +89,13 @@ bool Connections::any_is_silent(double seconds) const {
       lines_, [&](const Line& line) { return line.open && seconds_since(line.last_heard) >= seconds; });
 }
 
-std::string Connections::last_refusal() const {
-  const Lock lock(mutex_);
-  return last_refusal_;
+bool Connections::is_plain() const {
+  return network_ != nullptr && network_->is_plain();
+}
+
+std::string Connections::why_unmet() const {
+  if (const Lock lock(mutex_); !last_refusal_.empty()) return last_refusal_;
+  return network_ != nullptr ? network_->why_unconnected() : "check the channel, or raise --timeout";
 }
 
 void Connections::keep_connecting() {

@@ -72,6 +72,7 @@ class Connections {
 
   // What the channel was told to use: 0 for no wish, and none for a user's own, which is one connection.
   std::optional<unsigned> wanted() const;
+  bool is_plain() const;  // TCP without TLS
   bool reconnect() const { return channel_.reconnects(); }
 
   // From the first connection's reader: opens more, until there are that many.
@@ -82,8 +83,8 @@ class Connections {
   bool any_is_silent(double seconds) const;
   void cut() { channel_.close(); }
 
-  // Why a caller was last turned away, if one was.
-  std::string last_refusal() const;
+  // What is known of why no peer has been met.
+  std::string why_unmet() const;
 
  private:
   using Lock = std::unique_lock<std::mutex>;

@@ -15,11 +15,25 @@ namespace {
 using namespace std::chrono_literals;
 using Seconds = std::chrono::duration<double>;
 
-// How long to wait for a peer that is not expected: one with no state to resume from, when nothing is
-// paid and no timeout was chosen, or one that is only to be told that the run is over.
-constexpr double kGraceSeconds = 10;
-
 }  // namespace
+
+// Earlier releases take the opening for that of a further connection that came too late, and ignore it.
+void call_off_run(Channel& channel, Status status, const std::string& reason) {
+  std::future<void> call = std::async(std::launch::async, [&, start = Clock::now()] {
+    while (!channel.connect()) {
+      if (seconds_since(start) > 1) return;
+    }
+    Bytes words = copy_of(value_bytes(Join()));
+    append(words, value_bytes(FrameHeader{Kind::abort, static_cast<std::uint32_t>(reason.size()),
+                                          static_cast<std::uint64_t>(status)}));
+    append(words, range_bytes(reason));
+    channel.send(std::as_bytes(std::span(words)));
+    // Closing first could discard the words on their way.
+    while (channel.receive(std::as_writable_bytes(std::span(words))) > 0) continue;
+  });
+  for (auto patience = 1000ms; call.wait_for(patience) != std::future_status::ready; patience = 10ms)
+    channel.close();
+}
 
 Link::Link(Channel& channel, const Hello& own, const ModesBytes& modes, LinkRules rules, Journal& journal,
            Monitor& monitor)
@@ -53,6 +67,11 @@ void Link::check() const {
   if (failure_) std::rethrow_exception(failure_);
 }
 
+void Link::require_intact() const {
+  const Lock lock(mutex_);
+  if (is_damaged_) throw_damaged_message();
+}
+
 void Link::wait_until(Lock& lock, const std::function<bool()>& done) {
   if (done()) return;
   // The peer may be waiting for this acknowledgement in turn.
@@ -82,10 +101,17 @@ void Link::watch_peer(Clock::time_point waiting_since) {
   const bool resumable = said_.own.resumable != 0 || (said_.peer && said_.peer->resumable != 0);
   if (!said_.peer) {
     if (seconds_since(waiting_since) < timeout_) return;
-    const std::string refusal = connections_.last_refusal();
     throw PeerError(fmt::format("timed out after {:g} s with no {}; {}", timeout_,
                                 phase_ == Phase::down ? "connection to the peer" : "hello from the peer",
-                                refusal.empty() ? "check the address, or raise --timeout" : refusal));
+                                connections_.why_unmet()));
+  }
+  if (stalled_since_ && seconds_since(*stalled_since_) >= timeout_ &&
+      (phase_ == Phase::greeted || seconds_since(lost_at_) < timeout_ / 2)) {
+    throw PeerError(fmt::format("timed out after {:g} s with no progress: {}; {}", timeout_,
+                                lacks_a_message_
+                                    ? "a message that the peer sent was lost on the way"
+                                    : "the connection was cut again and again, as by a proxy or a firewall",
+                                rules_.advice));
   }
   if (phase_ != Phase::greeted) {
     const double patience = resumable || holds_on_ ? timeout_ : std::min(timeout_, kGraceSeconds);
@@ -221,6 +247,8 @@ void Link::acknowledge() {
 void Link::wait_until_delivered() {
   Lock lock(mutex_);
   wait_until(lock, [this] { return outbox_.acknowledged() >= counts_.numbered; });
+  lock.unlock();
+  require_intact();
 }
 
 // Waits for the peer to hang up, since closing first could discard the frame on its way.
@@ -237,16 +265,16 @@ void Link::say_goodbye() {
 }
 
 bool Link::wait_for_goodbye() {
+  require_intact();
   acknowledge();
   Lock lock(mutex_);
   progress_.wait_for(lock, Seconds(std::min(timeout_, kGraceSeconds)), [this] { return ended_ || failure_; });
   return finished_;
 }
 
-void Link::abort(Status status, const std::string& reason, bool find_peer) noexcept {
-  if (find_peer) {
-    Lock lock(mutex_);
-    progress_.wait_for(lock, Seconds(std::min(timeout_, kGraceSeconds)),
+void Link::abort(Status status, const std::string& reason, double seconds_to_meet) noexcept {
+  if (Lock lock(mutex_); !said_.peer) {
+    progress_.wait_for(lock, Seconds(std::min(timeout_, seconds_to_meet)),
                        [this] { return phase_ == Phase::greeted || ended_ || failure_; });
   }
   close_with(Kind::abort, static_cast<std::uint64_t>(status), reason);

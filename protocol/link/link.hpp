@@ -12,6 +12,10 @@
 
 namespace dppsi {
 
+// How long to wait for a peer that is not expected: one with no state to resume from, when nothing is
+// paid and no timeout was chosen, or one that is only to be told that the run is over.
+constexpr double kGraceSeconds = 10;
+
 // What a run asks of its link. The checks throw why it cannot go on, and are called on the connections'
 // threads.
 struct LinkRules {
@@ -22,6 +26,9 @@ struct LinkRules {
   std::function<void(const Hello& own, const Hello& peer)> check_hello = {};
   std::function<void(const std::optional<ModesBytes>& peer)> check_modes = {};
 };
+
+// In place of a link: calls once, and says why there will be no run.
+void call_off_run(Channel& channel, Status status, const std::string& reason);
 
 // Calls are for the party's own thread, unless they say otherwise.
 class Link {
@@ -93,8 +100,11 @@ class Link {
   void say_goodbye();
   bool wait_for_goodbye();
 
-  // Tells the peer why the run ends. With `find_peer`, first gives it a little time to connect.
-  void abort(Status status, const std::string& reason, bool find_peer = false) noexcept;
+  // Throws if a message was changed on its way. It comes before a payment, and before a result.
+  void require_intact() const;
+
+  // Tells the peer why the run ends. First gives a peer that it has not met that long to connect.
+  void abort(Status status, const std::string& reason, double seconds_to_meet) noexcept;
 
   struct Traffic {
     std::uint64_t sent = 0;
@@ -123,6 +133,9 @@ class Link {
   void accept_extras(ByteSpan payload);
   void accept_frame(const FrameHeader& header, Bytes payload);
   void accept_ack(std::uint64_t count);
+  void accept_call_off(ChannelReader& reader);
+  void check_digest(ByteSpan digest, const FrameHeader& header, ByteSpan payload);
+  void note_progress(std::uint64_t peer_has_written);
   void fail(const std::exception_ptr& error);
 
   const LinkRules rules_;
@@ -168,6 +181,9 @@ class Link {
   bool finished_ = false;  // the peer said goodbye
   bool ended_ = false;     // there will be no further connection
   Clock::time_point lost_at_ = Clock::now();
+  std::optional<Clock::time_point> stalled_since_;  // a new connection, or a missing message, starts that
+  bool lacks_a_message_ = false;
+  bool is_damaged_ = false;
   std::exception_ptr failure_;
   Traffic traffic_;
   Connections connections_;  // last, so that its threads end first

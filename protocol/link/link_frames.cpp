@@ -5,7 +5,19 @@
 #include "host/random/random.hpp"
 #include "protocol/link/link.hpp"
 
+#include "host/random/sha256.hpp"
+
 namespace dppsi {
+namespace {
+
+// It covers the terms too, since a result rests on them as on the messages.
+Digest digest_of_frame(const TermsBytes& terms, const FrameHeader& header, ByteSpan payload) {
+  Bytes start = copy_of(terms);
+  append(start, value_bytes(header));
+  return ShortHasher(start)(payload);
+}
+
+}  // namespace
 
 void Link::fail(const std::exception_ptr& error) {
   const Lock lock(mutex_);
@@ -46,11 +58,11 @@ Connections::User Link::as_user() {
 void Link::read_frames(ChannelReader& reader, bool is_first) {
   FrameHeader header{};
   Bytes payload;
+  Bytes digest;
   try {
     if (is_first) {
       const auto preamble = reader.read<Preamble>();
-      // It was meant to join connections that have since been lost.
-      if (preamble.magic == Join().preamble.magic) throw ConnectionLost();
+      if (preamble.magic == Join().preamble.magic) return accept_call_off(reader);
       rules_.check_preamble(preamble);
       accept_hello(reader.read<Hello>());
     }
@@ -61,6 +73,9 @@ void Link::read_frames(ChannelReader& reader, bool is_first) {
       reader.read(payload);
       if (header.kind == Kind::abort || header.kind == Kind::bye) break;
       if (follows_hello && header.kind == Kind::ack) accept_extras(payload);
+      if (header.kind != Kind::ack && !digest.empty())
+        check_digest(std::exchange(digest, {}), header, payload);
+      if (header.kind == Kind::ack && payload.size() == sizeof(Digest) && !follows_hello) digest = payload;
       accept_frame(header, std::exchange(payload, {}));
     }
   } catch (const Error&) {
@@ -72,6 +87,37 @@ void Link::read_frames(ChannelReader& reader, bool is_first) {
   const Lock lock(mutex_);
   finished_ = true;
   ended_ = true;
+}
+
+// Any other such opening was meant to join connections that have since been lost. A run that has begun waits
+// on.
+void Link::accept_call_off(ChannelReader& reader) {
+  if (reader.read<RunId>() != RunId{}) return;
+  const auto header = reader.read<FrameHeader>();
+  check_header(header, rules_.last_kind);
+  Bytes reason(header.size);
+  reader.read(reason);
+  try {
+    if (const Lock lock(mutex_); !said_.peer && !earlier_peer_) throw_abort(header.number, reason);
+  } catch (const Error&) {
+    fail(std::current_exception());
+  }
+}
+
+// The protocol's own checks say more, so they come first, unless the message would be kept for a later run.
+void Link::check_digest(ByteSpan digest, const FrameHeader& header, ByteSpan payload) {
+  Lock lock(mutex_);
+  const TermsBytes terms = said_.peer->terms;
+  lock.unlock();
+  if (std::ranges::equal(digest, digest_of_frame(terms, header, payload))) return;
+  lock.lock();
+  is_damaged_ = true;
+  if (said_.own.resumable != 0) throw_damaged_message();
+}
+
+void Link::note_progress(std::uint64_t peer_has_written) {
+  lacks_a_message_ = peer_has_written > inbox_.arrived();
+  stalled_since_ = lacks_a_message_ ? std::optional(stalled_since_.value_or(Clock::now())) : std::nullopt;
 }
 
 void Link::accept_hello(const Hello& peer) {
@@ -88,6 +134,7 @@ void Link::accept_hello(const Hello& peer) {
         "continue");
   }
   accept_ack(peer.kept);
+  if (said_.peer && !stalled_since_) stalled_since_ = Clock::now();
   said_.peer = peer;
   said_.peer_extras.reset();
   said_.own.peer_run = peer.run;
@@ -116,6 +163,7 @@ void Link::accept_extras(ByteSpan payload) {
 void Link::accept_ack(std::uint64_t count) {
   if (!earlier_peer_ && count > std::max<std::uint64_t>(outbox_.end(), 1))
     throw_violation("an acknowledgement of messages that were never sent");
+  if (count > outbox_.acknowledged()) note_progress(0);
   outbox_.acknowledge(count);
 }
 
@@ -123,12 +171,17 @@ void Link::accept_frame(const FrameHeader& header, Bytes payload) {
   const Lock lock(mutex_);
   if (header.kind == Kind::ack) {
     accept_ack(header.number);
+    // A heartbeat shows that the peer has nothing more to send. Earlier releases give no count.
+    if (payload.size() <= sizeof(std::uint64_t))
+      note_progress(payload.size() == sizeof(std::uint64_t) ? load<std::uint64_t>(payload.data()) : 0);
     if (outbox_.has_next(window_)) writable_.notify_one();
   } else {
     rules_.check_modes(said_.peer_extras ? std::optional(said_.peer_extras->modes) : std::nullopt);
     said_.peer_modes = said_.peer_extras.value_or(Extras()).modes;
     traffic_.received += sizeof header + payload.size();
+    const std::uint64_t before = inbox_.arrived();
     inbox_.put({header.kind, header.number, std::move(payload)}, window_, connections_.count() > 1);
+    if (inbox_.arrived() > before) note_progress(0);
   }
   if (wake_ && (header.kind == Kind::ack || inbox_.ready() >= wake_at_)) wake_();
   progress_.notify_all();
@@ -163,11 +216,19 @@ void Link::write_frames(Channel& channel, bool is_first) {
     if (last_words_) return write(*last_words_);
     if (announced_ != said_.own.kept || !has_frame()) {
       announced_ = said_.own.kept;
-      write(value_bytes(FrameHeader{Kind::ack, 0, announced_}));
+      write(*make_frame(Kind::ack, announced_, value_bytes(outbox_.written())));
     } else {
       const Outbox::Frame frame = outbox_.next();
       traffic_.sent += frame->size();
       if (has_frame()) writable_.notify_one();
+      if (connections_.is_plain()) {
+        const std::uint64_t kept = announced_;
+        lock.unlock();
+        const Digest digest = digest_of_frame(said_.own.terms, load<FrameHeader>(frame->data()),
+                                              ByteSpan(*frame).subspan(sizeof(FrameHeader)));
+        lock.lock();
+        write(*make_frame(Kind::ack, kept, digest));
+      }
       write(*frame);
     }
   }

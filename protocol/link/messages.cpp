@@ -10,6 +10,13 @@ void throw_violation(const std::string& what) {
   throw PeerError("protocol violation: " + what);
 }
 
+void throw_damaged_message() {
+  throw PeerError(
+      "a message was changed on its way from the peer, and does not have its digest. Plain TCP does not "
+      "guard "
+      "against that; with --key, TLS does");
+}
+
 void check_header(const FrameHeader& header, Kind last_kind) {
   const bool numbered = header.kind >= Kind::first && header.kind <= last_kind;
   if (!numbered && (header.kind < Kind::ack || header.kind > Kind::bye))

@@ -76,6 +76,8 @@ static_assert(sizeof(Preamble) == 8 && sizeof(Hello) == 104 && sizeof(Extras) ==
 
 [[noreturn]] void throw_violation(const std::string& what);
 
+[[noreturn]] void throw_damaged_message();
+
 // Each of these throws the reason why the run cannot go on.
 void check_header(const FrameHeader& header, Kind last_kind);
 void check_payload_size(ByteSpan payload, std::size_t expected);

@@ -132,6 +132,7 @@ const std::vector<Option>& all_options() {
     add("connections", "N", AT(network.connections), kSend | kReceive, "Spread the link over this many (default: what the peer asks, or 1)",
         {.range = Range{1, 64}, .if_empty = kWarn});
     add("key", "FILE", AT(network.key_file), kSecured, "TLS 1.3 with a key from `dppsi keygen`", {.access = kRead});
+    add("key", "FILE", AT(request_key), kAsk, "This partner's key, which shows the sender who wrote the request", {.access = kRead});
     add("cert", "FILE", AT(network.cert_file), kSecured, "TLS 1.3 with certificates: this party's, in PEM", {.access = kRead});
     add("cert-key", "FILE", AT(network.cert_key_file), kSecured, "The certificate's private key", {.access = kRead});
     add("ca", "FILE", AT(network.ca_file), kSecured, "The authority that signed the peer's certificate", {.access = kRead});

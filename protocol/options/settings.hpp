@@ -68,6 +68,7 @@ struct Settings {
   std::string index;
   std::string request_state;
   std::string request;
+  std::string request_key;
   std::string response;
   std::string digest;  // that a receiver expects
   std::string config;

@@ -13,7 +13,7 @@ std::uint64_t public_load(std::uint64_t size, std::uint64_t first, std::uint64_t
 Entries::Entries(Party& party, const Hashes& hashes, bool numbered)
     : party_(party), sorter_(party.resources.sorting, {numbered ? sizeof(Entry) : Entry::kDigestBytes}) {
   party.resources.monitor.begin("hash", party.declared);
-  party.list.add_dummies(0, party.declared - party.census.ids);
+  party.list.add_decoys(0);
   hash_list(hashes);
   sorter_.share();
   scan_.emplace(sorter_.drain());

@@ -25,7 +25,7 @@ std::uint64_t public_load(std::uint64_t size, std::uint64_t first, std::uint64_t
 
 class Entries {
  public:
-  // Pads the party's list to its declared size, and hashes it. Only `numbered` entries know their places.
+  // Hashes the party's list, which has its fillers. Only `numbered` entries know their places.
   Entries(Party& party, const Hashes& hashes, bool numbered);
 
   // Fills stretches that follow the last ones taken, and tops each up with random entries.

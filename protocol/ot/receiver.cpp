@@ -50,6 +50,7 @@ class Receiver final : public ReceiverRole {
     if (!sender.values.is_possible() || (sender.values.epsilon == 0) != resources.options.exact)
       throw_violation("a table's settings that are out of range");
     shape_ = table_shape(sender.declared, sender.values, kSharding);
+    make_room_for_table();
 
     // While the first messages are on their way, the ids are hashed and put in order.
     const Hashes hashes(sender.salt);
@@ -64,6 +65,7 @@ class Receiver final : public ReceiverRole {
     const auto [kind, payload] = oprf->last_word();
     oprf.reset();
     source.verify();
+    make_room_for_table();
     payment_.pay(side_.release(), side_.peer_size);
     link.send(kind, payload);
 
@@ -72,6 +74,12 @@ class Receiver final : public ReceiverRole {
     link.wait_for_goodbye();
     side_.meeting.hang_up(report);
     return store;
+  }
+
+  void make_room_for_table() {
+    side_.resources.storage.reserve(
+        shape_.shards * shape_.shard_bytes() + party().declared / 8,
+        "the table of a sender that declares " + std::to_string(shape_.size) + " ids");
   }
 
   void receive_table() {

@@ -76,6 +76,7 @@ Opening Side::open(Source& source, Payment& payment, Opening own) {
   if (party.declared > kMostTableIds)
     throw UsageError(
         fmt::format("with --protocol {}, a set can have at most 2^34 ids", resources.options.protocol));
+  party.list.add_fillers(party.declared - party.census.ids);
 
   resources.monitor.begin("connect");
   Link& link = meeting.link();

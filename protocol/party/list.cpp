@@ -131,9 +131,12 @@ void List::generate(Domain domain, std::uint64_t count, ByteSpan prefix) {
   });
 }
 
-std::vector<std::uint64_t> List::add_dummies(std::uint64_t decoys, std::uint64_t fillers) {
+void List::add_fillers(std::uint64_t count) {
+  generate(Domain::filler, count, seed_.derive("fillers").bytes().first(16));
+}
+
+std::vector<std::uint64_t> List::add_decoys(std::uint64_t decoys) {
   generate(Domain::decoy, decoys, {});
-  generate(Domain::filler, fillers, seed_.derive("fillers").bytes().first(16));
   sorter_.share();
   std::vector<Bytes> told;
   told.reserve(entries_.size());

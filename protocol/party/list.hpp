@@ -48,8 +48,11 @@ class List {
   Census count();
   Census sample_again();
 
+  // Their number is a secret, so they are made before the opening, where no pause of the run shows it.
+  void add_fillers(std::uint64_t count);
+
   // Completes the list, and returns how many entries each rank has.
-  std::vector<std::uint64_t> add_dummies(std::uint64_t decoys, std::uint64_t fillers);
+  std::vector<std::uint64_t> add_decoys(std::uint64_t decoys);
 
   // This rank's entries are then taken piece by piece: parts in order, made into pieces on any thread, and
   // recorded in order.

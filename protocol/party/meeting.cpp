@@ -50,7 +50,9 @@ void Meeting::watch_link() {
 
 void Meeting::attend(const std::function<void()>& steps) {
   const auto tell_peer = [this](Status status, const std::string& reason) {
-    as_leader([&](Link& link) { link.abort(status, reason); });
+    // A peer that is up already is met within a second.
+    const bool is_news = status != Status::peer && status != Status::cancelled;
+    as_leader([&](Link& link) { link.abort(status, reason, is_news ? 1 : 0); });
   };
   try {
     steps();

@@ -13,7 +13,7 @@ Payment::Payment(const std::optional<Budget>& budget, const RunOptions& options,
   setting_ = copy_of(range_bytes(budget->dataset));
   // A mistake in the options must not leave a new ledger behind.
   check_run_options(options);
-  if (team.leads() && (cost_.epsilon != 0 || options.pad_auto)) ledger_.emplace(*budget);
+  if (team.leads() && (cost_.epsilon != 0 || options.pad_auto)) ledger_.emplace(*budget, options.stop);
 }
 
 // What has been spent, and on what, is the party's own business, so the peer gets the reason without those.
@@ -26,7 +26,7 @@ void Payment::attempt(const std::function<void(Ledger&)>& action) {
         cost_.epsilon ? "the " + cost_.role + "'s privacy budget does not allow it" : error.what();
     meeting_->as_leader([&](Link& link) {
       party_->resources.monitor.warn(std::string(error.what()) + "; telling the peer");
-      link.abort(Status::privacy, reason, true);
+      link.abort(Status::privacy, reason, kGraceSeconds);
     });
     throw;
   }
@@ -83,6 +83,7 @@ void Payment::pay_for_size() {
 }
 
 void Payment::pay(const Digest& release, std::uint64_t peer_size) {
+  if (meeting_ != nullptr) meeting_->as_leader([](const Link& link) { link.require_intact(); });
   charge(due(cost_, release, peer_size));
   is_made_ = true;
   if (meeting_ != nullptr) meeting_->as_leader([](Link& link) { link.hold_on(); });

@@ -54,7 +54,7 @@ void migrate(sqlite3* database, std::int64_t version) {
 
 }  // namespace
 
-Ledger::Ledger(Budget budget) : budget_(std::move(budget)) {
+Ledger::Ledger(Budget budget, const std::stop_token& stop) : budget_(std::move(budget)) {
   if (budget_.ledger.empty() || budget_.dataset.empty())
     throw UsageError("a budget needs a --ledger file and a --dataset name");
   const bool from_ledger = budget_.epsilon == HUGE_VAL;
@@ -67,7 +67,7 @@ Ledger::Ledger(Budget budget) : budget_(std::move(budget)) {
                     budget_.ledger, budget_.dataset));
   };
   if (from_ledger && access(budget_.ledger.c_str(), F_OK) != 0) throw no_budget();
-  database_ = open_database(budget_.ledger, true);
+  database_ = open_database(budget_.ledger, true, {.stop = stop});
   Transaction transaction(database_.get());
   migrate(database_.get(), kLedgerFormat.version_of(database_.get(), budget_.ledger));
   if (from_ledger && !recorded_budget()) {

@@ -33,7 +33,7 @@ double as_charged(double epsilon);
 class Ledger {
  public:
   // Creates the file if it is missing, and migrates an older one. Throws unless it can be written.
-  explicit Ledger(Budget budget);
+  explicit Ledger(Budget budget, const std::stop_token& stop = {});
 
   // About whatever gives this run more to spend than earlier runs had.
   std::vector<std::string> warnings() const;

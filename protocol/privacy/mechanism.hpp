@@ -70,12 +70,15 @@ class Mechanism {
     }
   }
 
-  // The values of that many members of an index.
+  // The values of that many members of an index. Both a yes and a no are drawn, so that neither a branch nor
+  // the draws depend on the coin.
   virtual void draw_values(Random& random, const ValueRule& rule, std::span<std::uint64_t> values) {
+    const std::uint64_t no_values = std::max<std::uint64_t>(rule.mask() - rule.yes_values + 1, 1);
     for (std::uint64_t& value : values) {
-      value = random.next() < rule.miss_threshold
-                  ? rule.yes_values + uniform_below(random, rule.mask() - rule.yes_values + 1)
-                  : uniform_below(random, rule.yes_values);
+      const std::uint64_t misses = 0 - static_cast<std::uint64_t>(random.next() < rule.miss_threshold);
+      const std::uint64_t yes = uniform_below(random, rule.yes_values);
+      const std::uint64_t no = rule.yes_values + uniform_below(random, no_values);
+      value = (misses & no) | (~misses & yes);
     }
   }
 

@@ -40,7 +40,9 @@ void AnswerKeeper::keep(Outcome& outcome, const InputTable& table, const TableSu
     on_answers_(std::move(all));
   }
   if (!file_) return;
-  set_earlier_aside(write(outcome, *file_));
+  const Digest checksum = write(outcome, *file_);
+  const File turn = lock_folder_of(path_);
+  set_earlier_aside(checksum);
   file_->commit();
 }
 

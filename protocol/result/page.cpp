@@ -37,8 +37,12 @@ th { font-weight: 600; overflow-wrap: anywhere; min-width: 4.5rem } th[scope=row
 </style></head><body>
 )html";
 
+// A long name is cut short, between characters.
 std::string named(std::string_view text) {
-  return "<bdi>" + (text.empty() ? "(empty)" : as_markup(text)) + "</bdi>";
+  std::size_t size = std::min<std::size_t>(text.size(), 256);
+  while (size > 0 && size < text.size() && (text[size] & 0xc0) == 0x80) --size;
+  return "<bdi>" + (text.empty() ? "(empty)" : as_markup(text.substr(0, size))) +
+         (size < text.size() ? "&hellip;" : "") + "</bdi>";
 }
 
 std::string named(const std::vector<std::string>& texts) {

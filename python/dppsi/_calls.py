@@ -8,7 +8,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from . import _core
 from ._errors import Error, UsageError
@@ -19,11 +19,26 @@ from ._result import Result, result_of
 if TYPE_CHECKING:
     from ._tables import Columns, Data, Given, Names
 
+Outcome = TypeVar("Outcome")
+
 
 def with_keywords(message: str) -> str:
     return _core.with_keywords(
         re.sub(r"--(sender-)?sum(?![\w-])", lambda flag: "sender_sums" if flag[1] else "sums", message)
     )
+
+
+def _with_role(command: str, text: str) -> tuple[str, str]:
+    """A warning's text and the role that its report will have."""
+    if command == "local":
+        role, _, rest = text.partition(": ")
+        return (rest, role) if role in ("sender", "receiver") else (text, "receiver")
+    roles = {"send": "sender", "index build": "index", "index answer": "index", "check": "", "ledger": ""}
+    return text, roles.get(command, "receiver")
+
+
+def _warn(text: str, role: str, stacklevel: int) -> None:
+    warnings.warn(f"dppsi{role and ' '}{role}: {with_keywords(text)}", stacklevel=stacklevel)
 
 
 class Call:
@@ -45,6 +60,7 @@ class Call:
         }
         self.values = as_text(command, options | ({"answers": None} if isinstance(answers, bool) else {}))
         self._tables: dict[str, Given] = {}
+        self._late_warnings: list[tuple[str, str]] = []
         self.matches: list[tuple[str, bytes, bytes]] = []
         self.should_reload: Callable[[], bool] = lambda: False
 
@@ -88,26 +104,41 @@ class Call:
         self.values |= {name: [each.encode() for each in names] for name, names in options.items() if names}
 
     def report(self) -> Any:
-        return self._run()[1]
+        return self._after_warnings(self._run()[1])
 
     def result(self) -> Result:
         call, report = self._run()
         table = self._tables.get("input") or self._tables["receiver"]
         own, senders = (report["receiver"], report["sender"]) if self._command == "local" else (report, None)
-        return result_of(call, own, senders, table.kept, table.repeats_order)
+        return self._after_warnings(result_of(call, own, senders, table.kept, table.repeats_order))
 
-    def _warn(self, text: str, role: str = "") -> None:
-        warnings.warn(f"dppsi{role and ' '}{role}: {with_keywords(text)}", stacklevel=5)
+    def _after_warnings(self, result: Outcome) -> Outcome:
+        """A warning that is made an error must not cost a result that has been paid for."""
+        try:
+            for text, role in self._late_warnings:
+                _warn(text, role, 5)
+        except Warning as warning:
+            warning.result = result  # type: ignore[attr-defined]
+            raise
+        return result
 
     def _run(self) -> tuple[_core.Call, Any]:
         heard: list[str] = []
+        told: list[tuple[str, str]] = []
+        is_unpaid = True
 
         def watch(stage: str, done: int, total: int, texts: list[str]) -> bool:
-            if self._command == "index serve":
-                for text in texts:
+            nonlocal is_unpaid
+            is_unpaid = is_unpaid and _core.is_before_payment(stage)
+            for text in [each for each in texts if each not in early]:
+                if self._command == "index serve":
                     logging.getLogger("dppsi").warning(with_keywords(text))
-            else:
-                heard.extend(texts)
+                elif is_unpaid:
+                    told.append(_with_role(self._command, text))
+                    _warn(*told[-1], 6)
+                else:
+                    heard.append(text)
+            if self._command != "index serve":
                 progress.show(stage, done, total)
             return self._stop is not None and bool(self._stop.is_set())
 
@@ -120,7 +151,7 @@ class Call:
             call = _core.Call(self._command, self.values | groups, list(self._tables))
             early = call.warnings()
             for text in early:
-                self._warn(text)
+                _warn(text, "", 5)
             for match in self.matches:
                 call.add_match(*match)
             if self._keeps_answers:
@@ -132,8 +163,7 @@ class Call:
             raise
         reports = [report["receiver"], report["sender"]] if self._command == "local" else [report]
         for each in [] if self._command == "index serve" else reports:
-            has_role = isinstance(each, dict) and "role" in each
-            for text in each["warnings"] if has_role else heard:
-                if text not in early:
-                    self._warn(text, each["role"] if has_role else "")
+            role = each["role"] if isinstance(each, dict) and "role" in each else ""
+            texts = [text for text in (each["warnings"] if role else heard) if text not in early]
+            self._late_warnings += [(text, role) for text in texts if (text, role) not in told]
         return call, report

@@ -172,11 +172,34 @@ def from_arrow(array: pa.Array, use: Use) -> pa.Array:
     return from_objects(array.to_pylist(), use)
 
 
+def _holds(wide: pa.DataType, narrow: pa.DataType) -> bool:
+    """Whether every value of one type is also a value of the other, which Arrow has promoted it to."""
+    is_a: Any = pa.types
+    if wide == narrow or is_a.is_null(narrow):
+        return True
+    if is_a.is_dictionary(narrow):
+        return _holds(getattr(wide, "value_type", wide), narrow.value_type)
+    if is_a.is_struct(narrow):
+        return all(_holds(wide.field(each.name).type, each.type) for each in narrow)
+    if narrow.num_fields > 0:
+        return all(_holds(wide.field(i).type, narrow.field(i).type) for i in range(narrow.num_fields))
+    if is_a.is_integer(narrow) and is_a.is_decimal(wide):
+        return bool(wide.precision - wide.scale >= len(str(2**narrow.bit_width)))
+    if is_a.is_integer(narrow):
+        return bool(wide.bit_width > narrow.bit_width)
+    if is_a.is_decimal(narrow):
+        return bool(is_a.is_decimal(wide) and wide.precision - wide.scale >= narrow.precision - narrow.scale)
+    # Nanoseconds reach only from the year 1677 to 2262.
+    return not ((is_a.is_timestamp(wide) or is_a.is_duration(wide)) and wide.unit == "ns")
+
+
 def common_type(one: pa.DataType, other: pa.DataType) -> pa.DataType:
-    """One that holds both, or else text."""
+    """One that holds both without loss, or else text."""
     with contextlib.suppress(pa.ArrowException):
         schemas = [pa.schema([("", kind)]) for kind in (one, other)]
-        return pa.unify_schemas(schemas, promote_options="permissive").field(0).type
+        wide = pa.unify_schemas(schemas, promote_options="permissive").field(0).type
+        if _holds(wide, one) and _holds(wide, other):
+            return wide
     return pa.large_binary() if "binary" in f"{one}{other}" else pa.large_string()
 
 

@@ -88,6 +88,9 @@ class _2803(TypedDict, total=False):
 class _2807(TypedDict, total=False):
     timeout: float
 
+class _4000(TypedDict, total=False):
+    key: Path
+
 class _6000(TypedDict, total=False):
     expect_digest: str
 
@@ -180,7 +183,7 @@ class QuotaOptions(_9800, CallOptions):
 class MatchOptions(_2803, _2807, _6000, _12006, _12107, _16000, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
     pass
 
-class AskOptions(_6000, _16000, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class AskOptions(_4000, _6000, _16000, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
     pass
 
 class AnswerOptions(_8000, _8800, _9800, _1EA07, _1EB17, CallOptions):

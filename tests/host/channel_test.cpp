@@ -9,6 +9,8 @@
 #include <thread>
 #include <vector>
 
+#include "host/net/network_channel.hpp"
+
 namespace dppsi::test {
 namespace {
 
@@ -54,6 +56,36 @@ TEST(TlsChannel, DeliversEverySendThatReturnedBeforeTheSocketFilled) {
   std::size_t received = 0;
   while (const std::size_t count = ends.second->receive(piece)) received += count;
   EXPECT_GE(received, sent);
+}
+
+TEST(TlsChannel, UpdatesItsKeysWhileBothEndsSendAndReceive) {
+  const auto ends = tls_pair();
+  const auto open = [](const Channel& end) {
+    const std::atomic<bool> cancelled = false;
+    std::unique_ptr<Connection> connection;
+    while (!connection) connection = NetworkChannel::of(end)->open(cancelled);
+    connection->records_per_key = 8;
+    return connection;
+  };
+  auto calling = std::async(std::launch::async, [&] { return open(*ends.second); });
+  const std::array connections = {open(*ends.first), calling.get()};
+  std::vector<std::byte> bytes(8 << 20);
+  for (std::size_t i = 0; i < bytes.size(); ++i) bytes[i] = static_cast<std::byte>(i % 251);
+  std::vector<std::future<void>> tasks;
+  for (const auto& connection : connections) {
+    tasks.push_back(std::async(std::launch::async, [&] { connection->send(bytes); }));
+    tasks.push_back(std::async(std::launch::async, [&] {
+      std::vector<std::byte> received(bytes.size());
+      for (std::span<std::byte> rest = received; !rest.empty();) {
+        const std::size_t count = connection->receive(rest);
+        ASSERT_GT(count, 0);
+        rest = rest.subspan(count);
+      }
+      EXPECT_TRUE(received == bytes);
+    }));
+  }
+  for (std::future<void>& task : tasks) task.get();
+  EXPECT_EQ(connections[0]->key_updates(), 64);
 }
 
 }  // namespace

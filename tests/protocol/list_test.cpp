@@ -29,7 +29,7 @@ class Listing : public testing::Test {
   }
 
   std::vector<std::string> entries() {
-    const std::uint64_t count = list_.add_dummies(0, 0)[0];
+    const std::uint64_t count = list_.add_decoys(0)[0];
     std::vector<std::string> all;
     for (Sorter::Scan scan = list_.drain(); const auto part = scan.next_part(0);) {
       const MessageBatch batch = list_.make_piece(*part).ids;

@@ -182,3 +182,28 @@ def test_sixteen_bytes_are_a_uuid():
     write_parts({"0.parquet": {"id": pa.array([b" " * 15 + b"\xff"], pa.binary(16))}})
     (example,) = json.loads(run("check t --id-type uuid --json"))["examples"]
     assert example["id"] == "20202020-2020-2020-2020-2020202020ff"
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "texts"),
+    [
+        (
+            pa.array([dt.datetime(9999, 12, 31)], pa.timestamp("us")),
+            pa.array([1], pa.timestamp("ns")),
+            ["9999-12-31 00:00:00.000000", "1970-01-01 00:00:00.000000001"],
+        ),
+        (pa.array([2**53 + 1]), pa.array([0.5]), ["9007199254740993", "0.5"]),
+        (pa.array([-1]), pa.array([2**64 - 1], pa.uint64()), ["-1", "18446744073709551615"]),
+        (pa.array([Decimal("0.12345678901234567890")]), pa.array([0.5]), ["0.12345678901234567890", "0.5"]),
+        (pa.array([[2**53 + 1]]), pa.array([[0.5]]), ["[9007199254740993]", "[0.5]"]),
+        (pa.array([7], pa.int32()), pa.array([0.5]), [7.0, 0.5]),
+        (pa.array([-1], pa.int8()), pa.array([255], pa.uint8()), [-1, 255]),
+    ],
+)
+def test_parts_of_different_types_lose_nothing(one, other, texts):
+    Path("s.csv").write_text("id\na\nb\n")
+    Path("parts").mkdir()
+    for name, column in (("a", one), ("b", other)):
+        pq.write_table(pa.table({"id": [name], "value": column}), f"parts/{name}.parquet")
+    local("parts", "out.parquet")
+    assert pq.read_table("out.parquet")["value"].to_pylist() == texts

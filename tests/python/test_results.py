@@ -191,3 +191,15 @@ def test_the_typed_keywords_are_those_of_the_table():
     root = Path(__file__).parents[2]
     made, kept = root / "build/cli/_keywords.py", root / "python/dppsi/_keywords.py"
     assert made.read_text() == kept.read_text(), f"copy {made} to {kept}"
+
+
+def test_a_warning_that_is_an_error_comes_before_the_payment_or_with_the_result():
+    ids = [f"u{i}@example.com" for i in range(50)]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        with pytest.raises(UserWarning, match="new ledger"):
+            dppsi.local(ids, ids, ledger="l.db", budget=5, pad_to=50)
+        assert dppsi.ledger("l.db") == []
+        with pytest.raises(UserWarning, match="overlap") as raised:
+            dppsi.local(ids, ["other@example.com"], exact=True)
+    assert raised.value.result.report["result_ids"] == 0

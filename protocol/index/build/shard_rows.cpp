@@ -12,7 +12,7 @@ ShardRows::ShardRows(Resources& resources, const IndexHead& head) : resources_(r
 
 void ShardRows::mask(List& list, const Key& secret) {
   constexpr std::size_t kRowsPerSlice = 2048;
-  const Places places{{list.add_dummies(0, 0)[resources_.team.rank()]}, 0, 1};
+  const Places places{{list.add_decoys(0)[resources_.team.rank()]}, 0, 1};
   // As a share of the declared size, so that a log does not show the true one.
   resources_.monitor.begin("mask", head_.shape.size);
   const double scale =

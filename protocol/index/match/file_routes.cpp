@@ -4,6 +4,7 @@
 
 #include <filesystem>
 
+#include "host/system/rescue.hpp"
 #include "protocol/index/match/routes.hpp"
 
 namespace dppsi {
@@ -49,12 +50,13 @@ class AskingRoute final : public FileRoute {
     refuse_overwrite(points_, index_);
     refuse_overwrite(points_, state_);
     if (existed_) stored_ = read_ask_state(state_);
-    repeats_ = existed_ && stored_.finished == 0;
+    repeats_ = existed_ && stored_.stage == AskState::kAsked;
     if (!repeats_) stored_ = {.seed = load<Digest>(Key::random().bytes().data())};
     file_.emplace(points_);
   }
 
   bool gives_result() const override { return false; }
+  void authenticate(const Key& key) override { key_ = key; }
   std::vector<std::string> written() const override { return {state_, points_}; }
 
   ReceiverReport run(Matcher& matcher, Source& source, const Deliver& /*deliver*/) override {
@@ -76,11 +78,11 @@ class AskingRoute final : public FileRoute {
     if (repeats_) matcher.use_probes(stored_.probes > 0);
     PointFile request = matcher.request();
     request.head.index = index.head().digest;
+    if (key_) request.head.request = request.authenticator(*key_);
     request.checksum = request.write([](ByteSpan) {});
     // The state comes first, since a response is of no use without it.
-    stored_ = {request.head.index, stored_.seed,           matcher.fingerprint(),
-               request.checksum,   matcher.party.declared, 0,
-               stored_.edition,    matcher.probes()};
+    stored_ = {request.head.index,     stored_.seed,     matcher.fingerprint(), request.checksum,
+               matcher.party.declared, AskState::kAsked, stored_.edition,       matcher.probes()};
     store_state(existed_ ? AtomicFile::Kind::state : AtomicFile::Kind::new_secret);
     request.write(*file_);
     file_->commit();
@@ -97,6 +99,7 @@ class AskingRoute final : public FileRoute {
   bool existed_;
   bool repeats_ = false;
   std::optional<AtomicFile> file_;
+  std::optional<Key> key_;
 };
 
 class FinishingRoute final : public FileRoute {
@@ -116,7 +119,14 @@ class FinishingRoute final : public FileRoute {
                                   short_name(index.head().digest), state_, short_name(stored_.index)));
     }
     const PointFile response = PointFile::read(points_, FileKind::response, resources.storage);
-    if (response.head.index != stored_.index || response.head.request != stored_.request ||
+    const bool is_pinned = stored_.stage == AskState::kPinned;
+    if (is_pinned && response.checksum != stored_.request) {
+      throw PrivacyError(fmt::format(
+          "{} has checked another response than {}, and takes no second one: a sender that may try again can "
+          "find the hidden points. Ask again, which makes a new request",
+          state_, points_));
+    }
+    if (response.head.index != stored_.index || (!is_pinned && response.head.request != stored_.request) ||
         response.head.count != stored_.declared + stored_.probes)
       throw FileError(fmt::format("{} is the response to another request than that of {}", points_, state_));
 
@@ -135,24 +145,33 @@ class FinishingRoute final : public FileRoute {
     matcher.use_probes(stored_.probes > 0);
     if (matcher.points() != response.head.count) throw_damaged(FileKind::state, state_);
     ReceiverReport report;
-    try {
-      matcher.finish(index, response, deliver, report);
-    } catch (const FailedProbes&) {
-      // So the next request is a new one. Failures of the same one would show where its probes are.
-      mark_finished(resources.monitor);
-      throw;
-    }
-    mark_finished(resources.monitor);
+    if (stored_.probes > 0 && !is_pinned) pin(response);
+    matcher.finish(index, response, deliver, report);
+    if (stored_.stage == AskState::kAsked) mark_finished(resources.monitor);
     report.bytes_sent = report.bytes_received = point_file_bytes(response.head.count);
     matcher.fill_report(index.head(), report);
     return report;
   }
 
  private:
+  // Before the check, so that neither a failure nor a crash leaves room for another try.
+  void pin(const PointFile& response) {
+    stored_.stage = AskState::kPinned;
+    stored_.request = response.checksum;
+    try {
+      store_state(AtomicFile::Kind::state);
+    } catch (const Error& error) {
+      throw_with(
+          error,
+          "; the state must record the response before it is checked, so move it to where it can be written");
+    }
+  }
+
   // The outcome is settled by now, so this must not change it.
   void mark_finished(Monitor& monitor) {
     try {
-      if (std::exchange(stored_.finished, 1) == 0) store_state(AtomicFile::Kind::state);
+      stored_.stage = AskState::kFinished;
+      store_state(AtomicFile::Kind::state);
     } catch (const Error& error) {
       monitor.warn(std::string(error.what()) + "; the next request needs another --state");
     }

@@ -42,7 +42,8 @@ void Matcher::prepare(Source& source) {
   payment_->begin(party, nullptr, {});
   party.read_and_count(source);
   rules_ = id_rules_of(party, source);
-  party.list.add_dummies(0, party.declared - party.census.ids);
+  party.list.add_fillers(party.declared - party.census.ids);
+  party.list.add_decoys(0);
   for (Sorter::Scan scan = party.list.drain(); !scan.ended();) {
     resources.monitor.check();
     for (List::Piece& piece :
@@ -65,10 +66,15 @@ void Matcher::accept(const IndexHead& index) {
     throw PeerError(fmt::format("this is another index, {}, and --expect-digest names {}",
                                 hex_of(index.digest), hex_of(*expected_)));
   }
-  if (expected_ && !index.binds_secret()) {
+  if (!index.binds_secret() && index.ids.edition() != Edition::of_1_1)
+    throw PeerError(
+        "the index has today's id rules and does not bind its secret. No build makes such an index, so it "
+        "has been altered");
+  if (!index.binds_secret()) {
     resources.monitor.warn(
-        "the index has the expected digest, and no more can be checked: it was built before release 1.2, so "
-        "its digest does not bind the secret that answers");
+        "the index says that it was built before release 1.2, so its digest does not bind the secret that "
+        "answers, and "
+        "--expect-digest cannot check a response; ask its owner for a new one");
   }
   use_probes(expected_ && index.binds_secret());
   check_same_ids(terms_of(rules_, Role::receiver), terms_of(index.ids, Role::sender));
@@ -168,6 +174,7 @@ void Matcher::fill_report(const IndexHead& index, ReceiverReport& report) {
   report.budget_spent = payment_->spent();
   report.peer_list_size = index.shape.size;
   report.probes = probes();
+  report.binds_secret = index.binds_secret();
 }
 
 }  // namespace dppsi

@@ -74,6 +74,7 @@ class OnlineRoute final : public Route {
     if (!request) request.emplace(matcher.request());
     request->head.index = head.digest;
 
+    resources.storage.reserve(point_file_bytes(request->head.count), "the response");
     resources.monitor.begin("query");
     talk.send(value_bytes(Call{Call::Kind::query, request->head.count}));
     talk.await_verdict();
@@ -107,9 +108,8 @@ class OnlineRoute final : public Route {
     throw PeerError(
         again ? fmt::format("the connection to the peer was lost, and did not come back in {:g} s{}",
                             patience, advice())
-              : fmt::format("timed out after {:g} s with no connection to the peer; check the address, or "
-                            "raise --timeout",
-                            patience));
+              : fmt::format("timed out after {:g} s with no connection to the peer; {}", patience,
+                            NetworkChannel::of(*channel_)->why_unconnected()));
   }
 
   std::string advice() const {

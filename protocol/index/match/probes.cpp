@@ -56,7 +56,7 @@ void Probes::check(const PointFile& response, const IndexHead& index) const {
         std::ranges::equal(expected, value_bytes(given));
   }
   if (!all_right) {
-    throw FailedProbes(
+    throw PeerError(
         fmt::format("the response was not made with the secret of index {}, so there is no result: its "
                     "sender is faulty or cheats",
                     short_name(index.digest)));

@@ -9,10 +9,6 @@ namespace dppsi {
 
 constexpr std::uint16_t kProbes = 64;
 
-struct FailedProbes : PeerError {
-  using PeerError::PeerError;
-};
-
 class Probes {
  public:
   Probes() = default;

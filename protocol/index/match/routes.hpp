@@ -13,6 +13,10 @@ class Route {
   virtual Edition edition() const { return kEdition; }
   virtual bool gives_result() const { return true; }
 
+  virtual void authenticate(const Key& /*key*/) {
+    throw UsageError("only a request file is authenticated in this way");
+  }
+
   // Those that it reads or writes, and those that it may write.
   virtual std::vector<std::string> files() const = 0;
   virtual std::vector<std::string> written() const = 0;
@@ -27,12 +31,16 @@ std::unique_ptr<Route> finishing_route(const std::string& index, const std::stri
                                        const std::string& response);
 
 struct AskState {
+  // After either, another list may take the file's name. Once pinned, `request` is the checksum of the one
+  // response that the state may check.
+  enum Stage : std::uint32_t { kAsked, kFinished, kPinned };
+
   Digest index{};
   Digest seed{};
   Digest fingerprint{};  // of the list
   Digest request{};
   std::uint64_t declared = 0;
-  std::uint32_t finished = 0;                                    // so another list may take the file's name
+  Stage stage = kAsked;
   std::uint16_t edition = static_cast<std::uint16_t>(kEdition);  // 0 from release 1.1
   std::uint16_t probes = 0;  // in the request, beside the declared entries
 };

@@ -1,11 +1,25 @@
 // Answers a request that came as a file.
 #include <fmt/core.h>
+#include <sodium.h>
 
 #include "host/system/precious.hpp"
 #include "protocol/index/serve/responder.hpp"
 
 namespace dppsi {
 namespace {
+
+void authenticate(const PointFile& points, const std::string& name, const Partner& partner,
+                  Monitor& monitor) {
+  if (!partner.key || points.head.request == Digest{}) {
+    monitor.warn(fmt::format("{} is charged to '{}', but anyone could have written it; {}", name,
+                             partner.name,
+                             partner.key ? "`dppsi index ask --key` shows who did"
+                                         : "only a partner with a key can show that it did"));
+  } else if (sodium_memcmp(points.authenticator(*partner.key).data(), points.head.request.data(),
+                           sizeof(Digest)) != 0) {
+    throw PeerError(fmt::format("{} was not written with the key of partner '{}'", name, partner.name));
+  }
+}
 
 void answer_file(Responder& responder, const Partner& partner, const std::string& request,
                  AtomicFile& response, const std::string& secret) {
@@ -16,9 +30,11 @@ void answer_file(Responder& responder, const Partner& partner, const std::string
                                 request, short_name(points.head.index), secret,
                                 short_name(responder.index())));
   }
+  if (!partner.name.empty()) authenticate(points, request, partner, monitor);
   monitor.begin("mask", points.head.count);
   responder
-      .respond(partner, std::move(points), request, {}, [&](std::uint64_t count) { monitor.advance(count); })
+      .respond(partner, std::move(points), request, responder.resources.options.stop,
+               [&](std::uint64_t count) { monitor.advance(count); })
       .write(response);
   response.commit();
 }

@@ -4,8 +4,10 @@
 #include <fmt/chrono.h>
 #include <unistd.h>
 
+#include <filesystem>
 #include <nlohmann/json.hpp>
 
+#include "host/formats/display.hpp"
 #include "host/system/precious.hpp"
 
 namespace dppsi {
@@ -31,7 +33,7 @@ std::string line_of(const LogEvent& event) {
   if (event.unit != nullptr) json[event.unit] = event.amount;
   if (!event.reason.empty()) json["reason"] = event.reason;
   if (!event.address.empty()) json["address"] = event.address;
-  return json.dump(-1, ' ', false, nlohmann::ordered_json::error_handler_t::replace) + "\n";
+  return printable_json(json.dump(-1, ' ', false, nlohmann::ordered_json::error_handler_t::replace)) + "\n";
 }
 
 }  // namespace
@@ -44,37 +46,40 @@ EventLog::EventLog(std::string path, std::function<void(const std::string&)> war
 void EventLog::reopen() {
   if (path_.empty()) return;
   if (path_ != "-") refuse_precious(path_);
-  File file = path_ == "-" ? File(fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0), "standard output")
-                           : File(path_, O_WRONLY | O_CREAT | O_APPEND, 0640);
+  // A named pipe that is opened for writing alone waits for a reader.
+  std::error_code ignored;
+  const int access =
+      std::filesystem::is_fifo(path_, ignored) && !path_.starts_with("/dev/") ? O_RDWR : O_WRONLY;
+  auto spool =
+      std::make_shared<Spool>(path_ == "-" ? File(fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0), "standard output")
+                                           : File(path_, access | O_CREAT | O_APPEND, 0640));
   const std::lock_guard lock(mutex_);
-  file_ = std::move(file);
+  spool_.swap(spool);
 }
 
-void EventLog::put(const LogEvent& event) {
-  if (!file_) return;
-  const off_t size = lseek(file_.descriptor(), 0, SEEK_END);
-  try {
-    file_.write(range_bytes(line_of(event)));
-    failing_ = false;
-  } catch (const Error& error) {
-    // Half a line would spoil the next one too.
-    if (size >= 0) std::ignore = ftruncate(file_.descriptor(), size);
-    ++counts_["log_failed"][""].events;
-    if (!std::exchange(failing_, true)) warn_(std::string("the log is losing lines: ") + error.what());
-  }
+void EventLog::put(const std::string& lines, std::unique_lock<std::mutex>& lock) {
+  const std::shared_ptr<Spool> spool = spool_;
+  lock.unlock();
+  if (!spool || lines.empty()) return;
+  const Spool::Loss loss = spool->put(lines);
+  lock.lock();
+  if (loss.count > 0) counts_["log_failed"][""].events += loss.count;
+  const bool is_news = !std::exchange(failing_, loss.count > 0) && failing_;
+  lock.unlock();
+  if (is_news) warn_("the log is losing lines: " + loss.cause);
 }
 
 void EventLog::write(const LogEvent& event) {
-  const std::lock_guard lock(mutex_);
+  std::unique_lock lock(mutex_);
   Count& count = counts_[event.name][event.partner];
   count = {count.events + 1, count.amount + event.amount};
-  put(event);
+  put(line_of(event), lock);
 }
 
 bool EventLog::write_some(const LogEvent& event, bool of_a_stranger) {
   const LineRate rate = of_a_stranger ? kStrangersLines : kReceiversLines;
   const Source source(of_a_stranger ? "stranger" : event.name, event.partner);
-  const std::lock_guard lock(mutex_);
+  std::unique_lock lock(mutex_);
   ++counts_[source.first][source.second].events;
   Allowance& allowance = allowances_.try_emplace(source, Allowance{rate.burst}).first->second;
   allowance.lines =
@@ -85,20 +90,22 @@ bool EventLog::write_some(const LogEvent& event, bool of_a_stranger) {
     return false;
   }
   --allowance.lines;
-  put_skipped(source, allowance);
-  put(event);
+  std::string lines = line_of_skipped(source, allowance);
+  put(lines += line_of(event), lock);
   return true;
 }
 
-void EventLog::put_skipped(const Source& source, Allowance& allowance) {
-  if (allowance.skipped == 0) return;
-  put({"skipped", source.second, "lines", std::exchange(allowance.skipped, 0),
-       "too many of the kind '" + source.first + "'"});
+std::string EventLog::line_of_skipped(const Source& source, Allowance& allowance) {
+  if (allowance.skipped == 0) return {};
+  return line_of({"skipped", source.second, "lines", std::exchange(allowance.skipped, 0),
+                  "too many of the kind '" + source.first + "'"});
 }
 
 void EventLog::tell_skipped() {
-  const std::lock_guard lock(mutex_);
-  for (auto& [source, allowance] : allowances_) put_skipped(source, allowance);
+  std::unique_lock lock(mutex_);
+  std::string lines;
+  for (auto& [source, allowance] : allowances_) lines += line_of_skipped(source, allowance);
+  put(lines, lock);
 }
 
 EventLog::Counts EventLog::counts() const {

@@ -4,8 +4,8 @@
 #include <map>
 #include <mutex>
 
-#include "host/system/file.hpp"
 #include "host/system/monitor.hpp"
+#include "host/system/spool.hpp"
 
 namespace dppsi {
 
@@ -52,13 +52,14 @@ class EventLog {
   };
   using Source = std::pair<std::string, std::string>;  // an event's kind, and its partner
 
-  void put(const LogEvent& event);
-  void put_skipped(const Source& source, Allowance& allowance);
+  // Releases the lock first.
+  void put(const std::string& lines, std::unique_lock<std::mutex>& lock);
+  static std::string line_of_skipped(const Source& source, Allowance& allowance);
 
   const std::string path_;
   const std::function<void(const std::string&)> warn_;
   mutable std::mutex mutex_;
-  File file_;
+  std::shared_ptr<Spool> spool_;
   bool failing_ = false;
   Counts counts_;
   std::map<Source, Allowance> allowances_;

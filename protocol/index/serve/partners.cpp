@@ -32,6 +32,28 @@ class PartnersFile {
     return partners;
   }
 
+  Revocation revocation_of(const std::vector<Partner>& earlier) const {
+    Revocation revocation;
+    const toml::table all = parse();
+    for (Partner partner : earlier) {
+      const toml::node* entry = all.get(partner.name);
+      try {
+        const Partner now = entry != nullptr ? partner_from(partner.name, *entry) : partner;
+        if (entry == nullptr || !now.has_the_proof_of(partner)) {
+          revocation.reasons[partner.name] =
+              entry == nullptr ? "it is no longer listed" : "its key or name has changed";
+          continue;
+        }
+        if (now.max_queries)
+          partner.max_queries = std::min(*now.max_queries, partner.max_queries.value_or(UINT64_MAX));
+      } catch (const Error&) {  // NOLINT(bugprone-empty-catch): a faulty entry changes nothing, and read()
+                                // reports it
+      }
+      revocation.left.push_back(partner);
+    }
+    return revocation;
+  }
+
  private:
   // The parser's own words may quote the file, which by mistake may be a key.
   toml::table parse() const {
@@ -106,6 +128,10 @@ class PartnersFile {
 
 std::vector<Partner> read_partners(const std::string& path) {
   return PartnersFile(path).read();
+}
+
+Revocation revocation_by(const std::string& path, const std::vector<Partner>& earlier) {
+  return PartnersFile(path).revocation_of(earlier);
 }
 
 const Partner* find_partner(const std::vector<Partner>& partners, const std::string& name) {

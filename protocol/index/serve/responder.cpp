@@ -29,7 +29,7 @@ Responder::Responder(const AnswerOptions& options, StoredSecret stored)
   for (const std::string& warning : quota.warnings()) resources.monitor.warn(warning);
 }
 
-void Responder::admit(const Partner& partner, std::uint64_t ids) const {
+void Responder::admit(const Partner& partner, std::uint64_t ids) {
   const std::uint64_t most = resources.options.max_peer_size.value_or(kMostTableIds);
   if (ids > most)
     throw PrivacyError(fmt::format("a request of {} ids is over the --max-peer-size of {}", ids, most));
@@ -41,7 +41,7 @@ PointFile Responder::respond(const Partner& partner, PointFile request, const st
                              const std::function<void(std::uint64_t)>& after_turn) {
   const std::uint64_t count = request.head.count;
   admit(partner, count);
-  if (quota.charge(partner, request.checksum, count)) {
+  if (quota.charge(partner, request.checksum, count, stop)) {
     log.write({"query", partner.name, "ids", count});
   } else {
     log.write_some({"repeat", partner.name, "repeated_ids", count});

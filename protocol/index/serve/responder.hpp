@@ -24,7 +24,7 @@ class Responder {
   }
 
   // Throws a PrivacyError for a request that is too long, whatever it holds.
-  void admit(const Partner& partner, std::uint64_t ids) const;
+  void admit(const Partner& partner, std::uint64_t ids);
 
   // `after_turn` is told how many points were masked, and may throw.
   PointFile respond(const Partner& partner, PointFile request, const std::string& name,

@@ -57,7 +57,7 @@ class Server {
     doorman_.on_refusal = [this](const std::string& reason, const std::string& address) {
       responder_.log.write_some({.name = "refused", .reason = reason, .address = address}, true);
     };
-    adopt(admission_);
+    adopt(Admission(admission_));
   }
 
   AnswerReport run() {
@@ -84,55 +84,66 @@ class Server {
   }
 
  private:
-  void adopt(Admission next) {
+  void adopt(const Admission& next) {
     if (!options_.partners.empty()) {
       responder_.quota.list(next.partners);
       if (next.partners.empty()) responder_.warn(options_.partners + " lists no partner, so nobody can call");
     }
     doorman_.use(next.tls);
     seats_.end_if([&](const Visit& visit) { return visit.guest() && !next.tls->knows(*visit.guest()); });
-    for (const Partner& partner : admission_.partners) {
-      if (next.tls->knows(partner)) continue;
-      const bool is_removed = find_partner(next.partners, partner.name) == nullptr;
-      responder_.log.write({.name = "revoked",
-                            .partner = partner.name,
-                            .reason = is_removed ? "it is no longer listed" : "its key or name has changed"});
-    }
     const std::lock_guard lock(mutex_);
-    admission_ = std::move(next);
+    admission_ = next;
   }
 
-  // A log that cannot be opened must not keep a partner from being cut off.
+  // It needs nothing but the file's own text, so no other failure can keep a partner from being cut off.
+  void revoke() {
+    if (options_.partners.empty()) return;
+    Revocation revocation = revocation_by(options_.partners, admission_.partners);
+    {
+      const std::lock_guard lock(mutex_);
+      admission_.partners = std::move(revocation.left);
+    }
+    seats_.end_if([&](const Visit& visit) { return revocation.reasons.contains(visit.partner()); });
+    for (const auto& [name, reason] : revocation.reasons)
+      responder_.log.write({.name = "revoked", .partner = name, .reason = reason});
+  }
+
   void reload() {
-    const auto attempt = [this](const char* kept, const std::function<void()>& step) {
+    std::string failures;
+    const auto attempt = [&](const char* kept, const std::function<void()>& step) {
       try {
         step();
       } catch (const Error& error) {
         responder_.log.write({.name = "reload_failed", .reason = error.what()});
         responder_.warn(fmt::format("kept the old {}: {}", kept, error.what()));
+        failures += (failures.empty() ? "" : "; ") + std::string(error.what());
       }
     };
     responder_.log.tell_skipped();
     attempt("log", [this] { responder_.log.reopen(); });
     attempt("settings", [this] {
+      revoke();
       adopt(Admission(network_, options_.partners));
       responder_.log.write({"reload", "", "partners", admission_.partners.size()});
     });
+    if (options_.on_reload) options_.on_reload(failures);
   }
 
   Partner terms_of(const Guest& guest) const {
     const std::lock_guard lock(mutex_);
-    if (!admission_.tls->knows(guest)) throw PeerError("the partner is no longer listed");
-    return *find_partner(admission_.partners, guest.name);
+    const Partner* partner = find_partner(admission_.partners, guest.name);
+    if (partner == nullptr || !partner->has_the_proof_of(guest))
+      throw PeerError("the partner is no longer listed");
+    return *partner;
   }
 
-  Page page_at(const std::string& path) const {
+  Page page_at(const std::string& path) {
     if (path == "/metrics")
       return metrics_page(
           {hex_of(responder_.index()), responder_.log.counts(), seats_.taken(), responder_.quota.report()});
     if (path != "/health" && path != "/healthz") return {404, "there are /metrics and /health\n"};
     index_.require_unchanged();
-    responder_.quota.report();
+    responder_.quota.require_working();
     return {200, "ok\n"};
   }
 

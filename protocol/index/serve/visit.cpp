@@ -44,17 +44,28 @@ void Visit::attend() noexcept {
     } catch (const Silence&) {         // NOLINT(bugprone-empty-catch): one that is busy masking calls again
     } catch (const Cancelled&) {       // NOLINT(bugprone-empty-catch): the server has ended the visit
     } catch (const Error& error) {
-      Responder& responder = service_.responder;
-      if (responder.note_refusal(partner(), error, address_))
-        responder.warn(
-            fmt::format("refused {}: {}", partner().empty() ? "a receiver" : partner(), error.what()));
-      set_served(false);
-      if (!sending_) talk_.refuse(error);
+      refuse(error);
+    } catch (const std::exception& error) {
+      refuse(ResourceError(std::string("an unexpected failure: ") + error.what()));
+    } catch (...) {
+      refuse(ResourceError("an unexpected failure"));
     }
-  } catch (...) {  // NOLINT(bugprone-empty-catch): the receiver is gone or memory ran out, and others go on
+  } catch (...) {  // NOLINT(bugprone-empty-catch): the receiver could not be told, and others go on
   }
   talk_.close();
   over_ = true;
+}
+
+void Visit::refuse(const Error& error) {
+  Responder& responder = service_.responder;
+  if (responder.note_refusal(partner(), error, address_))
+    responder.warn(fmt::format("refused {}: {}", partner().empty() ? "a receiver" : partner(), error.what()));
+  set_served(false);
+  if (!sending_) talk_.refuse(error);
+}
+
+Partner Visit::terms() const {
+  return partner().empty() ? Partner() : service_.terms_of(*guest_);
 }
 
 void Visit::converse() {
@@ -68,7 +79,7 @@ void Visit::converse() {
     if (call.kind != Call::Kind::download || call.number > index_bytes(head.shape))
       throw_violation("a call of an unknown kind, or past the end of the index");
     service_.responder.log.write_some(
-        {"download", partner(), "bytes", index_bytes(head.shape) - call.number});
+        {"download", terms().name, "bytes", index_bytes(head.shape) - call.number});
     talk_.send(value_bytes(Verdict()));
     sending_ = true;
     send_index(call.number);
@@ -89,7 +100,6 @@ void Visit::send_index(std::uint64_t offset) {
 // The terms are asked for twice, since a reload may come while the points do.
 void Visit::answer(std::uint64_t count) {
   Responder& responder = service_.responder;
-  const auto terms = [this] { return partner().empty() ? Partner() : service_.terms_of(*guest_); };
   responder.admit(terms(), count);
   talk_.send(value_bytes(Verdict()));
   PointFile request = talk_.receive_points(FileKind::request, {.index = responder.index(), .count = count},

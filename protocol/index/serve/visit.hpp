@@ -38,6 +38,8 @@ class Visit {
 
  private:
   void attend() noexcept;
+  void refuse(const Error& error);
+  Partner terms() const;  // throws for a partner that is no longer listed
   void converse();
   void send_index(std::uint64_t offset);
   void answer(std::uint64_t count);
