@@ -70,10 +70,10 @@ void Session::greet(std::uint64_t answer_bits) {
       peer.terms = std::bit_cast<TermsBytes>(state.record().peer_terms);
     } else {
       peer = link.wait_for_hello();
+      is_greeted_ = true;
     }
   });
   peer = team_.from_leader(peer);
-  is_greeted_ = true;
 }
 
 void Session::check_peer_sizes() const {

@@ -15,10 +15,12 @@ class Proxy:
 
     Connections whose numbers are in `stalled` carry nothing, and those past `most` are refused. `rate` is in
     bytes a second, for each direction of each connection. With a trap, `change(kind, n, payload)` gives
-    what is passed on for the n-th frame of a kind.
+    what is passed on for the n-th frame of a kind. As a cheater would, it then leaves the digests out,
+    unless `is_accident`.
     """
 
     def __init__(self, target, trap=None, delay=0.0, port=0, most=1000, rate=float("inf"), change=None):
+        self.is_accident = False
         self.target, self.trap, self.delay, self.rate = target, trap, delay, rate
         self.trapped, self.flowing = threading.Event(), threading.Event()
         self.flowing.set()
@@ -77,6 +79,8 @@ class Proxy:
             kind, size, number = wire.HEADER.unpack(header)
             if len(payload := stream.read(size)) < size:
                 return
+            if self.change and not self.is_accident and (kind, size) == (wire.ACK, 32):
+                continue
             if kind != wire.ACK:
                 self.frames.append((side, kind, number, payload))
             if not self.trapped.is_set() and self.trap == (kind, sum(f[1] == kind for f in self.frames)):

@@ -130,6 +130,7 @@ def test_cheating_on_a_few_points_is_caught_as_often_as_the_docs_say():
         assert status in (0, 4)
         caught += status == 4
     assert caught / 80 == pytest.approx(1 - (1 - 4 / 400) ** 64, abs=0.3)
+    run(f"{ASK} {flag}")
     Path("a").write_bytes(respond(()))
     run(FINISH)
     assert output() == expected

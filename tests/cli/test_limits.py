@@ -48,7 +48,7 @@ def test_the_sender_does_not_pay_for_a_table_that_the_receiver_has_no_room_for(p
     port = free_port()
     sending = sender(
         port,
-        f"--protocol {protocol} --pad-to 16000000 --epsilon 30 --ledger l.db --budget 99 --memory-limit 1G",
+        f"--protocol {protocol} --pad-to 16000000 --epsilon 20 --ledger l.db --budget 99 --memory-limit 1G",
     )
 
     def little_disk():

@@ -107,7 +107,7 @@ def test_a_huge_declared_size_takes_no_memory(role):
         listening_receiver(flags) if role == 1 else (port := free_port(), sender(port, f"{OT} {flags}"))
     )
     peer = ot_peer.Run(port)
-    peer.open(role, 2**34)
+    peer.open(role, 2**26 if role == 1 else 2**34)  # a receiver sets room aside for the table
     peer.send(
         ot_peer.BASE,
         b"".join(ot_peer.group("core_ristretto255_random") for _ in range(1024 if role == 1 else 1)),

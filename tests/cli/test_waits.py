@@ -88,6 +88,7 @@ def test_a_changed_byte_gives_no_result(kind):
         return bytes([payload[0] ^ 1]) + payload[1:] if of_kind == kind else payload
 
     with Proxy(port, trap=(0, 0), change=change) as proxy:
+        proxy.is_accident = True
         sender(port, "--ledger l.db --budget 9")
         receiver(proxy.port).ends(4, "changed on its way")
     assert_no_output()

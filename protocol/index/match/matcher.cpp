@@ -72,9 +72,8 @@ void Matcher::accept(const IndexHead& index) {
         "has been altered");
   if (!index.binds_secret()) {
     resources.monitor.warn(
-        "the index says that it was built before release 1.2, so its digest does not bind the secret that "
-        "answers, and "
-        "--expect-digest cannot check a response; ask its owner for a new one");
+        "the index says that it was built before release 1.2, so its digest does not bind the secret that answers. "
+        "--expect-digest compares the digest, and no more can be checked; ask its owner for a new index");
   }
   use_probes(expected_ && index.binds_secret());
   check_same_ids(terms_of(rules_, Role::receiver), terms_of(index.ids, Role::sender));

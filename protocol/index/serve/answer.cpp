@@ -13,7 +13,7 @@ void authenticate(const PointFile& points, const std::string& name, const Partne
   if (!partner.key || points.head.request == Digest{}) {
     monitor.warn(fmt::format("{} is charged to '{}', but anyone could have written it; {}", name,
                              partner.name,
-                             partner.key ? "`dppsi index ask --key` shows who did"
+                             partner.key ? "a request that is asked with --key shows who did"
                                          : "only a partner with a key can show that it did"));
   } else if (sodium_memcmp(points.authenticator(*partner.key).data(), points.head.request.data(),
                            sizeof(Digest)) != 0) {
