@@ -20,7 +20,8 @@ include(cmake/cuda.cmake)
 
 # The command and the Python module see only what the library exports. They have their own copy of these objects: the
 # options, the job, and the helpers that those need.
-file(GLOB front_sources CONFIGURE_DEPENDS host/arrow/*.cpp host/formats/display.cpp host/formats/endings.cpp host/formats/folder.cpp
+file(GLOB front_sources CONFIGURE_DEPENDS host/arrow/*.cpp host/formats/commits.cpp host/formats/display.cpp
+     host/formats/endings.cpp host/formats/file_tree.cpp host/formats/folder.cpp
      host/formats/manifest.cpp host/formats/packer.cpp host/formats/settings_file.cpp host/random/random.cpp
      host/sort/storage.cpp host/system/file.cpp host/system/machine.cpp host/system/precious.cpp host/system/rescue.cpp
      host/system/spool.cpp protocol/job/*.cpp protocol/options/*.cpp)

@@ -21,12 +21,20 @@ std::string budget_line(const std::optional<double>& spent) {
   return spent ? line("budget spent", fmt::format("{:g} so far", *spent)) : "";
 }
 
-std::string placeholder_line(const RowCounts& counts) {
+std::string joined(const std::vector<std::string>& names) {
+  std::string text;
+  for (std::size_t i = 0; i < std::min<std::size_t>(names.size(), 12); ++i)
+    text += (i == 0 ? "" : ", ") + names[i];
+  return names.size() > 12 ? fmt::format("{}, ... ({} in all)", text, names.size()) : text;
+}
+
+std::string skipped_lines(const RowCounts& counts) {
   std::string text;
   for (const auto& [cause, count] : counts.placeholders)
     text += (text.empty() ? "" : ", ") + whole(count) + " " + cause;
   std::ranges::replace(text, '_', ' ');
-  return text.empty() ? "" : line("placeholders", text + "; skipped");
+  return (text.empty() ? "" : line("placeholders", text + "; skipped")) +
+         (counts.skipped_files.empty() ? "" : line("skipped files", joined(counts.skipped_files)));
 }
 
 std::string ids_lines(const Report& report) {
@@ -34,7 +42,7 @@ std::string ids_lines(const Report& report) {
   return line("ids", fmt::format("{} distinct in {} rows; {} repeated, {} empty, {} invalid",
                                  whole(report.ids), whole(counts.rows), whole(counts.repeated),
                                  whole(counts.empty), whole(counts.invalid))) +
-         placeholder_line(counts);
+         skipped_lines(counts);
 }
 
 std::string senders_privacy_line(const std::optional<double>& epsilon) {
@@ -77,13 +85,6 @@ std::string common_lines(const Report& report) {
          line("traffic",
               fmt::format("{} sent, {} received", bytes(report.bytes_sent), bytes(report.bytes_received))) +
          warning_lines(report.warnings);
-}
-
-std::string joined(const std::vector<std::string>& names) {
-  std::string text;
-  for (std::size_t i = 0; i < std::min<std::size_t>(names.size(), 12); ++i)
-    text += (i == 0 ? "" : ", ") + names[i];
-  return names.size() > 12 ? fmt::format("{}, ... ({} in all)", text, names.size()) : text;
 }
 
 std::string shape_lines(const TableSummary& summary) {
@@ -283,7 +284,7 @@ std::string describe(const TableSummary& summary) {
       (summary.phone_rules.empty() ? "" : line("phone rules", summary.phone_rules)) + "Counts\n" +
       line("rows", whole(counts.rows)) + line("distinct ids", whole(summary.ids)) +
       line("repeated ids", whole(counts.repeated)) + line("empty ids", whole(counts.empty)) +
-      line("invalid ids", whole(counts.invalid)) + placeholder_line(counts) + shape_lines(summary) +
+      line("invalid ids", whole(counts.invalid)) + skipped_lines(counts) + shape_lines(summary) +
       "Some ids, before and after normalising\n";
   for (const auto& [before, after] : summary.examples)
     text += fmt::format("  \"{:.100}\" -> \"{:.100}\"\n", visible(before), visible(after));

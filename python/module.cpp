@@ -12,6 +12,7 @@
 #include "host/formats/display.hpp"
 #include "host/system/machine.hpp"
 #include "protocol/options/given.hpp"
+#include "python/formats.hpp"
 #include "python/tables.hpp"
 
 namespace dppsi::python {
@@ -61,7 +62,8 @@ class Call {
     settings_.combine.answers.push_back({name, text_of(file), text_of(answers)});
   }
 
-  std::string run(const Tables& tables, const nb::callable& watch, const nb::callable& should_reload) {
+  std::string run(const Tables& tables, const nb::callable& watch, const nb::callable& should_reload,
+                  const nb::object& package_formats) {
     Caller caller(watch);
     options::Settings settings = std::exchange(settings_, {});
     RunOptions& run = settings.run;
@@ -84,11 +86,12 @@ class Call {
       caller.ask([&] { answer = nb::cast<bool>(should_reload()); });
       return answer;
     };
-    const std::unique_ptr<job::Parquet> parquet = parquet_support(caller, run.stop);
+    if (gives_rows && !settings.table.paths.empty()) settings.output.stream = file_rows_.get();
+    const auto formats = formats_of(package_formats, caller, run.stop, kept_);
     std::string report;
     caller.run([&] {
       outcome_ = job::run(std::move(settings),
-                          {.parquet = parquet.get(), .on_rows = [this](auto rows) { mask_->add(rows); }});
+                          {.formats = formats.get(), .on_rows = [this](auto rows) { mask_->add(rows); }});
       report = job::to_json(outcome_);
     });
     return report;
@@ -101,8 +104,9 @@ class Call {
   }
 
   // A stream for each run of batches that had the same types.
-  std::vector<nb::capsule> rows() const {
+  std::vector<nb::capsule> rows() {
     std::vector<nb::capsule> streams;
+    if (file_rows_) streams.push_back(capsule_of(std::exchange(file_rows_, {})));
     for (std::size_t part = 0; kept_ && part < kept_->parts(); ++part)
       streams.push_back(capsule_of(kept_->stream(part, mask_)));
     return streams;
@@ -121,6 +125,7 @@ class Call {
   job::Outcome outcome_;
   std::shared_ptr<RowStore> kept_;
   std::shared_ptr<RowMask> mask_ = std::make_shared<RowMask>();
+  OwnedStream file_rows_;  // of a text file
   std::string answers_;
 };
 
@@ -139,8 +144,8 @@ int run_command(const std::vector<nb::bytes>& words) {
   const std::stop_token stop = cli::handle_signals();
   const nb::object nobody = nb::none();
   Caller caller(nobody);
-  const std::unique_ptr<job::Parquet> parquet = parquet_support(caller, stop);
-  const cli::Program program{.platform = {.parquet = parquet.get()}};
+  const auto formats = formats_of(nb::module_::import_("dppsi.formats").attr("Formats")(), caller, stop);
+  const cli::Program program{.platform = {.formats = formats.get()}};
   cli::Ending ending;
   caller.run([&] { ending = cli::run_program(static_cast<int>(argv.size()), argv.data(), program, stop); });
   return cli::conclude(program, ending);
@@ -181,5 +186,6 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param): the 
              [](std::string_view text) { return dppsi::printable(dppsi::options::with_keywords(text)); });
   module.def("stage_label", dppsi::cli::stage_label);
   module.def("is_before_payment", is_before_payment);
+  bind_format_helpers(module);
   module.attr("version") = DPPSI_VERSION;
 }

@@ -59,59 +59,6 @@ class Reader final : public TableReader {
   std::shared_ptr<RowStore> store_;
 };
 
-nb::list bytes_of(const std::vector<std::string>& texts) {
-  nb::list list;
-  for (const std::string& text : texts) list.append(nb::bytes(text.data(), text.size()));
-  return list;
-}
-
-class ParquetSupport final : public job::Parquet {
- public:
-  ParquetSupport(Caller& caller, std::stop_token stop) : caller_(caller), stop_(std::move(stop)) {}
-
-  std::shared_ptr<TableReader> reader(const std::vector<std::string>& paths,
-                                      const std::vector<std::string>& parts) override {
-    nb::handle table;
-    caller_.ask([&] {
-      const nb::object made = in_module("Parts")(bytes_of(paths), bytes_of(parts));
-      kept_.append(made);
-      table = made;
-    });
-    return reader_of(table, caller_);
-  }
-
-  void write(OwnedStream stream, const Write& write) override {
-    with_sink(write,
-              [&](nb::handle sink) { in_module("write_stream")(capsule_of(std::move(stream)), sink); });
-  }
-
-  void write(TableReader& input, const RowMask& rows, const Write& write) override {
-    with_sink(write, [&](nb::handle sink) {
-      in_module("write_rows")(static_cast<Reader&>(input).table,
-                              nb::bytes(rows.bits.data(), rows.bits.size()), sink);
-    });
-  }
-
- private:
-  static nb::object in_module(const char* name) { return nb::module_::import_("dppsi._parquet").attr(name); }
-
-  // After a failure, the Python object may flush later than this call.
-  void with_sink(const Write& write, const std::function<void(nb::handle)>& use) {
-    const auto held = std::make_shared<Write>(write);
-    caller_.ask([&] {
-      use(nb::cpp_function([weak = std::weak_ptr(held), stop = stop_](const nb::bytes& bytes) {
-        const auto target = weak.lock();
-        if (target && stop.stop_requested()) throw Cancelled();
-        if (target) (*target)({bytes.c_str(), bytes.size()});
-      }));
-    });
-  }
-
-  Caller& caller_;
-  std::stop_token stop_;
-  nb::list kept_;
-};
-
 }  // namespace
 
 std::shared_ptr<TableReader> reader_of(nb::handle table, Caller& caller, std::shared_ptr<RowStore> store) {
@@ -124,8 +71,8 @@ nb::capsule capsule_of(OwnedStream stream) {
           [](void* held) noexcept { delete static_cast<OwnedStream*>(held); }};
 }
 
-std::unique_ptr<job::Parquet> parquet_support(Caller& caller, const std::stop_token& stop) {
-  return std::make_unique<ParquetSupport>(caller, stop);
+nb::handle table_behind(TableReader& reader) {
+  return static_cast<Reader&>(reader).table;
 }
 
 }  // namespace dppsi::python

@@ -1,8 +1,8 @@
-// Tables that Python reads and writes, behind the library's and the job's interfaces. They cross as Arrow
+// Tables that Python reads, behind the library's interface. They cross as Arrow
 // streams.
 #pragma once
 
-#include "protocol/job/tables.hpp"
+#include "host/arrow/row_store.hpp"
 #include "python/caller.hpp"
 
 namespace dppsi::python {
@@ -14,7 +14,7 @@ std::shared_ptr<TableReader> reader_of(nb::handle table, Caller& caller,
 // What pyarrow.RecordBatchReader._import_from_c_capsule() takes.
 nb::capsule capsule_of(OwnedStream stream);
 
-// Parquet through dppsi._parquet. It is made and destroyed with the GIL.
-std::unique_ptr<job::Parquet> parquet_support(Caller& caller, const std::stop_token& stop);
+// Of a reader from reader_of().
+nb::handle table_behind(TableReader& reader);
 
 }  // namespace dppsi::python

@@ -64,9 +64,7 @@ void write_hex(std::string_view bytes, bool as_uuid, std::string& out) {
                        static_cast<std::uint8_t>(bytes[i]));
 }
 
-}  // namespace
-
-CellWriter cell_writer(const ArrowType& column, CellUse use) {
+CellWriter plain_writer(const ArrowType& column, CellUse use) {
   const ArrowType& type = column.values();
   const std::string& format = type.format;
   const bool is_id = use <= CellUse::uuid;
@@ -119,6 +117,20 @@ CellWriter cell_writer(const ArrowType& column, CellUse use) {
                               is_id                    ? "an id"
                               : use == CellUse::amount ? "an amount"
                                                        : "written as text"));
+}
+
+}  // namespace
+
+// A number's point is a decimal point, and a fourth decimal leaves no doubt of it.
+CellWriter cell_writer(const ArrowType& column, CellUse use) {
+  CellWriter write = plain_writer(column, use);
+  if (!write || use != CellUse::amount) return write;
+  return [write](std::string_view bytes, std::string& out) {
+    const std::size_t start = out.size();
+    write(bytes, out);
+    if (out.size() > start + 4 && out[out.size() - 4] == '.' && out.find('e', start) == std::string::npos)
+      out += '0';
+  };
 }
 
 }  // namespace dppsi

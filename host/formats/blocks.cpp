@@ -54,12 +54,11 @@ BlockReader::BlockReader(Stream bytes, std::string name, const InputTable& table
       text_(open_text(std::move(bytes), name_, table.encoding)) {
   const Dialect plain_lines{Dialect::kOneColumn, false};
   const std::size_t head_size = read_whole_records(kHeadBytes, plain_lines);
-  Block head{buffer_.substr(0, head_size), 0, 1};
-  decode(head);
-  layout_ = detect_layout(head.text, table, payload, name_, setting);
+  const std::string head = buffer_.substr(0, head_size);
+  detect(head, [&](std::string_view text) { return detect_layout(text, table, payload, name_, setting); });
   // With no header to bear the encoding out, the first row's bytes could have chosen it for all the others.
   if (!layout_.has_names() && table.encoding.empty() && !text_.encoding.empty() &&
-      text_.encoding != "UTF-8" && hides_line_feed(head.text))
+      text_.encoding != "UTF-8" && hides_line_feed(head))
     throw FileError(fmt::format("{} starts as {} does, but may not be; name its encoding with --encoding",
                                 name_, text_.encoding));
 
@@ -71,6 +70,63 @@ BlockReader::BlockReader(Stream bytes, std::string name, const InputTable& table
   if (!text_.start) return;
   ranges_ = std::move(ranges);
   offset_ = *text_.start + lines.offset();
+}
+
+BlockEncoding BlockReader::encoding_of(std::string_view text, std::uint64_t first_line) const {
+  if (raw_ && text_.charset == Charset::unmarked) return BlockEncoding::ascii;
+  return encoding_of_block(text, text_, refuses_east_asian_, name_, first_line);
+}
+
+// Where the text is not sound, a header with the wanted names must bear out that it is a table at all.
+void BlockReader::detect(const std::string& head, const std::function<Layout(std::string_view)>& layout_of) {
+  std::exception_ptr unsound;
+  try {
+    BlockEncoding encoding = BlockEncoding::utf8;
+    try {
+      encoding = encoding_of(head, 1);
+    } catch (const FileError&) {
+      unsound = std::current_exception();
+    }
+    layout_ = encoding == BlockEncoding::windows1252 ? layout_of(from_windows1252(head)) : layout_of(head);
+  } catch (const Error&) {
+    if (!unsound) throw;
+    std::rethrow_exception(unsound);
+  }
+  if (unsound && (layout_.columns.size() < 2 || layout_.header.find('\0') != std::string::npos))
+    std::rethrow_exception(unsound);
+}
+
+// On the lines that they have in the block.
+std::string BlockReader::used_cells(const Block& block) const {
+  std::string text;
+  std::uint64_t line = block.first_line;
+  for_each_record(block, [&](const TextRecord& record) {
+    text.append(record.line - std::exchange(line, record.line), '\n');
+    std::vector<std::string> cells = cell_values(record, layout_.dialect);
+    for (const auto* columns : {&layout_.id_columns, &layout_.sum_columns, &layout_.group_columns}) {
+      for (const std::size_t column : *columns) {
+        if (column >= cells.size()) continue;
+        std::ranges::replace_if(
+            cells[column], [](char c) { return c == '\n' || c == '\r'; }, ' ');
+        text.append(cells[column]) += ',';
+      }
+    }
+  });
+  return text;
+}
+
+BlockEncoding BlockReader::decode(Block& block) const {
+  BlockEncoding encoding{};
+  try {
+    encoding = encoding_of(block.text, block.first_line);
+  } catch (const FileError&) {
+    encoding = encoding_of(used_cells(block), block.first_line);
+    for (std::size_t at = 0; text_.charset == Charset::transcoded &&
+                             (at = block.text.find(kBadBytesMark, at)) != std::string::npos;)
+      block.text.erase(at, kBadBytesMark.size());
+  }
+  if (encoding == BlockEncoding::windows1252) block.text = from_windows1252(block.text);
+  return encoding;
 }
 
 // Returns how much of the buffer is whole records: about `size` bytes, or more for a long row.

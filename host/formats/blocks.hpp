@@ -42,9 +42,8 @@ class BlockReader {
   void for_each_block(const Workers& workers, const std::function<void(Block&)>& task);
 
   // These two are thread-safe. `decode` makes a block UTF-8, and comes before `for_each_record`.
-  BlockEncoding decode(Block& block) const {
-    return decode_block(block.text, text_.charset, raw_, refuses_east_asian_, name_, block.first_line);
-  }
+  // Only the cells that the job uses must be sound text. Other bytes are passed through.
+  BlockEncoding decode(Block& block) const;
 
   template <class Visit>
   void for_each_record(const Block& block, Visit visit) const {
@@ -57,6 +56,9 @@ class BlockReader {
   struct Crew;
 
   [[noreturn]] void throw_bad_quote(const RecordCursor& cursor) const;
+  BlockEncoding encoding_of(std::string_view text, std::uint64_t first_line) const;
+  std::string used_cells(const Block& block) const;
+  void detect(const std::string& head, const std::function<Layout(std::string_view)>& layout_of);
   bool next(Block& block);
   void number(Block& block);
   bool next_by_range(Block& block, Crew& crew, std::unique_lock<std::mutex>& lock, std::uint64_t& index);

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <zlib.h>
 #include <zstd.h>
+#include <zstd_errors.h>
 
 #include "dppsi/error.hpp"
 #include "host/ids/unicode.hpp"
@@ -66,6 +67,9 @@ Stream gunzip(Stream source, const std::string& name, Frames frames, bool is_gzi
                                     kind = is_gzip ? "gzip" : "deflate", frames = std::move(frames)](
                                        std::span<char>& input, std::span<char>& room, bool ended) mutable {
     z_stream& stream = state->stream;
+    // Tapes and block devices pad a file with zeros.
+    while (frames.count > 0 && stream.total_in == 0 && !input.empty() && input[0] == 0)
+      input = input.subspan(1);
     stream.next_in = reinterpret_cast<Bytef*>(input.data());
     stream.avail_in = input.size();
     stream.next_out = reinterpret_cast<Bytef*>(room.data());
@@ -100,6 +104,11 @@ Stream unzstd(Stream source, const std::string& name, Frames frames, bool announ
     ZSTD_inBuffer in{input.data(), input.size(), 0};
     ZSTD_outBuffer out{room.data(), room.size(), 0};
     const std::size_t status = ZSTD_decompressStream(state.get(), &out, &in);
+    if (ZSTD_getErrorCode(status) == ZSTD_error_frameParameter_windowTooLarge) {
+      throw FileError(name +
+                      " was compressed with a window of over 128 MiB, as by zstd --long; unpack it with "
+                      "`zstd -d --long=31`, or pipe `zstd -dc --long=31 FILE` in with --input -");
+    }
     if (ZSTD_isError(status) != 0)
       throw FileError(fmt::format("{}: the zstd data cannot be read ({})", name, ZSTD_getErrorName(status)));
     frame_bytes = (in_frame ? frame_bytes : 0) + in.pos;

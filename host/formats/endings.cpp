@@ -14,11 +14,13 @@ constexpr std::pair<Format, std::string_view> kEndings[] = {
     {kCsv, ".csv "},
     {kTsv, ".tsv .tab "},
     {kParquet, ".parquet .parq .pq "},
+    {kJsonLines, ".jsonl .ndjson "},
+    {kWorkbook, ".xlsx "},
     {kJson, ".json "},
     {kSvg, ".svg "},
     {kHtml, ".html .htm "},
     {kForeign,
-     ".xlsx .xlsm .xlsb .xls .ods .jsonl .ndjson .xml .yaml .yml .arrow .arrows .feather .ipc .orc .avro "
+     ".xlsm .xlsb .xls .ods .xml .yaml .yml .arrow .arrows .feather .ipc .orc .avro "
      ".sqlite "
      ".duckdb .pkl .pickle .npy .h5 .dta .sav .pdf .png .jpg .jpeg .gif .webp .svgz .docx "
      ".zip .tar .tgz .7z .bz2 .xz .lz4 .br .snappy .gzip .zstd .gz .zst "}};
@@ -26,7 +28,8 @@ constexpr std::pair<Format, std::string_view> kEndings[] = {
 }  // namespace
 
 Format format_named_by(const std::string& path) {
-  std::filesystem::path name = ascii_lower(path);
+  std::filesystem::path name =
+      ascii_lower(path.substr(0, path.find("://") != std::string::npos ? path.find('?') : path.size()));
   const bool is_packed = name.extension() == ".gz" || name.extension() == ".zst";
   if (is_packed) name.replace_extension();
   for (const auto& [format, endings] : kEndings) {

@@ -6,7 +6,7 @@
 
 namespace dppsi {
 
-enum Format : std::uint8_t {
+enum Format : std::uint16_t {
   kUnnamed = 0,
   kCsv = 1,
   kTsv = 2,
@@ -14,11 +14,14 @@ enum Format : std::uint8_t {
   kJson = 8,
   kSvg = 16,
   kHtml = 32,
-  kForeign = 128
+  kJsonLines = 64,
+  kWorkbook = 128,
+  kForeign = 256
 };
-using Formats = std::uint8_t;
-constexpr Formats kTables = kCsv | kTsv | kParquet;
-constexpr Formats kAnyFormat = 255;
+using Formats = std::uint16_t;
+constexpr Formats kPackagedTables = kParquet | kJsonLines | kWorkbook;  // that the Python package writes
+constexpr Formats kTables = kCsv | kTsv | kPackagedTables;
+constexpr Formats kAnyFormat = 511;
 
 // By the ending before any .gz or .zst. An ending such as .txt or .out promises none.
 Format format_named_by(const std::string& path);

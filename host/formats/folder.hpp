@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include "host/formats/file_tree.hpp"
 #include "host/ids/edition.hpp"
 
 namespace dppsi {
@@ -12,11 +13,13 @@ namespace dppsi {
 struct PartList {
   std::vector<std::string> paths;
   std::vector<std::string> warnings;
+  std::vector<std::string> skipped;
 };
 
-// Replaces each folder by the files in and under it, in order of name, without markers and checksums. Throws
-// a FileError where those files are not the table: one is missing or there twice, or a log says which count.
-PartList with_folders_opened(const std::vector<std::string>& paths, const ReadingRules& rules = {});
+// Replaces each folder by the files in and under it, in order of name, without markers, checksums and what
+// was not committed. Throws a FileError where those files are not the table: one is missing or there twice,
+// or a log says which count.
+PartList with_folders_opened(const InputTable& table, const ReadingRules& rules = {});
 
 // The columns and values that folders such as country=GB stand for, between one of the paths and its part.
 using Partition = std::vector<std::pair<std::string, std::string>>;

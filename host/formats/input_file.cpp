@@ -11,16 +11,23 @@
 
 namespace dppsi {
 
-InputFile::InputFile(std::string path, Storage& storage, Monitor& monitor, bool read_twice)
+InputFile::InputFile(std::string path, Storage& storage, Monitor& monitor, bool read_twice,
+                     std::shared_ptr<FileSystem> files)
     : path_(std::move(path)),
       name_(path_ == "-" ? "standard input" : path_),
       monitor_(monitor),
       read_twice_(read_twice),
+      files_(std::move(files)),
       identity_(identify()),
       kept_(storage) {}
 
 std::optional<InputFile::Identity> InputFile::identify() const {
   if (path_ == "-") return std::nullopt;
+  if (files_) {
+    const std::optional<FileSystem::Entry> entry = files_->find(path_);
+    if (!entry) throw FileError("cannot open " + path_ + ": there is no such file");
+    return Identity{0, 0, entry->size, 0, 0};
+  }
   struct stat status {};
   if (stat(path_.c_str(), &status) != 0) throw_errno("open", path_);
   if (!S_ISREG(status.st_mode)) return std::nullopt;
@@ -29,7 +36,7 @@ std::optional<InputFile::Identity> InputFile::identify() const {
 }
 
 void InputFile::verify() const {
-  if (identity_ && (access(path_.c_str(), F_OK) != 0 || identify() != identity_)) throw_changed();
+  if (identity_ && !files_ && (access(path_.c_str(), F_OK) != 0 || identify() != identity_)) throw_changed();
 }
 
 void InputFile::throw_changed() const {
@@ -72,6 +79,13 @@ Stream InputFile::open_pipe() {
 Stream InputFile::open() {
   verify();
   if (is_pipe()) return open_pipe();
+  if (files_) {
+    return [this, read = files_->open(path_)](std::span<char> buffer) {
+      const std::size_t count = read(buffer);
+      monitor_.advance(count);
+      return count;
+    };
+  }
   const auto file = std::make_shared<File>(path_, O_RDONLY | O_NONBLOCK);
   ranges_ = [this, file, furthest = std::make_shared<std::atomic<std::uint64_t>>()](std::uint64_t offset,
                                                                                     std::span<char> buffer) {

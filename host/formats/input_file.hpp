@@ -5,6 +5,7 @@
 #include <tuple>
 #include <utility>
 
+#include "dppsi/files.hpp"
 #include "host/formats/stream.hpp"
 #include "host/sort/storage.hpp"
 #include "host/system/monitor.hpp"
@@ -14,7 +15,8 @@ namespace dppsi {
 class InputFile {
  public:
   // A pipe can be read only once, so with `read_twice` its bytes are kept in the run's storage.
-  InputFile(std::string path, Storage& storage, Monitor& monitor, bool read_twice);
+  InputFile(std::string path, Storage& storage, Monitor& monitor, bool read_twice,
+            std::shared_ptr<FileSystem> files = {});
 
   const std::string& name() const { return name_; }
   bool is_pipe() const { return !identity_; }
@@ -40,6 +42,7 @@ class InputFile {
   std::string name_;
   Monitor& monitor_;
   bool read_twice_;
+  std::shared_ptr<FileSystem> files_;
   std::optional<Identity> identity_;
   Ranges ranges_;
   File pipe_;  // until it ends

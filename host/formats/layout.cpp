@@ -360,9 +360,10 @@ void refuse_json(std::string_view head, const std::string& name) {
     if (static_cast<unsigned char>(head[i]) > ' ') start += head[i];
   }
   if (start.starts_with("{\"") || start == "[{\"" || start.starts_with("[\"")) {
-    throw FileError(name +
-                    " holds JSON or JSON lines; export it as CSV, such as with `jq -r '[.email] | @csv'`. " +
-                    "If each whole line is an id, pass --delimiter none");
+    throw FileError(
+        fmt::format("{} holds JSON or JSON lines; name it, not piped, to {}. If each whole line is an id, "
+                    "pass --delimiter none",
+                    name, kPipCommand));
   }
 }
 

@@ -4,9 +4,9 @@
 
 #include <algorithm>
 #include <filesystem>
-#include <fstream>
 #include <nlohmann/json.hpp>
 #include <set>
+#include <sstream>
 
 #include "dppsi/error.hpp"
 #include "host/formats/folder.hpp"
@@ -31,11 +31,33 @@ bool names_file(const std::string& field, const std::string& text) {
          !text.starts_with("http") && !text.starts_with("arn:");
 }
 
-std::vector<std::string> files_named_in(const std::string& manifest) {
-  using Json = nlohmann::json;
+void take_cells(std::string line, std::vector<std::string>& files) {
+  std::erase(line, '"');
+  for (std::size_t start = 0, end = 0; start < line.size(); start = end + 1) {
+    end = std::min(line.find_first_of(",\t\r", start), line.size());
+    std::string cell = line.substr(start, end - start);
+    // A checksum may stand before the name.
+    const std::size_t gap = cell.find_first_not_of("0123456789abcdefABCDEF");
+    const bool has_checksum =
+        gap >= 32 && gap != std::string::npos && gap + 2 < cell.size() && cell[gap] == ' ';
+    if (has_checksum) cell.erase(0, cell.find_first_not_of(" *", gap));
+    if (has_checksum || names_file(cell.find("://") != std::string::npos ? "url" : "", cell))
+      files.push_back(std::move(cell));
+  }
+}
+
+// What a marker names, and how many of its lines name nothing.
+struct NamedFiles {
   std::vector<std::string> files;
-  std::ifstream file(manifest);
-  if (!file) throw FileError("cannot read " + manifest + ", which lists the parts");
+  std::size_t lines = 0;
+  std::size_t other_lines = 0;
+  bool is_damaged = false;
+};
+
+NamedFiles files_named_in(const std::string& content) {
+  using Json = nlohmann::json;
+  NamedFiles named;
+  std::vector<std::string>& files = named.files;
   std::string field;
   const auto take = [&](int /*depth*/, Json::parse_event_t event, const Json& value) {
     if (event == Json::parse_event_t::key) field = value.get<std::string>();
@@ -44,23 +66,24 @@ std::vector<std::string> files_named_in(const std::string& manifest) {
       files.push_back(value.get<std::string>());
     return true;
   };
-  if (!Json::parse(file, take, false).is_discarded()) return files;
-  files.clear();
-  file = std::ifstream(manifest);
-  for (std::string line; std::getline(file, line);) {
-    if (!Json::parse(line, take, false).is_discarded()) continue;
-    if (line.starts_with('{')) throw FileError(manifest + " lists the parts, and is damaged or cut short");
-    std::erase(line, '"');
-    for (std::size_t start = 0, end = 0; start < line.size(); start = end + 1) {
-      end = std::min(line.find_first_of(",\t\r", start), line.size());
-      std::string cell = line.substr(start, end - start);
-      // A checksum may stand before the name.
-      if (const std::size_t gap = cell.rfind("  "); gap != std::string::npos) cell.erase(0, gap + 2);
-      if (names_file(cell.find("://") != std::string::npos ? "url" : "", cell))
-        files.push_back(std::move(cell));
-    }
+  if (const Json whole = Json::parse(content, take, false); !whole.is_discarded()) {
+    named.lines = whole.is_array() ? whole.size() : 1;
+    named.other_lines = named.lines - std::min(named.lines, files.size());
+    return named;
   }
-  return files;
+  files.clear();
+  std::istringstream text(content);
+  for (std::string line; std::getline(text, line);) {
+    if (line.find_first_not_of(" \r") == std::string::npos) continue;
+    const std::size_t before = files.size();
+    if (Json::parse(line, take, false).is_discarded()) {
+      named.is_damaged = named.is_damaged || line.starts_with('{');
+      take_cells(std::move(line), files);
+    }
+    ++named.lines;
+    named.other_lines += files.size() == before ? 1 : 0;
+  }
+  return named;
 }
 
 // A file's name with the partitions above it. That much stays when an export is downloaded, and unpacked.
@@ -81,8 +104,18 @@ bool is_manifest(std::string_view name) {
           name.ends_with(".json") || name.ends_with(".checksum"));
 }
 
-void check_manifests(const std::vector<std::string>& parts, const std::vector<std::string>& markers,
-                     std::vector<std::string>& warnings) {
+bool has_no_rows(const FileTree& tree, const std::string& path) {
+  const std::optional<std::string> content = tree.content(path, kMostManifestBytes);
+  if (!content) return false;
+  // Zero bytes are common in UTF-16, which has a mark.
+  if (content->find('\0') != std::string::npos)
+    return !content->starts_with("\xff\xfe") && !content->starts_with("\xfe\xff");
+  const NamedFiles named = files_named_in(*content);
+  return named.lines <= 1 || named.is_damaged || (named.other_lines <= 1 && !named.files.empty());
+}
+
+void check_manifests(const FileTree& tree, const std::vector<std::string>& parts,
+                     const std::vector<std::string>& markers, std::vector<std::string>& warnings) {
   std::set<std::string> present;
   for (const auto* files : {&parts, &markers}) {
     for (const std::string& file : *files)
@@ -90,10 +123,10 @@ void check_manifests(const std::vector<std::string>& parts, const std::vector<st
   }
   std::set<std::string> listed;
   for (const std::string& marker : markers) {
-    if (!is_manifest(ascii_lower(std::filesystem::path(marker).filename().string())) ||
-        !std::filesystem::is_regular_file(marker) || std::filesystem::file_size(marker) > kMostManifestBytes)
-      continue;
-    for (const std::string& file : files_named_in(marker)) {
+    if (!is_manifest(ascii_lower(std::filesystem::path(marker).filename().string()))) continue;
+    const NamedFiles named = files_named_in(tree.content(marker, kMostManifestBytes).value_or(""));
+    if (named.is_damaged) throw FileError(marker + " lists the parts, and is damaged or cut short");
+    for (const std::string& file : named.files) {
       if (!present.contains(*listed.insert(place_in_export(file)).first))
         throw FileError(
             fmt::format("{} lists {}, which is missing; fetch it, or name the parts that you mean one by one",

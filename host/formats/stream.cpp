@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 #include <unicode/ucnv.h>
+#include <unicode/ucnv_cb.h>
 
 #include <algorithm>
 #include <memory>
@@ -9,6 +10,7 @@
 #include "dppsi/error.hpp"
 #include "host/formats/compression.hpp"
 #include "host/formats/csv.hpp"
+#include "host/formats/file_tree.hpp"
 #include "host/ids/unicode.hpp"
 
 namespace dppsi {
@@ -31,10 +33,18 @@ std::string peek(Stream& stream) {
   return head;
 }
 
+// A file that is cut inside a character stays an error.
+void mark_bad_bytes(const void* /*context*/, UConverterToUnicodeArgs* arguments, const char* /*bytes*/,
+                    std::int32_t /*size*/, UConverterCallbackReason reason, UErrorCode* status) {
+  if (reason > UCNV_IRREGULAR || *status == U_TRUNCATED_CHAR_FOUND) return;
+  *status = U_ZERO_ERROR;
+  ucnv_cbToUWriteUChars(arguments, u"\ufffd\ufdef", 2, 0, status);
+}
+
 std::shared_ptr<UConverter> open_converter(const std::string& encoding) {
   UErrorCode status = U_ZERO_ERROR;
   std::shared_ptr<UConverter> converter(ucnv_open(encoding.c_str(), &status), ucnv_close);
-  ucnv_setToUCallBack(converter.get(), UCNV_TO_U_CALLBACK_STOP, nullptr, nullptr, nullptr, &status);
+  ucnv_setToUCallBack(converter.get(), mark_bad_bytes, nullptr, nullptr, nullptr, &status);
   if (U_FAILURE(status) != 0)
     throw UsageError(
         fmt::format("unknown --encoding '{}': use a name such as utf-8, utf-16le or windows-1252", encoding));
@@ -71,17 +81,16 @@ Stream transcode(Stream source, const std::string& encoding, const std::string& 
 }
 
 void refuse_other_formats(std::string_view head, const std::string& name) {
-  const auto refuse = [&](const char* what) { throw FileError(name + " is " + what); };
+  const auto refuse = [&](const std::string& what) { throw FileError(name + " is " + what); };
   if (head.starts_with("PK\3\4"))
-    refuse(
+    refuse(fmt::format(
         "an Excel or OpenDocument workbook (.xlsx, .ods), or a zip archive; save the sheet as CSV, or unpack "
-        "it");
+        "it. A .xlsx or a zip can also be named, not piped, to {}",
+        kPipCommand));
   if (head.starts_with("\xd0\xcf\x11\xe0")) refuse("an Excel workbook (.xls); save the sheet as CSV");
   if (head.starts_with("PAR1") &&
       (head.find_first_of("\0\x15"sv) != std::string_view::npos || head.ends_with("PAR1"))) {
-    refuse(
-        "a Parquet file; export it as CSV, or name it, not piped, to the dppsi command of the Python "
-        "package");
+    refuse(fmt::format("a Parquet file; export it as CSV, or name it, not piped, to {}", kPipCommand));
   }
   if (head.starts_with("\xfd"
                        "7zXZ") ||
@@ -179,6 +188,7 @@ TextStream open_text(Stream bytes, const std::string& name, const std::string& d
   // ICU drops the mark when it takes the byte order from it.
   text.has_mark = marked == "UTF-32";
   if (ucnv_compareNames(text.encoding.c_str(), "utf-8") != 0) {
+    text.charset = Charset::transcoded;
     text.read = transcode(std::move(text.read), text.encoding, name);
     text.start.reset();
   }
@@ -190,18 +200,20 @@ TextStream open_text(Stream bytes, const std::string& name, const std::string& d
   return text;
 }
 
-BlockEncoding decode_block(std::string& text, Charset charset, bool raw, bool refuses_east_asian,
-                           const std::string& name, std::uint64_t first_line) {
+BlockEncoding encoding_of_block(std::string_view text, const TextStream& stream, bool refuses_east_asian,
+                                const std::string& name, std::uint64_t first_line) {
   const auto refuse_at = [&](std::size_t offset, const std::string& problem) {
     if (offset != std::string::npos)
-      throw_at_line(name, first_line + count_line_ends(std::string_view(text).substr(0, offset)), problem);
+      throw_at_line(name, first_line + count_line_ends(text.substr(0, offset)), problem);
   };
-  if (raw && charset == Charset::unmarked) return BlockEncoding::ascii;
   refuse_at(text.find('\0'), "a zero byte, so this is not a text file, or its encoding needs --encoding");
   if (is_ascii(text)) return BlockEncoding::ascii;
+  if (stream.charset == Charset::transcoded)
+    refuse_at(text.find(kBadBytesMark),
+              "the text is not valid " + stream.encoding + "; name the right one with --encoding");
   const std::size_t invalid = find_invalid_utf8(text);
   if (invalid == std::string::npos) return BlockEncoding::utf8;
-  if (charset == Charset::utf8)
+  if (stream.charset != Charset::unmarked)
     refuse_at(invalid, "the text is not valid UTF-8; name the right encoding with --encoding");
   if (has_multibyte_utf8(text))
     refuse_at(invalid,
@@ -211,15 +223,17 @@ BlockEncoding decode_block(std::string& text, Charset charset, bool raw, bool re
       std::min(find_unlike_windows1252(text),
                refuses_east_asian ? find_east_asian_word(text) : std::string::npos),
       std::string("the text is neither UTF-8 nor Windows-1252; name its encoding with ") + kEncodingAdvice);
+  return BlockEncoding::windows1252;
+}
 
+std::string from_windows1252(std::string_view text) {
   std::string converted(3 * text.size(), 0);
   UErrorCode status = U_ZERO_ERROR;
   converted.resize(ucnv_convert("utf-8", "windows-1252", converted.data(),
                                 static_cast<std::int32_t>(converted.size()), text.data(),
                                 static_cast<std::int32_t>(text.size()), &status));
   if (U_FAILURE(status) != 0) throw ResourceError(std::string("ICU failed: ") + u_errorName(status));
-  text = std::move(converted);
-  return BlockEncoding::windows1252;
+  return converted;
 }
 
 }  // namespace dppsi

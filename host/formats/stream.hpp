@@ -45,7 +45,8 @@ bool fill(const Stream& stream, std::string& text, std::size_t size);
 // What is known about the bytes outside ASCII.
 enum class Charset {
   unmarked,  // UTF-8 or Windows-1252; each block shows which
-  utf8,      // marked, declared or transcoded
+  utf8,      // marked or declared
+  transcoded,
 };
 
 struct TextStream {
@@ -70,9 +71,14 @@ constexpr const char* kEncodingAdvice =
 
 enum class BlockEncoding { ascii, utf8, windows1252 };
 
-// Makes whole lines UTF-8, or throws a FileError with the line. `raw` leaves unmarked bytes as they are.
-BlockEncoding decode_block(std::string& text, Charset charset, bool raw, bool refuses_east_asian,
-                           const std::string& name, std::uint64_t first_line);
+// What whole lines are in. Throws a FileError with the line if they are not sound text.
+BlockEncoding encoding_of_block(std::string_view text, const TextStream& stream, bool refuses_east_asian,
+                                const std::string& name, std::uint64_t first_line);
+
+std::string from_windows1252(std::string_view text);
+
+// In transcoded text, it follows each replacement character that stands for bytes that were not valid.
+constexpr std::string_view kBadBytesMark = "\ufdef";
 
 [[noreturn]] void throw_at_line(const std::string& name, std::uint64_t line, const std::string& problem);
 

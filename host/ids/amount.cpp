@@ -2,8 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <unicode/ucurr.h>
-
 #include <algorithm>
 #include <array>
 #include <charconv>
@@ -33,33 +31,6 @@ bool strip_suffix(std::string_view& text, std::string_view suffix) {
   return true;
 }
 
-bool is_currency_code(std::string_view text) {
-  if (!std::ranges::all_of(text, [](char c) { return c >= 'A' && c <= 'Z'; })) return false;
-  const std::u16string code(text.begin(), text.end());
-  UErrorCode status = U_ZERO_ERROR;
-  return ucurr_isAvailable(code.c_str(), U_DATE_MIN, U_DATE_MAX, &status) != 0;
-}
-
-// Longer signs come before those that they hold.
-constexpr std::pair<std::string_view, std::string_view> kSigns[] = {
-    {"US$", "USD"}, {"CA$", "CAD"}, {"AU$", "AUD"}, {"NZ$", "NZD"}, {"HK$", "HKD"}, {"R$", "BRL"},
-    {"A$", "AUD"},  {"C$", "CAD"},  {"S$", "SGD"},  {"kr.", "kr"},  {"kr", "kr"},   {"Fr.", "CHF"},
-    {"zł", "PLN"},  {"Kč", "CZK"},  {"$", "USD"},   {"€", "EUR"},   {"£", "GBP"},   {"¥", "JPY"},
-    {"￥", "JPY"},  {"₹", "INR"},   {"₩", "KRW"},   {"₽", "RUB"}, {"₺", "TRY"},   {"₪", "ILS"},
-    {"₴", "UAH"},   {"₫", "VND"},   {"฿", "THB"},   {"₦", "NGN"}};
-
-bool strip_currency(std::string_view& text) {
-  for (const auto& [sign, code] : kSigns) {
-    if (strip_prefix(text, sign) || strip_suffix(text, sign)) return true;
-  }
-  if (strip_currency_sign(text)) return true;
-  if (text.size() <= 3) return false;
-  const std::string_view head = text.substr(0, 3);
-  const std::string_view tail = text.substr(text.size() - 3);
-  return (is_currency_code(head) && strip_prefix(text, head)) ||
-         (is_currency_code(tail) && strip_suffix(text, tail));
-}
-
 // As ledgers write it: in front, behind, or as brackets.
 bool strip_minus(std::string_view& text) {
   constexpr std::string_view kMinuses[] = {"-", "−", "–", "△", "▲"};
@@ -77,9 +48,11 @@ std::string_view unguarded(std::string_view text) {
   return text;
 }
 
-// Takes off one sign and one currency, in either order. Returns whether the number is negative.
+// Takes off one sign and one currency, in any order. The currency may have both a sign and a code. Returns
+// whether the number is negative.
 bool strip_affixes(std::string_view& text, std::string_view& currency) {
   int sign = 0;
+  int currencies = 0;
   for (text = unguarded(trim(text)); !text.empty() && !(is_digit(text.front()) && is_digit(text.back()));
        text = trim_invisible(text)) {
     if (trim_invisible(text).size() < text.size()) continue;
@@ -87,10 +60,13 @@ bool strip_affixes(std::string_view& text, std::string_view& currency) {
       sign = 1;
     } else if (sign == 0 && strip_minus(text)) {
       sign = -1;
-    } else if (const std::string_view before = text; currency.empty() && strip_currency(text)) {
-      currency = before.substr(before.data() == text.data() ? text.size() : 0, before.size() - text.size());
     } else {
-      break;
+      std::string_view rest = text;
+      const std::string_view found = strip_currency(rest);
+      if (found.empty() || ++currencies > 2 || (currencies == 2 && code_among(currency, found).empty()))
+        break;
+      currency = currencies == 2 ? code_among(currency, found) : found;
+      text = rest;
     }
   }
   return sign < 0;
@@ -131,21 +107,6 @@ bool strip_separator(std::string_view& text, char mark) {
 }
 
 }  // namespace
-
-Currency currency_named(std::string_view text) {
-  const auto* known = std::ranges::find(kSigns, text, [](const auto& entry) { return entry.first; });
-  Currency currency{};
-  (known != std::end(kSigns) ? known->second : text).copy(currency.data(), currency.size());
-  return currency;
-}
-
-std::string Currencies::names() const {
-  const auto name = [](const Currency& currency) {
-    return std::string(currency.begin(), std::ranges::find(currency, 0));
-  };
-  const auto [first, second] = std::minmax(seen[0], seen[1]);
-  return name(first) + " and " + name(second);
-}
 
 std::optional<Amount> parse_amount(std::string_view text, char mark, Currency* currency) {
   std::string_view sign;

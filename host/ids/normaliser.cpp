@@ -5,6 +5,8 @@
 
 #include <algorithm>
 #include <array>
+#include <tuple>
+#include <utility>
 
 #include "dppsi/error.hpp"
 #include "host/ids/placeholder_words.hpp"
@@ -165,6 +167,16 @@ Normaliser::Outcome Normaliser::operator()(std::string_view value, bool is_part)
   crypto_hash_sha256(hash.data(), range_bytes(outcome.id).data(), outcome.id.size());
   outcome.id = buffer_.assign(hash.begin(), hash.end());
   return outcome;
+}
+
+std::string Normaliser::unhashed(std::string_view value, IdType type, Custom custom) {
+  const auto own =
+      std::tuple(std::exchange(type_, type), std::exchange(custom_, custom), std::exchange(hashes_, false));
+  Outcome outcome = (*this)(value);
+  if (outcome.skip == Skip::none) follow_custom(outcome);
+  std::string id = display(outcome.id);
+  std::tie(type_, custom_, hashes_) = own;
+  return id;
 }
 
 Normaliser::Outcome Normaliser::by_type(std::string_view value) {

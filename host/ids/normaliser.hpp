@@ -58,6 +58,9 @@ class Normaliser {
   };
   Outcome operator()(std::string_view value, bool is_part = false);
 
+  // The id that a value would have under that type and custom, before any hashing. Empty for none.
+  std::string unhashed(std::string_view value, IdType type, Custom custom);
+
   // Whether the parts of a compound id are all their columns' names.
   bool repeats_header(std::span<const std::string_view> parts) const;
 

@@ -110,7 +110,10 @@ void MemorySource::use_reader(const InputTable& table) {
               .columns = columns,
               .id_columns = wanted_.ids};
   reader_ = table.reader;
-  for (const std::string& warning : with_folders_opened(table.paths).warnings) monitor_.warn(warning);
+  has_declared_mark_ = !table.decimal.empty();
+  PartList list = with_folders_opened(table);
+  for (const std::string& warning : list.warnings) monitor_.warn(warning);
+  reading_.skipped_files = std::move(list.skipped);
 }
 
 void MemorySource::require_whole() const {
@@ -126,7 +129,7 @@ Reading MemorySource::read(const RowSink& sink) {
   };
   if (reader_) reader_->read(wanted_, take);
   require_whole();
-  reading_.complete(payload_, context_.team);
+  reading_.complete(payload_, has_declared_mark_, context_.team, monitor_);
   reading_.number_bound = rows();
   return reading_;
 }

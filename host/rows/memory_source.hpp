@@ -49,6 +49,7 @@ class MemorySource final : public Source {
   TableReader::Wanted wanted_;
   std::size_t id_parts_ = 1;
   char decimal_mark_ = '.';
+  bool has_declared_mark_ = false;
   TableSummary summary_;
 };
 

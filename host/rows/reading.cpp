@@ -8,12 +8,20 @@
 namespace dppsi {
 namespace {
 
+constexpr const char* kRehashed =
+    "look like digests, and were hashed again, so they will not match. --id-type email or phone takes a "
+    "SHA-256 digest as it is, and so does --id-type sha256";
+
 std::string causes_of(const RowCounts& counts) {
   std::string text;
   for (const auto& [cause, count] : counts.placeholders)
     text += fmt::format("{}{} {}", text.empty() ? "" : ", ", count, cause);
   std::ranges::replace(text, '_', ' ');
   return text;
+}
+
+bool is_common(std::uint64_t count, const RowFacts& rows) {
+  return count > 0 && 20 * count >= rows.looked_at;
 }
 
 std::string advice_on_invalid(const RowFacts& rows, const IdRules& rules) {
@@ -35,17 +43,20 @@ std::uint64_t RowFacts::kept() const {
 RowFacts& RowFacts::operator+=(const RowFacts& other) {
   for (const auto field :
        {&RowFacts::all, &RowFacts::placeholder_amounts, &RowFacts::other_ruined, &RowFacts::rehashed,
-        &RowFacts::looked_at, &RowFacts::digests, &RowFacts::whole_floats, &RowFacts::lost_plus})
+        &RowFacts::looked_at, &RowFacts::digests, &RowFacts::lost_plus})
     this->*field += other.*field;
   for (std::size_t i = 0; i < kSkips; ++i) skipped[i] += other.skipped[i];
   for (std::size_t i = 0; i < by_edition.size(); ++i) by_edition[i] += other.by_edition[i];
   shapes += other.shapes;
+  other_rules += other.other_rules;
   for (const Currency& currency : other.currency_column.seen) currency_column.add(currency);
   return *this;
 }
 
 ColumnFacts& ColumnFacts::operator+=(const ColumnFacts& other) {
   empty_cells += other.empty_cells;
+  decimal_points += other.decimal_points;
+  doubtful_points += other.doubtful_points;
   magnitude += other.magnitude;
   for (const Currency& currency : other.currencies.seen) currencies.add(currency);
   return *this;
@@ -63,7 +74,8 @@ void Reading::add_up(Team& team) {
   for (ColumnFacts& column : columns) column = team.sum(column);
 }
 
-void Reading::check_amounts(const std::vector<std::string>& names) const {
+void Reading::complete(const Payload& payload, bool has_declared_mark, Team& team, Monitor& monitor) {
+  const std::vector<std::string>& names = payload.sums;
   for (std::size_t i = 0; i < names.size(); ++i) {
     if (columns[i].magnitude > kMostMagnitude)
       throw FileError(
@@ -73,11 +85,17 @@ void Reading::check_amounts(const std::vector<std::string>& names) const {
           fmt::format("'{}' has amounts in different currencies, {}; convert them to one before --sum",
                       names[i], columns[i].currencies.names()));
     }
+    if (has_declared_mark || columns[i].doubtful_points == 0 || columns[i].decimal_points > 0) continue;
+    const std::string doubt = fmt::format(
+        "'{}' has amounts with a point and three digits, such as 1.200, and no other value shows whether "
+        "that point "
+        "separates thousands",
+        names[i]);
+    if (columns[i].currencies.seen[0][0] != 0)
+      throw FileError(doubt + "; pass --decimal comma if it does, or --decimal point");
+    monitor.warn(
+        doubt + ". It is read as a decimal point; pass --decimal comma if that is wrong, or --decimal point");
   }
-}
-
-void Reading::complete(const Payload& payload, Team& team) {
-  check_amounts(payload.sums);
   if (payload.groups) payload.groups->settle(team);
   groups = payload.groups;
 }
@@ -87,6 +105,7 @@ void Reading::require_some_id(const IdRules& rules) const {
   std::string text = "the input has no valid id; check --id and --id-type";
   for (const std::string& warning : warnings(rules))
     text += warning.starts_with("the input") ? "" : ". " + warning;
+  for (const std::string& guess : guesses(rules)) text += ". " + guess;
   throw FileError(text);
 }
 
@@ -97,7 +116,8 @@ RowCounts Reading::counts(std::uint64_t distinct_ids) const {
                    .repeated = rows.kept() - distinct_ids,
                    .ruined = rows.count(Skip::ruined_number) + rows.other_ruined,
                    .placeholder_amounts = rows.placeholder_amounts,
-                   .shapes = rows.shapes.counts()};
+                   .shapes = rows.shapes.counts(),
+                   .skipped_files = skipped_files};
   for (std::size_t i = kFirstPlaceholder; i < kSkips; ++i) {
     if (rows.skipped[i] > 0) counts.placeholders.emplace(name_of(static_cast<Skip>(i)), rows.skipped[i]);
   }
@@ -121,14 +141,25 @@ bool Reading::is_crowded(std::uint64_t most_rows, std::uint64_t distinct_ids) co
   return most_rows / kTimesUsual >= (rows.kept() - most_rows) / std::max<std::uint64_t>(distinct_ids - 1, 1);
 }
 
+std::vector<std::string> Reading::guesses(const IdRules& rules) const {
+  const IdType type = id_type_named(rules.type);
+  std::vector<std::string> found = rows.other_rules.findings(type).guesses;
+  if (rows.rehashed > 0 && rows.rehashed == rows.kept()) found.push_back(std::string("the ids ") + kRehashed);
+  if (type == IdType::automatic && is_common(rows.digests, rows)) {
+    found.emplace_back(
+        "the ids look like digests, and are compared as text, so they match only digests written the same "
+        "way. "
+        "For SHA-256, pass --id-type sha256, and have a peer with plain ids pass --hash-ids");
+  }
+  std::ranges::move(rows.shapes.warnings(type), std::back_inserter(found));
+  return found;
+}
+
 std::vector<std::string> Reading::warnings(const IdRules& rules) const {
   const RowCounts all = counts(0);
   std::vector<std::string> found;
   const auto of_rows = [&](std::uint64_t count, const std::string& what) {
     if (count > 0) found.push_back(fmt::format("{} of {} rows {}", count, all.rows, what));
-  };
-  const auto if_common = [&](std::uint64_t count, const char* text) {
-    if (count > 0 && 20 * count >= rows.looked_at) found.emplace_back(text);
   };
   if (rows.kept() == 0)
     found.emplace_back("the input has no valid id, so nothing can match; check --id and --id-type");
@@ -142,24 +173,14 @@ std::vector<std::string> Reading::warnings(const IdRules& rules) const {
   of_rows(all.ruined,
           "have an id in scientific notation, like 4.47912E+11: a spreadsheet has probably lost its digits. "
           "Export the column again as text");
-  of_rows(
-      rows.rehashed,
-      "look like digests, and were hashed again, so they will not match. --id-type email or phone takes a "
-      "SHA-256 digest as it is, and so does --id-type sha256");
-  if_common(
-      rules.type == "auto" ? rows.digests : 0,
-      "the ids look like digests, and are compared as text, so they match only digests written the same way. "
-      "For SHA-256, pass --id-type sha256, and have a peer with plain ids pass --hash-ids");
-  if_common(
-      rows.whole_floats,
-      "the ids look like whole numbers with .0, and are compared as text, so 123.0 does not match 123. Pass "
-      "--id-type integer, on both sides");
-  if_common(
-      rows.lost_plus,
-      "some phone numbers look like foreign ones that lost their +. If all start with a country code, pass "
-      "--region intl");
-
-  std::ranges::move(rows.shapes.warnings(id_type_named(rules.type)), std::back_inserter(found));
+  if (is_common(rows.lost_plus, rows)) {
+    found.emplace_back(
+        "some phone numbers look like foreign ones that lost their +. If all start with a country code, pass "
+        "--region intl");
+  }
+  // Among plain ids, digests are a partial loss.
+  if (rows.rehashed < rows.kept()) of_rows(rows.rehashed, kRehashed);
+  std::ranges::move(rows.other_rules.findings(id_type_named(rules.type)).warnings, std::back_inserter(found));
 
   std::uint64_t empty_cells = 0;
   for (const ColumnFacts& column : columns) empty_cells += column.empty_cells;

@@ -7,9 +7,10 @@
 
 #include "dppsi/files.hpp"
 #include "host/formats/blocks.hpp"
+#include "host/ids/other_rules.hpp"
 #include "host/ids/shapes.hpp"
 #include "host/rows/payload.hpp"
-#include "host/system/team.hpp"
+#include "host/system/monitor.hpp"
 
 namespace dppsi {
 
@@ -24,9 +25,9 @@ struct RowFacts {
   // In a sample of the rows.
   std::uint64_t looked_at = 0;
   std::uint64_t digests = 0;
-  std::uint64_t whole_floats = 0;
   std::uint64_t lost_plus = 0;
   Shapes shapes;
+  OtherRules other_rules;
   Currencies currency_column;
 
   std::uint64_t count(Skip cause) const { return skipped[static_cast<std::size_t>(cause)]; }
@@ -36,6 +37,8 @@ struct RowFacts {
 
 struct ColumnFacts {
   std::uint64_t empty_cells = 0;
+  std::uint64_t decimal_points = 0;
+  std::uint64_t doubtful_points = 0;  // as in 1.200
   double magnitude = 0;
   Currencies currencies;
 
@@ -49,17 +52,18 @@ struct Reading {
   Reading& operator+=(const Reading& other);
   void add_up(Team& team);
 
-  // Throws a FileError for a column that cannot be summed.
-  void check_amounts(const std::vector<std::string>& names) const;
-
-  // That check, and the numbering of the groups. All ranks call it together.
-  void complete(const Payload& payload, Team& team);
+  // Numbers the groups, and throws a FileError for a column that cannot be summed. All ranks call it
+  // together.
+  void complete(const Payload& payload, bool has_declared_mark, Team& team, Monitor& monitor);
 
   // Throws a FileError if there are values, and none gives an id.
   void require_some_id(const IdRules& rules) const;
 
   RowCounts counts(std::uint64_t distinct_ids) const;
   std::vector<std::string> warnings(const IdRules& rules) const;
+
+  // What the ids only look like. These are for `check`, and for a run that finds no overlap.
+  std::vector<std::string> guesses(const IdRules& rules) const;
 
   // For a peer or an index, named by `other`, that follows that edition's rules.
   std::optional<std::string> warning_of(Edition edition, const std::string& other) const;
@@ -77,6 +81,7 @@ struct Reading {
   RowFacts rows;
   std::vector<ColumnFacts> columns;
   std::shared_ptr<const Groups> groups;
+  std::vector<std::string> skipped_files;
   std::uint64_t checksum = 0;
   std::vector<std::uint64_t> part_starts;
   std::uint64_t number_bound = 0;  // above every dense number

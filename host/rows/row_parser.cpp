@@ -6,12 +6,13 @@
 
 namespace dppsi {
 
-RowParser::RowParser(const BlockReader& reader, const Normaliser& normaliser)
+RowParser::RowParser(const BlockReader& reader, const Normaliser& normaliser, bool may_be_wide)
     : reader_(reader),
       layout_(reader.layout()),
       normaliser_(normaliser),
       one_column_wanted_(layout_.id_columns.size() == 1 && layout_.sum_columns.empty() &&
                          layout_.group_columns.empty() && layout_.id_columns[0] < kMostColumns),
+      may_be_wide_(may_be_wide),
       values_(layout_.id_columns.size()),
       scratch_(values_.size() + 1) {
   for (const auto* columns : {&layout_.id_columns, &layout_.sum_columns, &layout_.group_columns}) {
@@ -38,6 +39,11 @@ std::span<const std::string_view> RowParser::split(const TextRecord& record) {
   if (count > layout_.columns.size()) check_extra_cells(record, count);
   for (std::size_t i = 0; i < values_.size(); ++i) values_[i] = cell(layout_.id_columns[i], scratch_[i]);
   require_short_id(values_);
+  for (const auto* columns : {&layout_.id_columns, &layout_.sum_columns, &layout_.group_columns}) {
+    if (!may_be_wide_ || saw_wide_cell_) break;
+    saw_wide_cell_ = std::ranges::any_of(
+        *columns, [this](std::size_t column) { return column < cells_.size() && !is_ascii(cells_[column]); });
+  }
   if ((values_.empty() || trim(values_[0]).empty()) && blank_from(record, 0)) return {};
   if (values_.empty()) fail("the file starts with over 1 MiB of blank lines, so its columns are unknown");
   return values_;

@@ -9,7 +9,10 @@ namespace dppsi {
 
 class RowParser {
  public:
-  RowParser(const BlockReader& reader, const Normaliser& normaliser);
+  RowParser(const BlockReader& reader, const Normaliser& normaliser, bool may_be_wide = false);
+
+  // Whether a cell that the job uses has had a character beyond ASCII.
+  bool saw_wide_cell() const { return saw_wide_cell_; }
 
   // A short cut for the common row, with one id column, no amounts and no quotes. Empty for any other.
   std::string_view plain_id(const TextRecord& record) const {
@@ -52,6 +55,8 @@ class RowParser {
   const std::size_t columns_ = layout_.columns.size();
   bool one_column_wanted_;
   std::size_t wanted_ = 0;
+  bool may_be_wide_;
+  bool saw_wide_cell_ = false;
   bool footer_ = false;
   std::vector<std::string_view> cells_;
   std::vector<std::string_view> values_;

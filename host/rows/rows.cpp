@@ -34,6 +34,13 @@ AmountCell read_amount(std::string_view text, char mark, const std::string& colu
   if (text.empty()) return amount;
   amount.value = parse_amount(text, mark != 0 ? mark : '.', &amount.currency);
   if (normaliser.is_null_amount(text, amount.value.has_value())) return {.is_placeholder = true};
+  if (const std::size_t point = text.find('.');
+      amount.value && mark == '.' && point != std::string_view::npos) {
+    const bool has_three = std::ranges::find_if_not(text.substr(point + 1), is_digit) - text.begin() ==
+                           static_cast<std::ptrdiff_t>(point + 4);
+    amount.point =
+        has_three && parse_amount(text, ',') ? AmountCell::Point::either : AmountCell::Point::decimal;
+  }
   if (amount.value && (mark != 0 || find_any(text, 0, '.', ',') == text.size())) return amount;
 
   const std::optional<Amount> other = parse_amount(text, mark == ',' ? '.' : ',');
@@ -82,6 +89,8 @@ void RowBuilder::set_amount(std::size_t column, const AmountCell& cell) {
   if (!cell.value) ++(cell.is_placeholder ? reading.rows.placeholder_amounts : facts.empty_cells);
   const double size = std::abs(static_cast<double>(amounts_[column])) * static_cast<double>(kAmountUnit);
   facts.magnitude += size;
+  facts.decimal_points += cell.point == AmountCell::Point::decimal ? 1 : 0;
+  facts.doubtful_points += cell.point == AmountCell::Point::either ? 1 : 0;
   if (normaliser_.rules().refuses_mixed_currencies) facts.currencies.add(cell.currency);
 }
 
@@ -91,9 +100,9 @@ void RowBuilder::look_at(std::string_view value) {
   if (value.empty()) return;
   const IdType type = normaliser_.type();
   if (type == IdType::phone && normaliser_.may_have_lost_plus(value)) ++rows.lost_plus;
-  if (type == IdType::automatic && without_zero_fraction(value) != value) ++rows.whole_floats;
   if (type != IdType::raw && type != IdType::uuid &&
-      normaliser_.kind() != static_cast<std::uint8_t>(IdType::sha256) && looks_like_digest(value))
+      normaliser_.kind() != static_cast<std::uint8_t>(IdType::sha256) && looks_like_digest(value) &&
+      read_sha256(value))
     ++rows.digests;
 }
 
@@ -112,7 +121,10 @@ std::string_view RowBuilder::make_id(std::span<const std::string_view> values) {
   const bool looks = rows.all < rows_looked_at_;
   if (looks) {
     ++rows.looked_at;
-    for (const std::string_view value : values) look_at(value);
+    for (const std::string_view& value : values) {
+      look_at(value);
+      rows.other_rules.add(&value - values.data(), value, normaliser_);
+    }
   }
   Normaliser::Outcome whole;
   compound_.clear();

@@ -84,9 +84,13 @@ constexpr std::size_t kExampleRows = 200;
 void keep_example(std::span<const std::string_view> values, Normaliser& normaliser, TableSummary& summary);
 
 struct AmountCell {
+  // A point before three digits may also separate thousands.
+  enum class Point : std::uint8_t { none, decimal, either };
+
   std::optional<Amount> value = {};  // none counts as zero
   bool is_placeholder = false;
   Currency currency = {};
+  Point point = Point::none;
 };
 
 // What is wrong with a row. Its source knows where the row is, and says so.

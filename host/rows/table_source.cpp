@@ -46,6 +46,7 @@ TableSource::PartFacts& TableSource::PartFacts::operator+=(const PartFacts& othe
   used |= other.used;
   utf8_line = std::max(utf8_line, other.utf8_line);
   legacy_line = std::max(legacy_line, other.legacy_line);
+  is_legacy = is_legacy || other.is_legacy;
   return *this;
 }
 
@@ -57,7 +58,7 @@ TableSource::TableSource(InputTable table, Normaliser normaliser, Payload payloa
       context_(context),
       monitor_(monitor) {
   check_table_options(table_);
-  PartList list = with_folders_opened(table_.paths, normaliser_.rules());
+  PartList list = with_folders_opened(table_, normaliser_.rules());
   for (const std::string& part : list.paths) {
     partitions_.push_back(normaliser_.rules().reads_partitions ? partition_under(part, table_.paths)
                                                                : Partition());
@@ -65,12 +66,13 @@ TableSource::TableSource(InputTable table, Normaliser normaliser, Payload payloa
   }
   table_.paths = std::move(list.paths);
   warnings_ = std::move(list.warnings);
+  skipped_files_ = std::move(list.skipped);
   facts_.resize(table_.paths.size());
   if (table_.paths.empty() || table_.paths.size() > kMostParts)
     throw UsageError(fmt::format("an input is from 1 to {} files", kMostParts));
   if (std::ranges::count(table_.paths, "-") > 1) throw UsageError("standard input can be read only once");
   for (const std::string& path : table_.paths) {
-    if (files_.emplace_back(path, context.storage, monitor, read_twice).is_pipe() &&
+    if (files_.emplace_back(path, context.storage, monitor, read_twice, table_.files).is_pipe() &&
         context.team.size() > 1) {
       throw UsageError("several ranks cannot share " + files_.back().name() + "; give them a file");
     }
@@ -138,7 +140,8 @@ Reading TableSource::read(const RowSink& sink) {
   for (std::size_t part = 0; part < parts(); ++part) read_part(part, sink, total);
   verify();
   combine(total);
-  total.complete(payload_, context_.team);
+  total.skipped_files = skipped_files_;
+  total.complete(payload_, !table_.decimal.empty(), context_.team, monitor_);
   return total;
 }
 
@@ -170,11 +173,10 @@ void TableSource::read_part(std::size_t part, const RowSink& sink, Reading& tota
     if (!whole && block.index % team.size() != team.rank()) return;
     PartFacts seen{.checksum = checksum_of(block)};
     const BlockEncoding encoding = reader.decode(block);
-    if (encoding != BlockEncoding::ascii)
-      (encoding == BlockEncoding::utf8 ? seen.utf8_line : seen.legacy_line) = block.first_line;
+    seen.is_legacy = encoding == BlockEncoding::windows1252;
     if (part == 0 && block.index == 0) keep_examples(reader, block, normaliser);
 
-    RowParser parser(reader, normaliser);
+    RowParser parser(reader, normaliser, encoding != BlockEncoding::ascii);
     RowBuilder builder(normaliser, payload, sink,
                        block.index == 0 ? part == lead_part_ || is_small : is_small && block.index < 4);
     reader.for_each_record(block, [&](const TextRecord& record) {
@@ -194,6 +196,7 @@ void TableSource::read_part(std::size_t part, const RowSink& sink, Reading& tota
       });
     });
     builder.flush();
+    if (parser.saw_wide_cell()) (seen.is_legacy ? seen.legacy_line : seen.utf8_line) = block.first_line;
     const std::lock_guard lock(mutex);
     total += builder.reading;
     facts += seen;
@@ -238,7 +241,7 @@ void TableSource::combine(Reading& total) {
                       "name its encoding with --encoding",
                       name, facts.utf8_line, facts.legacy_line));
     }
-    if (facts.legacy_line > 0)
+    if (facts.is_legacy)
       monitor_.warn(name + " is not UTF-8, and was read as Windows-1252; if that is wrong, pass " +
                     kEncodingAdvice);
     if (facts.header == 0) continue;
@@ -268,7 +271,7 @@ std::string TableSource::place_of(std::uint64_t row) const {
 
 TableSummary TableSource::summary() const {
   TableSummary summary = summary_;
-  if (summary.encoding.empty()) summary.encoding = facts_[0].legacy_line > 0 ? "Windows-1252" : "UTF-8";
+  if (summary.encoding.empty()) summary.encoding = facts_[0].is_legacy ? "Windows-1252" : "UTF-8";
   return summary;
 }
 

@@ -42,10 +42,11 @@ class TableSource final : public Source {
   struct PartFacts {
     std::uint64_t lines = 0;
     std::uint64_t checksum = 0;
-    std::uint64_t header = 0;  // a hash of the columns and the separator; 0 for an empty file
-    std::uint64_t used = 0;    // a hash of the columns that the job uses
-    std::uint64_t utf8_line = 0;
+    std::uint64_t header = 0;     // a hash of the columns and the separator; 0 for an empty file
+    std::uint64_t used = 0;       // a hash of the columns that the job uses
+    std::uint64_t utf8_line = 0;  // these two are of the cells that the job uses
     std::uint64_t legacy_line = 0;
+    bool is_legacy = false;  // in any cell
 
     PartFacts& operator+=(const PartFacts& other);
   };
@@ -60,6 +61,7 @@ class TableSource final : public Source {
   SortContext context_;
   Monitor& monitor_;
   std::vector<std::string> warnings_;
+  std::vector<std::string> skipped_files_;
   std::vector<Partition> partitions_;
   std::optional<Layout> lead_;
   std::size_t lead_part_ = 0;

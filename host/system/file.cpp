@@ -129,10 +129,11 @@ void throw_errno(const std::string& action, const std::string& name) {
   const std::string message =
       fmt::format("cannot {} {}: {}", action, name, std::generic_category().message(code));
   if (code == ENOENT && name.find("://") != std::string::npos) {
-    throw FileError(
-        fmt::format("cannot {} {}: it is a URL, and dppsi uses only local files. Use - with a pipe, as in "
-                    "`aws s3 cp URL - | dppsi check -`, or pass the table to dppsi's Python functions",
-                    action, name));
+    throw FileError(fmt::format(
+        "cannot {} {}://...: it is a URL. Tables and reports can be at s3://, gs:// or abfs:// for the dppsi "
+        "command that "
+        "`pip install dppsi` gives. Otherwise use - with a pipe, as in `curl URL | dppsi check -`",
+        action, name.substr(0, name.find("://"))));
   }
   if (code == ENOSPC || code == EDQUOT || code == EFBIG || code == ENOMEM) throw ResourceError(message);
   throw FileError(message);

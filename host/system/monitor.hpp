@@ -7,6 +7,7 @@
 #include <map>
 #include <mutex>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "dppsi/error.hpp"
@@ -66,6 +67,12 @@ class Monitor {
     if (options_.on_warning && team_.leads()) options_.on_warning(text);
   }
 
+  // Guesses about the input are held back until there is a reason to doubt it.
+  void hold_guesses(std::vector<std::string> guesses) { guesses_ = std::move(guesses); }
+  void tell_guesses() {
+    for (const std::string& guess : std::exchange(guesses_, {})) warn(guess);
+  }
+
   const std::map<std::string, double>& seconds() const { return seconds_; }
   std::vector<std::string> warnings() {
     const std::lock_guard lock(mutex_);
@@ -81,6 +88,7 @@ class Monitor {
   Clock::time_point stage_start_;
   std::map<std::string, double> seconds_;
   std::vector<std::string> warnings_;
+  std::vector<std::string> guesses_;
 };
 
 }  // namespace dppsi

@@ -5,6 +5,7 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -46,6 +47,23 @@ class DPPSI_API TableReader {
   virtual void read(const Wanted& wanted, const std::function<void(const Cells&)>& take) = 0;
 };
 
+// Implement this for text files that are not on a local disk, such as those of an archive or an object store.
+// A run calls it from one thread at a time, and throws what it throws.
+class DPPSI_API FileSystem {
+ public:
+  struct Entry {
+    bool is_folder = false;
+    std::uint64_t size = 0;  // 0 if it is not known
+  };
+  using Read = std::function<std::size_t(std::span<char>)>;  // fills some of it; 0 only at the end
+
+  virtual ~FileSystem() = default;
+
+  virtual std::optional<Entry> find(const std::string& path) = 0;
+  virtual std::vector<std::string> names_in(const std::string& folder) = 0;
+  virtual Read open(const std::string& path) = 0;  // it must give the same bytes each time
+};
+
 // An empty setting is detected from the file.
 struct InputTable {
   std::vector<std::string> paths;            // a file, its parts, or their folder; "-" is standard input
@@ -60,7 +78,8 @@ struct InputTable {
   // In place of both: record batches. use_table() takes the stream over, and leaves the caller's struct
   // released.
   ArrowArrayStream* stream = nullptr;
-  std::vector<std::string> keep = {};  // the stream's columns that an output has beside the ids
+  std::vector<std::string> keep = {};      // the stream's columns that an output has beside the ids
+  std::shared_ptr<FileSystem> files = {};  // where `paths` lead, if not to local files
 };
 
 struct OutputTable {
@@ -85,6 +104,7 @@ struct RowCounts {
   std::uint64_t placeholder_amounts = 0;
   // For each id column, how many of a sample of the ids have each shape, such as "12 digits".
   std::vector<std::map<std::string, std::uint64_t>> shapes = {};
+  std::vector<std::string> skipped_files = {};  // those in the input's folders that are no part of it
 };
 
 // What check_table() found. The format is that of the first part.

@@ -166,6 +166,7 @@ LocalResult run_local(Sender& sender, Receiver& receiver, const OnRows& on_rows)
     throw;
   }
   result.sender = sending.get();
+  if (result.receiver.report.estimates.overlap.low > 0) return result;
   for (const std::string& warning :
        compare_shapes(result.sender.counts.shapes, result.receiver.report.counts.shapes)) {
     result.receiver.report.warnings.push_back(warning);

@@ -32,6 +32,7 @@ TableSummary check_table(const InputTable& table, const RunOptions& options,
   Source& source = input.source();
   party.read(source);
   party.count(source);
+  resources.monitor.tell_guesses();
   TableSummary summary = source.summary();
   summary.ids = party.census.ids;
   summary.counts = party.reading.counts(summary.ids);

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "host/formats/display.hpp"
 #include "host/system/rescue.hpp"
 
 namespace dppsi {
@@ -154,14 +155,18 @@ void Input::open_output(OutputTable output) {
   if (table_ && output_stream_ != nullptr) {
     output.on_cells = [this](const std::vector<std::string>& columns, std::span<const std::string> cells) {
       // Only raw ids need not be UTF-8.
+      const bool is_raw = normaliser_.type() == IdType::raw;
+      const auto as_utf8 = [](const std::string& text) {
+        return find_invalid_utf8(text) == std::string::npos ? text : printable(text);
+      };
       std::vector<ArrowType> types;
       types.reserve(columns.size());
-      for (const std::string& name : columns)
-        types.emplace_back(normaliser_.type() == IdType::raw ? "z" : "u", name);
+      for (const std::string& name : columns) types.emplace_back(is_raw ? "z" : "u", as_utf8(name));
       kept_->use_columns(std::move(types));
       for (; !cells.empty(); cells = cells.subspan(columns.size())) {
         kept_->add_row([&](Bytes& saved) {
-          for (const std::string& cell : cells.first(columns.size())) save_text(cell, saved);
+          for (const std::string& cell : cells.first(columns.size()))
+            save_text(is_raw ? cell : as_utf8(cell), saved);
         });
       }
     };

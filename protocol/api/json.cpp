@@ -29,7 +29,8 @@ Json fields(const RowCounts& counts) {
           {"invalid_ids", counts.invalid},
           {"ruined_ids", counts.ruined},
           {"placeholders", counts.placeholders},
-          {"placeholder_amounts", counts.placeholder_amounts}};
+          {"placeholder_amounts", counts.placeholder_amounts},
+          {"skipped_files", counts.skipped_files}};
 }
 
 Json fields(const Estimate& estimate) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "host/system/machine.hpp"
+#include "protocol/job/uploads.hpp"
 
 namespace dppsi::job {
 namespace {
@@ -33,6 +34,7 @@ class Job {
           [&] { page_->write_whole(sent != nullptr ? to_html(*sent) : to_html(*estimates_in(outcome))); });
     if (platform_.on_outcome) attempt([&] { platform_.on_outcome(outcome); });
     if (report_) attempt([&] { write_report(outcome); });
+    attempt([&] { uploads_->send(); });
     if (failure_) throw Error(*failure_);
     // Last of all, so that whatever failed before can be done again at no cost.
     if (settings_.command != options::kReceive) Sender::erase_state(settings_.run.state_dir);
@@ -66,9 +68,10 @@ class Job {
   }
 
   void open_files() {
+    uploads_.emplace(settings_, platform_.formats);
     open_tables();
     for (const std::string& warning : settings_.warnings) warn(warning);
-    tables_.emplace(settings_, platform_.parquet, platform_.leads);
+    tables_.emplace(settings_, platform_.formats, platform_.leads);
     if (platform_.leads && !settings_.report.empty())
       report_.emplace(settings_.report, "report.json", settings_.run.temp_dir);
     if (platform_.leads && !settings_.html.empty())
@@ -77,7 +80,11 @@ class Job {
 
   void open_tables() {
     const auto is_typed = [this](InputTable& table) {
-      open_table(table, platform_.parquet);
+      const bool gives_rows = &table == &settings_.table &&
+                              (!settings_.output.path.empty() || settings_.output.stream != nullptr);
+      if (platform_.formats != nullptr && !table.paths.empty())
+        std::ranges::move(platform_.formats->open(table, settings_, gives_rows),
+                          std::back_inserter(settings_.warnings));
       return table.reader || table.stream != nullptr;
     };
     const bool has_text = settings_.command == options::kLocal && !is_typed(settings_.sender_table);
@@ -86,6 +93,9 @@ class Job {
                                    : has_text                 ? none
                                                               : settings_.warnings_if_typed)
       settings_.warnings.push_back(text);
+    if (!settings_.sheet.empty() &&
+        (platform_.formats == nullptr || !platform_.formats->has_opened_a_workbook()))
+      settings_.warnings.emplace_back("--sheet has no effect without a workbook");
   }
 
   Outcome work() {
@@ -208,6 +218,7 @@ class Job {
 
   options::Settings settings_;
   const Platform& platform_;
+  std::optional<Uploads> uploads_;
   std::optional<ResultTables> tables_;
   std::optional<ResultFile> report_;
   std::optional<ResultFile> page_;

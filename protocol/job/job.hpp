@@ -22,7 +22,7 @@ const ReceiverReport* estimates_in(const Outcome& outcome);
 // What each way in does differently.
 struct Platform {
   bool leads = true;  // has the connection, and writes the files
-  Parquet* parquet = nullptr;
+  MoreFormats* formats = nullptr;
   std::function<Sender(const SenderOptions&)> make_sender = [](const SenderOptions& options) {
     return Sender(options);
   };

@@ -1,55 +1,52 @@
 #include "protocol/job/tables.hpp"
 
-#include <algorithm>
+#include <fmt/core.h>
+
 #include <filesystem>
-#include <fstream>
 #include <utility>
 
-#include "host/formats/folder.hpp"
-#include "host/ids/unicode.hpp"
+#include "host/formats/file_tree.hpp"
 #include "host/system/rescue.hpp"
 
 namespace dppsi::job {
 namespace {
 
-bool is_parquet(const std::string& path) {
-  if (std::error_code ignored; !std::filesystem::is_regular_file(path, ignored)) return false;
-  char start[5] = {};
-  std::ifstream(path).read(start, sizeof start);
-  // A header that starts with those letters goes on with text, or ends its line.
-  return std::string_view(start, 4) == "PAR1" &&
-         (start[4] == 0x15 || ascii_lower(path).ends_with(".parquet"));
+bool is_packaged(const std::string& path) {
+  return (format_named_by(path) & kPackagedTables) != 0;
+}
+
+// The name under which it would be rescued.
+std::string named_like(const std::string& stem, const std::string& path) {
+  const Format format = format_named_by(path);
+  return stem + (format == kParquet     ? ".parquet"
+                 : format == kJsonLines ? ".jsonl"
+                 : format == kWorkbook  ? ".xlsx"
+                                        : ".csv");
 }
 
 }  // namespace
 
-void open_table(InputTable& table, Parquet* parquet) {
-  if (parquet == nullptr || table.paths.empty()) return;
-  const std::vector<std::string> parts = with_folders_opened(table.paths).paths;
-  const auto first = std::ranges::find_if(parts, is_parquet);
-  if (first == parts.end()) return;
-  if (const auto other = std::ranges::find_if_not(parts, is_parquet); other != parts.end())
-    throw FileError(*first + " is Parquet, and " + *other + " is not; the parts of a table have one format");
-  table.reader = parquet->reader(table.paths, parts);
-}
-
-ResultTables::ResultTables(const options::Settings& settings, Parquet* parquet, bool leads)
-    : settings_(settings), parquet_(parquet), output_(settings.output) {
-  const auto is_parquet_output = [&](const std::string& path) {
-    if (format_named_by(path) == kParquet && parquet == nullptr)
-      throw UsageError("this dppsi cannot write Parquet; the command that comes with the Python package can");
-    return format_named_by(path) == kParquet;
-  };
+ResultTables::ResultTables(const options::Settings& settings, MoreFormats* formats, bool leads)
+    : settings_(settings), formats_(formats), output_(settings.output) {
+  for (const std::string& path : {settings.estimates, output_.path}) {
+    if (is_packaged(path) && formats == nullptr)
+      throw UsageError(
+          fmt::format("this dppsi cannot write Parquet, JSON lines or a workbook, as {} would be; {} can. Or "
+                      "end the name in .csv",
+                      path, kPipCommand));
+  }
   const std::string& temp_dir = settings.run.temp_dir;
-  const char* name = is_parquet_output(settings.estimates) ? "estimates.parquet" : "estimates.csv";
-  if (leads && !settings.estimates.empty()) estimates_file_.emplace(settings.estimates, name, temp_dir);
-  if (!is_parquet_output(output_.path)) return;
-  parquet_file_.emplace(std::exchange(output_.path, {}), "matches.parquet", temp_dir);
+  if (leads && !settings.estimates.empty())
+    estimates_file_.emplace(settings.estimates, named_like("estimates", settings.estimates), temp_dir);
+  if (settings.table.reader) output_.stream = nullptr;
+  if (!is_packaged(output_.path)) return;
+  rows_file_.emplace(output_.path, named_like("matches", output_.path), temp_dir);
+  output_.path.clear();
   if (!settings.table.reader) output_.stream = stream_.get();
 }
 
 void ResultTables::add(std::span<const std::uint64_t> rows) {
-  if (parquet_file_) rows_.add(rows);
+  if (rows_file_) rows_.add(rows);
 }
 
 std::string ResultTables::keep_row_numbers() const {
@@ -66,26 +63,27 @@ std::string ResultTables::keep_row_numbers() const {
 }
 
 void ResultTables::write_rows() {
-  if (!parquet_file_) return;
-  const auto write = [this](std::string_view bytes) { parquet_file_->write(bytes); };
+  if (!rows_file_) return;
+  const auto write = [this](std::string_view bytes) { rows_file_->write(bytes); };
+  const std::string name = named_like("", settings_.output.path);
   try {
-    settings_.table.reader ? parquet_->write(*settings_.table.reader, rows_, write)
-                           : parquet_->write(std::move(stream_), write);
+    settings_.table.reader ? formats_->write(name, *settings_.table.reader, rows_, write)
+                           : formats_->write(name, std::move(stream_), write);
   } catch (const Error& error) {
     const std::string folder = settings_.table.reader ? keep_row_numbers() : "";
     throw_with(error, folder.empty() ? "" : ". The numbers of the result's rows are kept in " + folder);
   }
-  parquet_file_->commit();
+  rows_file_->commit();
 }
 
 void ResultTables::write_estimates(const ReceiverReport& report) {
   if (!estimates_file_) return;
   const Format format = format_named_by(settings_.estimates);
   const auto write = [this](std::string_view bytes) { estimates_file_->write(bytes); };
-  if (format == kParquet) {
+  if (is_packaged(settings_.estimates)) {
     OwnedStream stream;
     estimates_stream(report, stream.get());
-    parquet_->write(std::move(stream), write);
+    formats_->write(named_like("", settings_.estimates), std::move(stream), write);
   } else {
     dppsi::write_estimates(report, format == kTsv ? '\t' : ',', write);
   }

@@ -133,7 +133,7 @@ Modes Given::modes_of(const Settings& settings) const {
       {kRows, !run.count_only},
       {kNoSums, command_ == kPlan ? !has("clamp") : settings.receiver.sums.empty()},
       {kNoSenderSum, command_ == kPlan ? !has("sender-clamp") : settings.pieces.sender.sums.empty()},
-      {kNoTextOutput, !has("output") || format_named_by(settings.output.path) == kParquet},
+      {kNoTextOutput, !has("output") || (format_named_by(settings.output.path) & kPackagedTables) != 0},
       {kCpuEngine, run.engine.name != "auto" && run.engine.name != "cuda"},
       {kTls, has("key") || has("cert") || has("partners")},
       {kDigestIds, run.ids.type == "sha256"},

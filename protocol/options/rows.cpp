@@ -62,6 +62,7 @@ const std::vector<Option>& all_options() {
     add("delimiter", "CHAR", AT(table.delimiter), kReaders | kCombine, "A character, or comma, semicolon, tab, pipe, 0x01 or none", of_text);
     add("encoding", "NAME", AT(table.encoding), kReaders | kCombine, "Such as utf-8, utf-16le or windows-1252", of_text);
     add("no-header", "", AT(table.no_header), kReaders | kCombine, "The first row is data; columns are numbered from 1", of_text);
+    add("sheet", "NAME", AT(sheet), kReaders | kCombine, "A workbook's sheet, by name or number (default: the first)", {.if_empty = kWarn});
     add("decimal", "MARK", AT(table.decimal), kReaders | kCombine, "The mark in --sum columns",
         {.choices = "point comma", .idle = kNoSums, .if_empty = kWarn});
     add("answers", "NAME=FILE", AT(pieces.answers), kCombine, "What a match kept, named after its id column or its sender; up to 8", {.doors = kNotPython});
@@ -78,7 +79,7 @@ const std::vector<Option>& all_options() {
     add("all", "", AT(pieces.all), kCombine, "People whom all of them have", {.if_empty = kWarn});
 
     group = "Output";
-    add("output", "FILE", AT(output.path), kResults, "The matching rows; - for standard output; .gz and .zst are compressed",
+    add("output", "FILE", AT(output.path), kResults, "The matching rows, in the format that its ending names; - for standard output",
         {.refused = kCountOnly, .access = kWritten, .formats = kTables, .doors = kNotPython});
     add("keep", "COLUMN", AT(table.keep), kResults, "A column of a stream to give back beside the ids; repeatable",
         {.idle = kTextInput, .refused = kCountOnly, .doors = kPython | kC});

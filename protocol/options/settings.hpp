@@ -64,6 +64,7 @@ struct Settings {
   CombineOptions combine;
   PlanOptions plan;
 
+  std::string sheet;
   std::string file;  // of keygen and ledger
   std::string index;
   std::string request_state;

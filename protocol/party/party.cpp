@@ -32,6 +32,7 @@ void Party::count(const Source& source) {
   monitor.begin("shuffle");
   census = list.count();
   for (const std::string& warning : reading.warnings(resources.options.ids)) monitor.warn(warning);
+  monitor.hold_guesses(reading.guesses(resources.options.ids));
   if (reading.is_crowded(census.most_rows, census.ids)) {
     monitor.warn(
         fmt::format("one id fills {} of {} rows, first at {}. If it stands for no value, skip it with "

@@ -96,6 +96,7 @@ void warn_of_no_overlap(const Estimate& overlap, Monitor& monitor) {
   monitor.warn(
       "the overlap cannot be told from zero. If you expect one, the two sides may spell their ids "
       "differently: compare the shapes that `dppsi check` shows on each");
+  monitor.tell_guesses();
 }
 
 void warn_of_weak_result(const Estimates& estimates, Monitor& monitor) {

@@ -46,7 +46,7 @@ def send(
     by: Columns = None,
     **options: Unpack[_keywords.SendOptions],
 ) -> dict[str, Any]:
-    """Be the sender, and get its report. `ids` is a column, or a table or a stream with a column `id`.
+    """Be the sender, and get its report. `ids` is a column, or a table, a stream or a path with a column `id`.
 
     `sums` and `by` are for a measured table.
     """
@@ -125,7 +125,7 @@ def plan(
 
 
 def check(
-    data: Data | Path,
+    data: Data,
     *,
     id: Names = None,
     sums: Columns = None,
@@ -133,9 +133,7 @@ def check(
     **options: Unpack[_keywords.CheckOptions],
 ) -> dict[str, Any]:
     """How a column, a table or a file would be read: the fields of `dppsi check --json`."""
-    if not isinstance(data, str | os.PathLike):
-        return dict(Call("check", options).read(data, id, sums, by).report())
-    return dict(Call("check", options).read_file(data, id, sums, by).report())
+    return dict(Call("check", options).read(data, id, sums, by).report())
 
 
 def keygen(path: Path) -> None:

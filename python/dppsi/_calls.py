@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import logging
 import os
 import re
 import warnings
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeGuard, TypeVar
 
 from . import _core
 from ._errors import Error, UsageError
 from ._options import Path, as_text, lists_of
 from ._progress import ProgressLine
 from ._result import Result, result_of
+from .formats import Formats
 
 if TYPE_CHECKING:
     from ._tables import Columns, Data, Given, Names
@@ -60,6 +62,7 @@ class Call:
         }
         self.values = as_text(command, options | ({"answers": None} if isinstance(answers, bool) else {}))
         self._tables: dict[str, Given] = {}
+        self._formats = Formats()
         self._late_warnings: list[tuple[str, str]] = []
         self.matches: list[tuple[str, bytes, bytes]] = []
         self.should_reload: Callable[[], bool] = lambda: False
@@ -74,43 +77,47 @@ class Call:
         role: str = "input",
     ) -> Call:
         # Imported late, so that the command does not wait for pyarrow.
-        from ._tables import Given
+        from ._tables import Given, names_of
 
-        table = self._tables[role] = Given(data, id, sums, by, keep, has_own_names=self._command == "combine")
+        if self._is_path(data):
+            if isinstance(sums, Mapping) or isinstance(by, Mapping):
+                raise TypeError("with a path, sums and by name its columns")
+            self.values[role] = [os.fsencode(data)]
+            ids, sum_names, by_names, kept = map(names_of, (id, sums, by, keep))
+        else:
+            table = self._tables[role] = Given(
+                data, id, sums, by, keep, has_own_names=self._command == "combine"
+            )
+            ids, sum_names, by_names, kept = table.id_columns, table.sums, table.by, table.keep
         whose = "sender-" if role == "sender" else ""
         name = whose.replace("-", "_") + "groups"
         if isinstance(groups := self._groups.get(name), Mapping):
-            if set(groups) != set(table.by):
+            if set(groups) != set(by_names):
                 raise UsageError(f"{name} must have the columns of {name.replace('groups', 'by')}")
-            self._groups[name] = [groups[column] for column in table.by]
-        self._name_columns(
-            {
-                f"{whose}id": table.id_columns,
-                f"{whose}sum": table.sums,
-                f"{whose}by": table.by,
-                "keep": table.keep,
-            }
-        )
+            self._groups[name] = [groups[column] for column in by_names]
+        columns = {f"{whose}id": ids, f"{whose}sum": sum_names, f"{whose}by": by_names, "keep": kept}
+        self.values |= {name: [each.encode() for each in names] for name, names in columns.items() if names}
         return self
 
-    def read_file(self, path: Path, id: Names, sums: Columns, by: Columns) -> Call:
-        from ._tables import names_of
-
-        self.values["input"] = [os.fsencode(path)]
-        self._name_columns({"id": names_of(id), "sum": names_of(sums), "by": names_of(by)})
-        return self
-
-    def _name_columns(self, options: dict[str, list[str]]) -> None:
-        self.values |= {name: [each.encode() for each in names] for name, names in options.items() if names}
+    def _is_path(self, data: object) -> TypeGuard[Path]:
+        """A str that names nothing is more likely a lone id."""
+        if (
+            isinstance(data, str)
+            and self._command != "check"
+            and "://" not in data
+            and not os.path.lexists(data)
+        ):
+            raise TypeError("expected a column or the path of a table, and this str names no file")
+        return isinstance(data, str | os.PathLike)
 
     def report(self) -> Any:
         return self._after_warnings(self._run()[1])
 
     def result(self) -> Result:
         call, report = self._run()
-        table = self._tables.get("input") or self._tables["receiver"]
+        table = self._tables.get("input") or self._tables.get("receiver") or self._formats.table_of_rows
         own, senders = (report["receiver"], report["sender"]) if self._command == "local" else (report, None)
-        return self._after_warnings(result_of(call, own, senders, table.kept, table.repeats_order))
+        return self._after_warnings(result_of(call, own, senders, table))
 
     def _after_warnings(self, result: Outcome) -> Outcome:
         """A warning that is made an error must not cost a result that has been paid for."""
@@ -156,8 +163,8 @@ class Call:
                 call.add_match(*match)
             if self._keeps_answers:
                 call.keep_answers()
-            with ProgressLine(self._progress) as progress:
-                report = json.loads(call.run(self._tables, watch, self.should_reload))
+            with ProgressLine(self._progress) as progress, contextlib.closing(self._formats):
+                report = json.loads(call.run(self._tables, watch, self.should_reload, self._formats))
         except Error as error:
             error.args = (with_keywords(str(error)),)
             raise

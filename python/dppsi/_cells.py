@@ -43,11 +43,22 @@ def refusal(kind: object, use: Use, is_float: bool = False) -> TypeError:
     return TypeError(f"a value of type {kind} cannot be {use.value}; expected one column of text or numbers")
 
 
+def of_number(text: str, use: Use) -> str:
+    """An amount's point is a decimal point, and a fourth decimal leaves no doubt of it."""
+    return text + "0" if use is Use.AMOUNT and text[-4:-3] == "." and text[-3:].isdigit() else text
+
+
+def _of_numbers(text: pa.Array, use: Use) -> pa.Array:
+    if use is Use.AMOUNT and pc.any(pc.equal(pc.binary_slice(text, -4, -3), b".")).as_py():
+        return pc.replace_substring_regex(text, r"(\.\d{3})$", r"\10")
+    return text
+
+
 def _of_decimal(value: decimal.Decimal, use: Use) -> str | None:
     if value.is_nan():
         return None
     is_whole = use.is_id and value.is_finite() and value == value.to_integral_value()
-    return str(int(value)) if is_whole else format(value, "f")
+    return str(int(value)) if is_whole else of_number(format(value, "f"), use)
 
 
 def _of_bytes(value: bytes, use: Use) -> str | bytes:
@@ -81,7 +92,7 @@ def _of_object(value: object, use: Use) -> str | bytes | None:
         return json.dumps(value, default=str, ensure_ascii=False) if is_nested else str(value)
     is_float = isinstance(value, numbers.Real) and not isinstance(value, numbers.Rational)
     if is_float and use is Use.AMOUNT:
-        return str(value)
+        return of_number(str(value), use)
     if use.is_id and (isinstance(value, uuid.UUID) or type(value) is datetime.date):
         return str(value)
     raise refusal(kind, use, is_float)
@@ -110,7 +121,9 @@ def _from_decimals(array: pa.Array, use: Use) -> pa.Array:
     # Arrow writes very small and very round ones with an exponent.
     if pc.any(pc.match_substring(text, "E")).as_py():
         return from_objects(array.to_pylist(), use)
-    return (pc.replace_substring_regex(text, r"\.0+$", "") if use.is_id else text).cast(TEXT)
+    return _of_numbers(
+        (pc.replace_substring_regex(text, r"\.0+$", "") if use.is_id else text).cast(TEXT), use
+    )
 
 
 def _from_extension(array: pa.ExtensionArray, use: Use) -> pa.Array:
@@ -166,7 +179,7 @@ def from_arrow(array: pa.Array, use: Use) -> pa.Array:
         raise refusal(kind, use)
     try:
         if not is_a.is_duration(kind):
-            return array.cast(pa.large_string()).cast(TEXT)
+            return _of_numbers(array.cast(pa.large_string()).cast(TEXT), use)
     except pa.ArrowException:
         pass
     return from_objects(array.to_pylist(), use)

@@ -1,4 +1,4 @@
-"""The `dppsi` command, with Parquet."""
+"""The `dppsi` command, with the package's formats."""
 
 import os
 import sys

@@ -1,5 +1,8 @@
 """The exceptions. Each has the exit status that the command line gives for it."""
 
+import contextlib
+from collections.abc import Iterator
+
 
 class Error(Exception):
     status = 1
@@ -42,3 +45,17 @@ class Cancelled(Error):
 
 
 BY_STATUS = {kind.status: kind for kind in Error.__subclasses__()}
+
+
+@contextlib.contextmanager
+def naming(action: str) -> Iterator[None]:
+    """Libraries let through whatever a conversion raises."""
+    try:
+        yield
+    except MemoryError as error:
+        raise ResourceError(f"cannot {action}: out of memory") from error
+    except Error:
+        raise
+    except Exception as error:
+        cause = error.strerror if isinstance(error, OSError) and error.filename else error
+        raise FileError(f"cannot {action}: {cause}") from error

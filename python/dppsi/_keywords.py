@@ -139,6 +139,7 @@ class _16317(TypedDict, total=False):
     delimiter: str
     encoding: str
     no_header: bool
+    sheet: str
     decimal: str
 
 class _1EA07(TypedDict, total=False):

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
     from ._core import Call
-    from ._kept import Kept
+    from ._tables import Table
 
 
 def mask_of(bits: bytes, size: int) -> pa.BooleanArray:
@@ -44,10 +44,17 @@ class Result:
 
     @property
     def table(self) -> pa.Table:
-        """The matching rows as they were read: the id columns, and those in `keep`."""
+        """The matching rows as they were read: the id columns, and those in `keep`. A text file gives all its columns."""
         if "_table" not in vars(self):
-            call = self._call()
-            vars(self)["_table"] = vars(self)["_kept"].table_of(call.rows())
+            from ._kept import Kept, reader_of
+
+            call, kept = self._call(), vars(self)["_kept"]
+            streams = call.rows()
+            vars(self)["_table"] = (
+                reader_of(streams[0]).read_all()
+                if streams and not kept
+                else (kept or Kept()).table_of(streams)
+            )
             call.drop_rows()
         return vars(self)["_table"]
 
@@ -76,6 +83,8 @@ class Result:
         return mask_of(vars(self)["_bits"], size)
 
     def _warn_of_order(self) -> None:
+        if vars(self).get("_repeats_order", True) is None:
+            raise ValueError("the rows of a text file have no places; its matching rows are in result.table")
         if not vars(self).get("_repeats_order", True):
             warnings.warn(
                 "dppsi: rows and mask are places in the order in which the input was read, and a query or a "
@@ -109,16 +118,16 @@ class Result:
 
 
 def result_of(
-    call: Call, report: dict[str, Any], sender_report: dict[str, Any] | None, kept: Kept, repeats_order: bool
+    call: Call, report: dict[str, Any], sender_report: dict[str, Any] | None, table: Table | None
 ) -> Result:
-    """A list takes 40 bytes for each row, so it is left unmade."""
+    """A list takes 40 bytes for each row, so it is left unmade. There is no `table` for a text file."""
     result = Result([], report, sender_report)
     del vars(result)["rows"]
     vars(result).update(
         _bits=call.mask(),
         _answers=call.take_answers() or None,
         _native=call,
-        _kept=kept,
-        _repeats_order=repeats_order,
+        _kept=table and table.kept,
+        _repeats_order=table and table.repeats_order,
     )
     return result

@@ -2,6 +2,7 @@
 
 import collections
 import itertools
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from ._columns import Column, copies_of, library_of, texts_of
 from ._errors import UsageError
 from ._kept import Kept
 
-Data = Column | Mapping[str, Column]
+Data = Column | Mapping[str, Column] | os.PathLike[str]  # a str is a path too
 Names = str | Sequence[str] | None
 Columns = Names | Mapping[str, Column]
 Batch = list[pa.Array]
@@ -52,6 +53,7 @@ class Table:
     """What dppsi._core calls. Progress is counted toward `size`, if that is known."""
 
     name_alone = "id"
+    repeats_order = True  # from one reading to the next
 
     def __init__(self, columns: list[str], id_columns: list[str], size: int) -> None:
         self.columns, self.id_columns, self.size = columns, id_columns, size
@@ -154,7 +156,7 @@ class Given(Table):
     """A caller's column, table or stream, and any columns of their own for sums and groups."""
 
     def __init__(
-        self, data: Data, id: Names, sums: Columns, by: Columns, keep: Names, has_own_names: bool
+        self, data: Any, id: Names, sums: Columns, by: Columns, keep: Names, has_own_names: bool
     ) -> None:
         """With `has_own_names`, the library may know the id columns without `id`."""
         self.sums, self.by, self.keep = names_of(sums), names_of(by), names_of(keep)

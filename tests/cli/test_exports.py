@@ -213,7 +213,6 @@ def test_different_platforms_are_warned_of():
         ("", ["12345.0", "678.0"], "--id-type integer"),
         ("", [sha(A)], "--id-type sha256"),
         ("", [sha64(A)], "--id-type sha256"),
-        ("", [sha(A, "sha1")], "digests"),
         ("--hash-ids", [A, sha(A)], "hashed again"),
         ("", [*FILLER, *["none@shop.example"] * 60], "fills 60 of 160 rows, first at r.csv, line 102"),
         ("--id-type phone --region DE", ["12025550143"], "--region intl"),
@@ -285,8 +284,8 @@ def test_layouts_are_read(lines, flags):
         (["name,id", *[f"x,{A}"] * 300, f'"Ana \\"A\\", Li",{A}'], "utf-8", "--quotes backslash"),
         ([f'{{"id": "{A}"}}'], "utf-8", "JSON"),
         (["[", f'  {{"id": "{A}"}}', "]"], "utf-8", "JSON"),
-        (["姓名,id", f"张伟,{A}"], "gbk", "gbk"),
-        (["名前,id", f"田中,{A}"], "shift_jis", "shift_jis"),
+        (["name,id", "x,张伟"], "gbk", "gbk"),
+        (["name,id", "x,田中"], "shift_jis", "shift_jis"),
     ],
 )
 def test_layouts_are_refused_with_the_cause(lines, encoding, cause):

@@ -110,3 +110,50 @@ def test_partitions_are_columns_and_never_markers():
     groups = report("r")["receiver"]["estimates"]["groups"]
     assert {each["key"][0]: each["sums"]["spend"]["value"] for each in groups} == {"": 4, "pay.done": 3}
     assert run_json("check t --id id --id step")["ids"] == 1
+
+
+def part(job):
+    return f"part-00000-tid-{job}-5f0c-1-c000.csv"
+
+
+def commit(added, removed=()):
+    return json.dumps({"added": [*map(part, added)], "removed": [*map(part, removed)]})
+
+
+@pytest.mark.parametrize(
+    ("files", "skipped"),
+    [
+        ({part(1): ONE, part(2): ONE, "_started_1": "", "_committed_2": commit([2])}, part(1)),
+        (
+            {part(1): ONE, part(2): ONE, "_committed_1": commit([1]), "_committed_2": commit([2], [1])},
+            part(1),
+        ),
+        ({"base_0000002/b": ONE, "delta_0000001_0000001_0000/b": ONE}, "delta_0000001_0000001_0000"),
+        ({"base_0000002/b": ONE, "base_0000001/b": ONE, "000000_0": ONE}, "base_0000001"),
+        ({"delta_1_2/b": ONE, "delta_2_2/b": ONE}, "delta_2_2"),
+        ({"base_2/b": ONE, "delete_delta_2_2/b": ONE}, "delete_delta_2_2"),
+        (
+            {"passenger_manifest.csv": ONE, "passenger_manifest.csv.md5": "0" * 32},
+            "passenger_manifest.csv.md5",
+        ),
+        ({"hashed.sha256": ONE, "SUCCESS": ""}, "SUCCESS"),
+    ],
+)
+def test_a_folder_is_what_its_writer_committed(files, skipped):
+    table(files | {"z.csv": TWO})
+    assert f"t/{skipped}" in run(f"{MATCH} --sum spend").out
+    assert report("r")["receiver"]["estimates"]["sums"]["spend"]["value"] == 7
+    assert f"t/{skipped}" in report("r")["receiver"]["skipped_files"]
+
+
+@pytest.mark.parametrize(
+    ("files", "saying"),
+    [
+        ({part(1): ONE, "_committed_2": commit([2])}, "which is missing"),
+        ({part(1): ONE, "_committed_1": commit([1])[:-5]}, "damaged"),
+        ({"base_0000001/b": ONE, "delete_delta_0000002_0000002/b": ONE}, "Hive"),
+    ],
+)
+def test_and_is_refused_where_that_cannot_be_had(files, saying):
+    table(files)
+    run(MATCH, 3, saying)

@@ -1,0 +1,157 @@
+"""Object stores, through pyarrow's file systems."""
+
+import contextlib
+import io
+import os
+import posixpath
+import secrets
+import shutil
+from typing import IO, Any
+from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
+
+from .._errors import FileError, naming
+
+_SCHEMES = ("s3", "gs", "gcs", "abfs", "abfss", "file")
+
+
+class Stores:
+    def __init__(self) -> None:
+        self._roots: dict[str, tuple[Any, str]] = {}  # each bucket's URL, its file system and its path there
+        self._options: dict[str, dict[str, str]] = {}
+        self._listed: dict[str, dict[str, Any]] = {}
+
+    def locate(self, url: str) -> str:
+        """Returns the URL without a password or options, so that no message can repeat them."""
+        from pyarrow import fs
+
+        parts = urlsplit(url)
+        if parts.scheme not in _SCHEMES:
+            raise FileError(
+                f"dppsi reads and writes s3://, gs:// and abfs://, and not {parts.scheme}://; pipe it in with --input -"
+            )
+        options = dict(parse_qsl(parts.query))
+        # Without a region, pyarrow asks the public service for the bucket's.
+        if parts.scheme == "s3" and (
+            region := os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+        ):
+            options.setdefault("region", region)
+        bucket = parts.netloc.rpartition("@")[2] if parts.password is not None else parts.netloc
+        name = f"{parts.scheme}://{bucket}{parts.path.rstrip('/')}"
+        root = f"{parts.scheme}://{bucket}"
+        try:
+            system, path = fs.FileSystem.from_uri(
+                f"{parts.scheme}://{parts.netloc}/?{urlencode(options)}".rstrip("?")
+            )
+        except Exception as error:
+            raise FileError(
+                f"cannot reach {name}: {'its URL is not accepted' if '://' in str(error) else error}"
+            ) from None
+        # Inputs and outputs in one bucket may come with different keys.
+        for each in name, posixpath.dirname(name), root:
+            if each == name or (each.startswith(root) and each not in self._roots):
+                self._roots[each] = system, path.rstrip("/") + each[len(root) :]
+        if parts.password is not None:
+            options |= {"access_key": unquote(parts.username or ""), "secret_key": unquote(parts.password)}
+        self._options[root] = options
+        return name
+
+    def _root_of(self, url: str) -> str | None:
+        return max(
+            (root for root in self._roots if (url + "/").startswith(root + "/")), key=len, default=None
+        )
+
+    def holds(self, path: str) -> bool:
+        return self._root_of(path) is not None
+
+    def options_of(self, url: str) -> dict[str, str]:
+        """The endpoint, region and keys that an S3 URL came with, for a library that opens it itself."""
+        options = dict(self._options.get("/".join(url.split("/")[:3]), {})) if url.startswith("s3:") else {}
+        if (host := options.get("endpoint_override")) and "://" not in host:
+            options["endpoint_override"] = f"{options.get('scheme', 'https')}://{host}"
+        return options
+
+    def _place(self, url: str) -> tuple[Any, str]:
+        root = self._root_of(url) or url
+        system, path = self._roots[root]
+        return system, (path + url[len(root) :]).lstrip("" if url.startswith("file:") else "/")
+
+    def _info(self, url: str) -> Any:
+        system, path = self._place(url)
+        return system.get_file_info(path)
+
+    def find(self, url: str) -> tuple[bool, int] | None:
+        folder, name = posixpath.split(url)
+        info = self._listed[folder].get(name) if folder in self._listed else self._info(url)
+        if info is None or info.type.name == "NotFound":
+            return None
+        return not info.is_file, info.size or 0
+
+    def identity(self, url: str) -> object:
+        info = self._info(url)
+        return info.size, info.mtime_ns
+
+    def names_in(self, url: str) -> list[str]:
+        from pyarrow import fs
+
+        if url not in self._listed:
+            system, path = self._place(url)
+            self._listed[url] = {info.base_name: info for info in system.get_file_info(fs.FileSelector(path))}
+        return list(self._listed[url])
+
+    def open(self, url: str) -> IO[bytes]:
+        system, path = self._place(url)
+        return io.BufferedReader(_Ranges(system.open_input_file(path)), 4096)
+
+    def try_upload(self, url: str) -> bytes:
+        system, path = self._place(url)
+        probe = posixpath.join(posixpath.dirname(path), f".dppsi-{secrets.token_hex(8)}")
+        with naming(f"write {url}"):
+            if (self.find(url) or (False, 0))[0]:
+                raise FileError(f"cannot write {url}: it is a folder")
+            system.open_output_stream(probe, compression=None).close()
+        # A role may be allowed to write, and not to delete or read.
+        with contextlib.suppress(OSError):
+            system.delete_file(probe)
+        with contextlib.suppress(OSError), self.open(url) as present:
+            return present.read(1 << 16)
+        return b""
+
+    def upload(self, local: str, url: str) -> None:
+        system, path = self._place(url)
+        with (
+            naming(f"write {url}"),
+            open(local, "rb") as source,
+            system.open_output_stream(path, compression=None) as target,
+        ):
+            shutil.copyfileobj(source, target, 8 << 20)
+
+
+class _Ranges(io.RawIOBase):
+    """Each read of an object is a request, so it reads further ahead the longer it is read in order."""
+
+    def __init__(self, file: Any) -> None:
+        self._file, self._position, self._ahead, self._step = file, 0, memoryview(b""), 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        position = offset + (0, self._position, self._file.size())[whence]
+        if position != self._position:
+            self._position, self._ahead, self._step = position, memoryview(b""), 0
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        if not self._ahead and self._position < self._file.size():
+            self._step = max(len(buffer), min(4 * self._step, 8 << 20))
+            self._ahead = memoryview(self._file.read_at(self._step, self._position))
+        count = min(len(buffer), len(self._ahead))
+        buffer[:count], self._ahead = self._ahead[:count], self._ahead[count:]
+        self._position += count
+        return count
