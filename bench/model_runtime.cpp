@@ -24,7 +24,7 @@ double share_of_ladder(gpu::Kernel kernel) {
 void compute(gpu::Kernel kernel, const gpu::Job& job) {
   auto* slots = static_cast<curve::Point*>(job.slots);
   if (kernel == gpu::Kernel::hash) null::mask_ids(nullptr, job.parameters->suite, job.ids, job.count, slots);
-  if (kernel == gpu::Kernel::ladder) null::mask_points(job.parameters->secret, job.points, job.count, slots);
+  if (gpu::is_ladder(kernel)) null::mask_points(job.parameters->secret, job.points, job.count, slots);
   if (kernel == gpu::Kernel::to_points) std::copy_n(slots, job.count, static_cast<curve::Point*>(job.output));
   if (kernel == gpu::Kernel::to_tags)
     null::mask_points({}, slots, job.count, static_cast<curve::Tag*>(job.output));

@@ -13,9 +13,9 @@
 namespace dppsi::bench {
 
 // For a warp, on each kernel's busier pipe, in the order of gpu::Kernel. From scripts/kernel-stats, for
-// sm_80.
-constexpr double kCyclesPerPoint[] = {112990, 505700, 4393, 9897};
-constexpr double kLadderCycles = kCyclesPerPoint[static_cast<int>(gpu::Kernel::ladder)];
+// sm_80. Both ladders count as the one by multiplies, since the other needs both pipes at once to do better.
+constexpr double kCyclesPerPoint[] = {118662, 576362, 576362, 4274, 9301};
+constexpr double kLadderCycles = kCyclesPerPoint[static_cast<int>(gpu::Kernel::ladder_multiplies)];
 
 // An SM runs four warps of 32 at once, at 1.41 GHz. The model reaches 60% of that.
 constexpr int kMultiprocessors = 108;

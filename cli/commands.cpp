@@ -23,7 +23,8 @@ std::atomic<bool> hangup_reloads = false;
 std::atomic<bool> hung_up = false;
 
 // These spend nothing, and write whole or not at all, so a signal ends them at once, whatever they wait for.
-constexpr options::Commands kEndAtOnce = options::kLedger | options::kQuota | options::kShow | options::kPlan;
+constexpr options::Commands kEndAtOnce =
+    options::kLedger | options::kQuota | options::kShow | options::kPlan | options::kEngines;
 
 std::string why_stopped(const Error& error, const options::Settings& settings) {
   std::string cause = error.what();
@@ -96,6 +97,13 @@ class Console {
     } else if constexpr (std::is_same_v<Value, Plan>) {
       draw(settings_.plan, value);
       if (!output_is_taken_) print(settings_.json ? job::to_json(outcome) : describe(settings_.plan, value));
+    } else if constexpr (std::is_same_v<Value, std::vector<EngineInfo>>) {
+      print(settings_.json ? job::to_json(outcome)
+                           : (settings_.test ? describe_machine() : "") + describe(value));
+      for (const EngineInfo& engine : value) {
+        if (!std::ranges::all_of(engine.tests, &EngineTest::passed))
+          throw ResourceError("the " + engine.name + " engine failed a test");
+      }
     } else {
       print(settings_.json ? job::to_json(outcome) : describe(value));
       if (settings_.command == options::kLedger && !settings_.json)

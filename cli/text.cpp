@@ -2,8 +2,11 @@
 
 #include <fmt/core.h>
 
+#include <sys/utsname.h>
+
 #include <algorithm>
 #include <cmath>
+#include <fstream>
 #include <map>
 
 #include "cli/lines.hpp"
@@ -62,6 +65,7 @@ std::string machine_lines(const Report& report) {
   return line("engine",
               fmt::format("{}, {} thread{}{}", report.engine, report.threads, report.threads == 1 ? "" : "s",
                           report.engine_note.empty() ? "" : " (no GPU: " + report.engine_note + ")")) +
+         (report.ladders.empty() ? "" : line("GPU's ladder", "reduces by " + joined(report.ladders))) +
          line("time", duration(report.seconds.at("total")) + (report.resumed ? ", resumed" : ""));
 }
 
@@ -300,6 +304,21 @@ std::string describe(const TableSummary& summary) {
   return text;
 }
 
+std::string describe_machine() {
+  const auto first_line = [](const char* path, std::string_view start) {
+    std::ifstream file(path);
+    std::string text;
+    while (std::getline(file, text) && !text.starts_with(start)) continue;
+    return text.starts_with(start) && start.size() + 2 < text.size() ? ", " + text.substr(text.find(':') + 2)
+                                                                     : "";
+  };
+  utsname system{};
+  uname(&system);
+  return fmt::format("dppsi {} on {} {}{}{}\n", DPPSI_VERSION, system.sysname, system.machine,
+                     first_line("/proc/cpuinfo", "model name"),
+                     first_line("/proc/driver/nvidia/version", "NVRM version").substr(0, 80));
+}
+
 std::string describe(const std::vector<EngineInfo>& engines) {
   std::string text;
   bool chosen = false;
@@ -307,6 +326,8 @@ std::string describe(const std::vector<EngineInfo>& engines) {
     text += fmt::format("{:<9} {:<12} {}{}\n", engine.name, engine.available ? "available" : "unavailable",
                         engine.detail, engine.available && !chosen ? " (the default)" : "");
     chosen = chosen || engine.available;
+    for (const EngineTest& test : engine.tests)
+      text += fmt::format("  {:<6}  {:<26} {}\n", test.passed ? "ok" : "FAILED", test.name, test.detail);
   }
   return text;
 }

@@ -20,6 +20,7 @@ std::string describe(const AnswerReport& report);
 std::string describe(const QuotaReport& report);
 std::string describe(const PlanOptions& options, const Plan& plan);
 std::string describe(const TableSummary& summary);
+std::string describe_machine();  // nothing in it tells whose it is
 std::string describe(const std::vector<EngineInfo>& engines);
 std::string describe(const std::vector<LedgerEntry>& entries);
 std::string describe(const std::vector<Budget>& budgets);

@@ -8,9 +8,15 @@
 
 namespace dppsi::curve {
 
+// How the high half of a product is folded into the low: 2^256 is 38. Shifts load a GPU's two integer pipes
+// equally, and multiplies take fewer instructions. Only a device can tell which is faster.
+enum class Fold { shifts, multiplies };
+
+template <Fold kFold>
 struct DeviceField {
   using Word = std::uint64_t;
   static constexpr std::uint32_t kLanes = 1;
+  static constexpr bool kPrefersSmallCode = true;
 
   // Any value below 2^256.
   struct Factor {
@@ -39,7 +45,7 @@ struct DeviceField {
     return r;
   }
 
-  // In each row, one chain ends on an empty pair, and so cannot carry.
+  // In each row, one chain ends on a pair that holds at most a carry, and so cannot carry itself.
   DPPSI_INLINE static void mul(Product& out, const Factor& a, const Factor& b) {
     Sums sums;
     set_products<4>(sums.even, a.limb, b.limb[0]);
@@ -48,15 +54,19 @@ struct DeviceField {
     for (int i = 1; i < 8; ++i) {
       Limb* aligned = (i & 1) != 0 ? sums.odd + i - 1 : sums.even + i;
       Limb* ahead = (i & 1) != 0 ? sums.even + i + 1 : sums.odd + i;
-      sums.carries[i] = add_products<4>(aligned, a.limb, b.limb[i]);
+      (kFold == Fold::shifts ? sums.carries[i] : aligned[8]) = add_products<4>(aligned, a.limb, b.limb[i]);
       add_products<4>(ahead, a.limb + 1, b.limb[i]);
     }
-    fold_by_shifts(out, sums.total());
+    if constexpr (kFold == Fold::shifts) {
+      fold(out, sums.total());
+    } else {
+      out = fold_apart(sums.even, sums.odd);
+    }
   }
 
   DPPSI_INLINE static void square(Product& out, const Factor& a) {
     Sums sums;
-    fold_by_shifts(out, whole_square(sums, a.limb));
+    fold(out, whole_square(sums, a.limb));
   }
 
   // Squares alone would keep the ALU busier than the multiplier, so a chain of them folds on the multiplier.
@@ -183,12 +193,28 @@ struct DeviceField {
     return add8(wide, shifted, ninth, shift_left<Bits>(0, wide[15]));
   }
 
-  // 2^256 is 38, or 2 + 4 + 32. That takes the ALU 54 instructions, and spares the multiplier eight.
-  DPPSI_INLINE static void fold_by_shifts(Product& out, Limb* wide) {
-    out = fold_top(wide, add_shifted<5>(wide, add_shifted<2>(wide, add_shifted<1>(wide, 0))));
+  // As 2 + 4 + 32, the 38 takes the ALU 54 instructions, and spares the multiplier eight.
+  DPPSI_INLINE static void fold(Product& out, Limb* wide) {
+    if constexpr (kFold == Fold::shifts) {
+      out = fold_top(wide, add_shifted<5>(wide, add_shifted<2>(wide, add_shifted<1>(wide, 0))));
+    } else {
+      out = scale_add(wide + 8, 38, wide);
+    }
   }
 
-  DPPSI_INLINE static Factor scale_add(const Limb* a, Limb k, const Limb* b) {
+  // On the multiplier, the high half can go straight into both accumulators, and only the low halves are then
+  // added.
+  DPPSI_INLINE static Product fold_apart(Limb* even, Limb* odd) {
+    add8(even + 8, odd + 7);
+    odd[7] = 0;
+    const Limb ninth = add_products<4>(even, even + 8, 38);
+    add_products<4>(odd, even + 9, 38);
+    even[8] = ninth;
+    add8(even + 1, odd);
+    return fold_top(even, even[8]);
+  }
+
+  DPPSI_INLINE static Product scale_add(const Limb* a, Limb k, const Limb* b) {
     Limb sum[9];
     Limb odd[8];
     DPPSI_UNROLL

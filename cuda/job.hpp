@@ -9,11 +9,25 @@
 namespace dppsi::gpu {
 
 enum class Kernel {
-  hash,       // ids    -> slots
-  ladder,     // points -> slots
-  to_points,  // slots  -> points
-  to_tags,    // slots  -> tags
+  hash,               // ids    -> slots
+  ladder_shifts,      // points -> slots
+  ladder_multiplies,  // the same, with the other reduction
+  to_points,          // slots  -> points
+  to_tags,            // slots  -> tags
 };
+
+constexpr Kernel kKernels[] = {Kernel::hash, Kernel::ladder_shifts, Kernel::ladder_multiplies,
+                               Kernel::to_points, Kernel::to_tags};
+
+// As in the machine code, without "dppsi_".
+constexpr const char* name_of(Kernel kernel) {
+  constexpr const char* kNames[] = {"hash", "ladder_shifts", "ladder_multiplies", "to_points", "to_tags"};
+  return kNames[static_cast<int>(kernel)];
+}
+
+constexpr bool is_ladder(Kernel kernel) {
+  return kernel == Kernel::ladder_shifts || kernel == Kernel::ladder_multiplies;
+}
 
 // The secret lives in memory that the pipeline wipes, not in launch arguments that it could not.
 struct Parameters {
@@ -50,7 +64,7 @@ constexpr std::size_t kPointsPerMultiprocessor = std::size_t{kBlockThreads} * kP
 
 constexpr std::uint32_t blocks_for(Kernel kernel, std::uint32_t count) {
   const std::uint32_t per_block =
-      kBlockThreads * (kernel == Kernel::hash || kernel == Kernel::ladder ? 1 : kPointsPerInversion);
+      kBlockThreads * (kernel == Kernel::hash || is_ladder(kernel) ? 1 : kPointsPerInversion);
   return (count + per_block - 1) / per_block;
 }
 

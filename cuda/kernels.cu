@@ -7,12 +7,22 @@
 namespace dppsi::gpu {
 namespace {
 
-using Field = curve::DeviceField;
+using Field = curve::DeviceField<curve::Fold::multiplies>;
 using Slot = curve::Slot<Field>;
 static_assert(sizeof(Slot) == kSlotBytes);
 
 DPPSI_INLINE std::uint32_t thread_index() {
   return blockIdx.x * kBlockThreads + threadIdx.x;
+}
+
+// Both fields have the same layout.
+template <curve::Fold kFold>
+DPPSI_INLINE void ladder(const Job& job) {
+  using F = curve::DeviceField<kFold>;
+  const std::uint32_t i = thread_index();
+  if (i >= job.count) return;
+  static_cast<curve::Slot<F>*>(job.slots)[i].point =
+      curve::ladder<F>(job.parameters->secret, curve::load_points<F>(job.points + i, 1));
 }
 
 // Thread t takes slots t, t + stride, ..., so that a warp touches neighbouring slots.
@@ -39,11 +49,12 @@ __global__ void __launch_bounds__(kBlockThreads, kBlocksPerMultiprocessor) dppsi
   static_cast<Slot*>(job.slots)[i].point = curve::hash_to_curve<Field>(job.parameters->suite, job.ids, i, 1);
 }
 
-__global__ void __launch_bounds__(kBlockThreads, kBlocksPerMultiprocessor) dppsi_ladder(Job job) {
-  const std::uint32_t i = thread_index();
-  if (i >= job.count) return;
-  static_cast<Slot*>(job.slots)[i].point =
-      curve::ladder<Field>(job.parameters->secret, curve::load_points<Field>(job.points + i, 1));
+__global__ void __launch_bounds__(kBlockThreads, kBlocksPerMultiprocessor) dppsi_ladder_shifts(Job job) {
+  ladder<curve::Fold::shifts>(job);
+}
+
+__global__ void __launch_bounds__(kBlockThreads, kBlocksPerMultiprocessor) dppsi_ladder_multiplies(Job job) {
+  ladder<curve::Fold::multiplies>(job);
 }
 
 __global__ void __launch_bounds__(kBlockThreads, kBlocksPerMultiprocessor) dppsi_to_points(Job job) {
@@ -59,8 +70,10 @@ const void* kernel_address(Kernel kernel) {
   switch (kernel) {
     case Kernel::hash:
       return reinterpret_cast<const void*>(dppsi_hash);
-    case Kernel::ladder:
-      return reinterpret_cast<const void*>(dppsi_ladder);
+    case Kernel::ladder_shifts:
+      return reinterpret_cast<const void*>(dppsi_ladder_shifts);
+    case Kernel::ladder_multiplies:
+      return reinterpret_cast<const void*>(dppsi_ladder_multiplies);
     case Kernel::to_points:
       return reinterpret_cast<const void*>(dppsi_to_points);
     case Kernel::to_tags:

@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include <algorithm>
+#include <cmath>
 #include <string>
 #include <utility>
 
@@ -32,7 +33,7 @@ class Pipeline::Lane {
     *pinned_parameters_.as<Parameters>() = {{}, suite};
   }
 
-  void start(const Batch& batch, const curve::Scalar& secret) {
+  void start(const Batch& batch, const curve::Scalar& secret, Kernel ladder) {
     pinned_parameters_.as<Parameters>()->secret = secret;
     runtime_.copy(stream_, parameters_.as(), pinned_parameters_.as(), sizeof(Parameters));
     if (batch.input_bytes() > 0) runtime_.copy(stream_, mirror_.input, batch.input, batch.input_bytes());
@@ -45,11 +46,30 @@ class Pipeline::Lane {
       runtime_.launch(stream_, Kernel::to_points, job);
       job.points = mirror_.output;
     }
-    runtime_.launch(stream_, Kernel::ladder, job);
+    runtime_.launch(stream_, ladder, job);
     runtime_.launch(stream_, batch.operation == Operation::tag_points ? Kernel::to_tags : Kernel::to_points,
                     job);
     runtime_.copy(stream_, batch.output, mirror_.output, batch.count * batch.output_size());
     wipe_device_secret();
+  }
+
+  // Each ladder runs three times on that many zeros, in turn, and its best time counts: the first launch
+  // loads its code, and the clocks may still be rising. A wave takes 2 to 3 ms on any card.
+  Kernel faster_ladder(std::size_t count) {
+    runtime_.zero(stream_, parameters_.as(), sizeof(Parameters));
+    runtime_.zero(stream_, mirror_.input, count * sizeof(curve::Point));
+    wait();
+    const Job job{parameters_.as<Parameters>(),     {}, mirror_.points(), slots_.as(), nullptr,
+                  static_cast<std::uint32_t>(count)};
+    std::pair best(HUGE_VAL, Kernel::ladder_multiplies);
+    for (int launch = 0; launch < 6; ++launch) {
+      const Kernel ladder = launch % 2 == 0 ? Kernel::ladder_shifts : Kernel::ladder_multiplies;
+      const double start = runtime_.now();
+      runtime_.launch(stream_, ladder, job);
+      wait();
+      best = std::min(best, {runtime_.now() - start, ladder});
+    }
+    return best.second;
   }
 
   void wipe_device_secret() { runtime_.zero(stream_, parameters_.as(), sizeof(curve::Scalar)); }
@@ -97,17 +117,30 @@ Pipeline::Pipeline(Runtime& runtime, int device, const curve::Suite& suite, std:
         if (capacity == Batch::kGrain) throw;
       }
     }
+    capacity_ = buffers_->capacity;
+    const std::size_t wave = std::size_t{kBlockThreads} * kBlocksPerMultiprocessor * info.multiprocessors;
+    try {
+      ladder_ = buffers_->lanes[0].faster_ladder(std::min(wave, buffers_->capacity));
+    } catch (...) {
+      // They are freed on their own device.
+      buffers_.reset();
+      throw;
+    }
   });
   feeder_ = std::thread([this] { feed(); });
 }
 
 Pipeline::~Pipeline() {
+  close();
+}
+
+void Pipeline::close() {
   {
     const std::lock_guard lock(mutex_);
     closing_ = true;
     changed_.notify_one();
   }
-  feeder_.join();
+  if (feeder_.joinable()) feeder_.join();
 }
 
 std::vector<Batch> Pipeline::batches() const {
@@ -148,7 +181,7 @@ void Pipeline::feed() {
       orders_.pop_front();
       lock.unlock();
       Lane& lane = buffers_->lanes[started++ % kLanes];
-      if (!failure_) attempt([&] { lane.start(*order.batch, *order.secret); });
+      if (!failure_) attempt([&] { lane.start(*order.batch, *order.secret, ladder_); });
       if (failure_ && on_own_device) attempt([&] { lane.wipe_device_secret(); });
     } else if (finished < started) {
       lock.unlock();
@@ -184,7 +217,7 @@ void Pipeline::mask_points_on(Stream stream, const curve::Scalar& secret, const 
                     parameters + 1,
                     static_cast<curve::Point*>(out) + first,
                     static_cast<std::uint32_t>(std::min(batch, count - first))};
-      runtime_.launch(stream, Kernel::ladder, job);
+      runtime_.launch(stream, ladder_, job);
       runtime_.launch(stream, Kernel::to_points, job);
     }
     runtime_.zero(stream, parameters, bytes);

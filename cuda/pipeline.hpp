@@ -24,10 +24,15 @@ class Pipeline {
   Pipeline(Runtime& runtime, int device, const curve::Suite& suite, std::size_t pinned_bytes);
   ~Pipeline();
 
+  // Finishes its orders, and frees its buffers.
+  void close();
+
   int device() const { return device_; }
+  Kernel ladder() const { return ladder_; }  // the faster one here
+  std::size_t capacity() const { return capacity_; }
   std::vector<Batch> batches() const;
 
-  // Takes one of its own batches. By the time of `done`, the secret is wiped from the device.
+  // Takes a pinned batch of at most its capacity. By the time of `done`, the secret is wiped from the device.
   void submit(Batch& batch, const curve::Scalar& secret, Batch::Done done);
 
   // On the memory of this device, which is current. Only queues its work, and the wiping, on the stream.
@@ -48,6 +53,8 @@ class Pipeline {
 
   Runtime& runtime_;
   int device_;
+  std::size_t capacity_ = 0;
+  Kernel ladder_ = Kernel::ladder_multiplies;
   std::unique_ptr<Buffers> buffers_;
   std::exception_ptr failure_;  // the feeder's; once set, every batch fails with it
   std::mutex mutex_;

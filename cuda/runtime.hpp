@@ -1,6 +1,7 @@
 // The few CUDA runtime calls that the pipeline makes, so that tests can stand in for a GPU.
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <future>
 #include <string>
@@ -57,6 +58,11 @@ class Runtime {
   virtual void zero(Stream stream, void* target, std::size_t bytes) = 0;
   virtual void launch(Stream stream, Kernel kernel, const Job& job) = 0;
   virtual void sort(Stream stream, const SortJob& job) = 0;
+
+  // A clock to time kernels by, in seconds.
+  virtual double now() {
+    return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
+  }
 
   // Sleeps until the stream's work is done.
   virtual void wait(Stream stream) = 0;

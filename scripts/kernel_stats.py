@@ -1,4 +1,4 @@
-"""Count what a ladder step and a whole id cost, and how full each kernel keeps an SM, in machine code."""
+"""Count what a ladder step and each kernel cost, and how full each kernel keeps an SM, in machine code."""
 
 import argparse
 import json
@@ -6,12 +6,19 @@ import re
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
 
-from machine_code import KERNELS, POINTS_PER_INVERSION, Batch, Kernel, cuobjdump, listing, parameters
-from sass import longest_loop
+from machine_code import KERNELS, LADDERS, POINTS_PER_INVERSION, Batch, Kernel, cuobjdump, listing, parameters
+from sass import INSTRUCTION_BYTES, longest_loop
 
-LIMITS = {"busiest_pipe_cycles": 2050, "wide_multiplies": 550, "registers": 128, "spill_bytes": 0}
+Stats = dict[str, dict[str, dict[str, int]]]
+
+_ANY_LADDER = {"registers": 128, "spill_bytes": 0}
+LADDER_LIMITS = {
+    "shifts": _ANY_LADDER | {"wide_multiplies": 480, "busiest_pipe_cycles": 2050, "instructions": 1560},
+    "multiplies": _ANY_LADDER | {"wide_multiplies": 550, "busiest_pipe_cycles": 2330, "instructions": 1220},
+}
+# The code should fit the instruction cache, at no more than 3% over the 80,000 instructions of straight code.
+HASH_LIMITS = {"code_bytes": 96_000, "instructions": 82_400}
 HELD_TO_LIMITS = ("sm_80", "sm_89", "sm_90")
 LEAST_WARPS = 16
 ID = b"\0user1234567@example.com"
@@ -23,54 +30,71 @@ def resources(cubin: Path, kernel: str) -> dict[str, int]:
         sys.exit(f"{cubin} has no kernel named {kernel}")
     # An SM has 65,536 registers, given out eight at a time to blocks of 128 threads.
     blocks = 65536 // (-(-int(usage[1]) // 8) * 8 * 128)
-    return {"registers": int(usage[1]), "stack_bytes": int(usage[2]), "warps_per_sm": 4 * blocks}
+    return {
+        "registers": int(usage[1]),
+        "stack_bytes": int(usage[2]),
+        "warps_per_sm": 4 * blocks,
+        "code_bytes": INSTRUCTION_BYTES * len(listing(cubin, kernel)),
+    }
 
 
-def executed_cycles(cubin: Path) -> dict[str, int]:
-    """For each point, on the busier pipe of each kernel."""
+def executed(cubin: Path) -> dict[str, dict[str, int]]:
+    """For each point, in each kernel."""
     batch = Batch(POINTS_PER_INVERSION)
     batch.parameters.raw = parameters(bytes(32))
     batch.set_ids([ID] * batch.count)
     tallies = {kernel: batch.run(Kernel(cubin, kernel)) for kernel in KERNELS}
-    return {kernel: max(each.multiplier, each.alu) // batch.count for kernel, each in tallies.items()}
+    return {
+        kernel: {
+            "busiest_pipe_cycles": max(each.multiplier, each.alu) // batch.count,
+            "instructions": each.instructions // batch.count,
+        }
+        for kernel, each in tallies.items()
+    }
 
 
-def measure(cubin: Path) -> dict[str, Any]:
-    step = longest_loop(listing(cubin, "ladder"))
-    kernels = {kernel: resources(cubin, kernel) for kernel in KERNELS}
+def step_of(cubin: Path, kernel: str) -> dict[str, int]:
+    step, usage = longest_loop(listing(cubin, kernel)), resources(cubin, kernel)
     multiplier = sum(code.multiplier_cycles() for code in step)
     alu = sum(code.alu_cycles() for code in step)
-    row = {
+    return {
         "busiest_pipe_cycles": max(multiplier, alu),
         "multiplier_cycles": multiplier,
         "alu_cycles": alu,
         "wide_multiplies": sum(code.is_wide() for code in step),
         "instructions": len(step),
-        "registers": kernels["ladder"]["registers"],
+        "registers": usage["registers"],
         # Spills live in the stack frame, and the ladder has no other use for one.
-        "spill_bytes": kernels["ladder"]["stack_bytes"],
+        "spill_bytes": usage["stack_bytes"],
     }
-    if cubin.stem in HELD_TO_LIMITS:
-        cycles = executed_cycles(cubin)
-        row["id_busiest_pipe_cycles"] = cycles["hash"] + cycles["ladder"] + cycles["to_points"]
-        for kernel, usage in kernels.items():
-            usage["busiest_pipe_cycles"] = cycles[kernel]
-    return row | {"kernels": kernels}
 
 
-def print_table(rows: dict[str, dict[str, Any]]) -> None:
-    fields = list(dict.fromkeys(field for row in rows.values() for field in row if field != "kernels"))
-    print(" " * 17, *fields, sep="  ")
+def measure(cubin: Path) -> Stats:
+    counts = executed(cubin) if cubin.stem in HELD_TO_LIMITS else {}
+    return {
+        "ladders": {name: step_of(cubin, f"ladder_{name}") for name in LADDERS},
+        "kernels": {kernel: resources(cubin, kernel) | counts.get(kernel, {}) for kernel in KERNELS},
+    }
+
+
+def print_table(stats: dict[str, Stats], part: str) -> None:
+    rows = {f"{name} {kernel}": row for name, each in stats.items() for kernel, row in each[part].items()}
+    fields = list(dict.fromkeys(field for row in rows.values() for field in row))
+    print(" " * 24, *fields, sep="  ")
     for name, row in rows.items():
-        print(f"{name:17}", *(f"{row.get(field, ''):>{len(field)}}" for field in fields), sep="  ")
+        print(f"{name:24}", *(f"{row.get(field, ''):>{len(field)}}" for field in fields), sep="  ")
 
 
-def over_limits(stats: dict[str, dict[str, Any]]) -> list[str]:
+def over_limits(stats: dict[str, Stats]) -> list[str]:
+    limits = [("ladders", name, each) for name, each in LADDER_LIMITS.items()] + [
+        ("kernels", "hash", HASH_LIMITS)
+    ]
     return [
-        f"{name}: {field} is {stats[name][field]}, over the limit of {limit}"
+        f"{name} {kernel}: {field} is {stats[name][part][kernel][field]}, over the limit of {limit}"
         for name in HELD_TO_LIMITS
-        for field, limit in LIMITS.items()
-        if stats[name][field] > limit
+        for part, kernel, each in limits
+        for field, limit in each.items()
+        if stats[name][part][kernel][field] > limit
     ] + [
         f"{name}: {kernel} has room for only {row['warps_per_sm']} warps on an SM"
         for name in HELD_TO_LIMITS
@@ -92,11 +116,9 @@ def main() -> None:
     if options.json:
         print(json.dumps(stats, indent=2))
     else:
-        print_table(stats)
+        print_table(stats, "ladders")
         print()
-        print_table(
-            {f"{name} {kernel}": row["kernels"][kernel] for name, row in stats.items() for kernel in KERNELS}
-        )
+        print_table(stats, "kernels")
     if options.check and (problems := over_limits(stats)):
         sys.exit("\n".join(problems))
 

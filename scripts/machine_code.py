@@ -14,7 +14,8 @@ from elftools.elf.elffile import ELFFile
 from sass import STACK_BYTES, Instruction, parse, translate
 
 ROOT = Path(__file__).parents[1]
-KERNELS = ("hash", "ladder", "to_points", "to_tags")
+LADDERS = ("shifts", "multiplies")
+KERNELS = ("hash", *(f"ladder_{each}" for each in LADDERS), "to_points", "to_tags")
 JOB = struct.Struct("<6QI4x")  # as in cuda/job.hpp
 SLOT_BYTES = 96
 SODIUM = ctypes.CDLL("libsodium.so")
@@ -54,9 +55,9 @@ def parameters(secret: bytes) -> bytes:
 
 
 class Tally(ctypes.Structure):
-    """Cycles of each pipe for a warp, summed over threads, and a hash of all branches and addresses."""
+    """Cycles of each pipe and instructions, summed over threads, and a hash of all branches and addresses."""
 
-    _fields_ = [(name, ctypes.c_uint64) for name in ("multiplier", "alu", "trace")]
+    _fields_ = [(name, ctypes.c_uint64) for name in ("multiplier", "alu", "instructions", "trace")]
 
 
 class Kernel:

@@ -15,7 +15,7 @@ PRELUDE = """
 #include <stdint.h>
 #include <string.h>
 typedef uint32_t u32; typedef uint64_t u64; typedef unsigned __int128 u128;
-struct Tally { u64 multiplier, alu, trace; };
+struct Tally { u64 multiplier, alu, instructions, trace; };
 static u32 lut(u32 a, u32 b, u32 c, u32 table) {
   u32 r = 0;
   for (int i = 0; i < 8; ++i)
@@ -226,15 +226,15 @@ def jump(code: Instruction) -> str:
 
 
 MEANINGS: dict[str, Callable[[Instruction], str]] = {
-    r"IADD3(\.X)?|VIADD|LEA(\.HI(\.X)?)?": add,
+    r"U?IADD3(\.X)?|VIADD|LEA(\.HI(\.X)?)?": add,
     r"IMAD(\.(MOV|IADD|SHL|WIDE))?(\.U32)?(\.X)?|IMAD\.HI\.U32": multiply,
-    r"SHF\.[LR](\.W)?\.(U32|S32|U64)(\.HI)?": shift,
-    r"LOP3\.LUT": logic,
+    r"U?SHF\.[LR](\.W)?\.(U32|S32|U64)(\.HI)?": shift,
+    r"U?LOP3\.LUT": logic,
     r"U?PLOP3\.LUT": flag_logic,
-    r"ISETP\.(LT|LE|GT|GE|EQ|NE)(\.U32)?\.(AND|OR)(\.EX)?": compare,
+    r"U?ISETP\.(LT|LE|GT|GE|EQ|NE)(\.U32)?\.(AND|OR)(\.EX)?": compare,
     r"U?MOV|U?LDC(\.64)?|S2R|CS2R": move,
     r"(LDG\.E|STG\.E|LDL(\.LU)?|STL)(\.(U8|64|128))?(\.CONSTANT)?": access,
-    r"SEL": formula("{2} ? {0} : {1}"),
+    r"U?SEL": formula("{2} ? {0} : {1}"),
     r"V?IMNMX\.U32": formula("({0} < {1}) == {2} ? {0} : {1}"),
     r"PRMT": formula("permute({0} | (u64){2} << 32, {1})"),
     r"HFMA2\.MMA": load_halves,
@@ -276,6 +276,7 @@ def translate(listing: list[Instruction]) -> str:
         source += f"static int at_{start}(void) {{\n"
         source += f"tally->multiplier += {sum(code.multiplier_cycles() for code in listing[start:end])};\n"
         source += f"tally->alu += {sum(code.alu_cycles() for code in listing[start:end])};\n"
+        source += f"tally->instructions += {end - start};\n"
         source += "\n".join(lines[start:end]) + f"\nreturn {end}; }}\n"
         table += f"[{start}] = at_{start}, "
     return source + f"static int (*stretches[])(void) = {{{table}}};" + DRIVER

@@ -93,7 +93,7 @@ if(DPPSI_HAS_CUDA)
     COMPILE_DEFINITIONS "DPPSI_KERNELS_PTX=\"${DPPSI_KERNELS_PTX}\";DPPSI_FIELD_PTX=\"${field_ptx}\"")
 
   # The shipped calls into CUDA, each redirected to a stand-in.
-  dppsi_add_test(cuda_call_tests engine cuda/calls_test.cpp cuda/fake_calls.cpp cuda/fake_runtime.cpp)
+  dppsi_add_test(cuda_call_tests engine cuda/calls_test.cpp cuda/faults_test.cpp cuda/fake_calls.cpp cuda/fake_runtime.cpp)
   target_include_directories(cuda_call_tests SYSTEM PRIVATE ${DPPSI_CUDA_INCLUDE_DIR})
   file(STRINGS cuda/fake_calls.cpp wrapped REGEX "__wrap_")
   string(REGEX MATCHALL "__wrap_[A-Za-z0-9_]+" wrapped "${wrapped}")

@@ -76,10 +76,24 @@ DPPSI_ROUTINE Projective<F> add_distinct(const MappedPoint<F>& p, const MappedPo
 // Maps both elements, adds the points and clears the cofactor.
 template <class F>
 DPPSI_ROUTINE Projective<F> map_to_curve(const Factor<F>& u0, const Factor<F>& u1) {
-  Elligator<F> first;
-  Elligator<F> second;
-  const auto powers = power_p58(Several<F, 2>{{first.begin(u0), second.begin(u1)}});
-  return times_eight<F>(add_distinct<F>(first.finish(powers.at[0]), second.finish(powers.at[1])));
+  MappedPoint<F> points[2] = {};
+  if constexpr (requires { F::kPrefersSmallCode; }) {
+    Factor<F> u = u0;
+    DPPSI_NO_UNROLL
+    for (int i = 0; i < 2; ++i, u = u1) {
+      Elligator<F> map;
+      const Factor<F> power = power_p58(Several<F, 1>{{map.begin(u)}}).at[0];
+      points[0] = points[1];
+      points[1] = map.finish(power);
+    }
+  } else {
+    Elligator<F> first;
+    Elligator<F> second;
+    const auto powers = power_p58(Several<F, 2>{{first.begin(u0), second.begin(u1)}});
+    points[0] = first.finish(powers.at[0]);
+    points[1] = second.finish(powers.at[1]);
+  }
+  return times_eight<F>(add_distinct<F>(points[0], points[1]));
 }
 
 }  // namespace dppsi::curve

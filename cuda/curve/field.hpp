@@ -20,6 +20,8 @@
 //   add_and_sub(Factor&, Factor&, Product a, Product b)           a + b and a - b
 //   sub_and_scale(Factor&, Factor&, Factor a, Factor b, k)        a - b and (a - b) * k + a
 //
+// A field with kPrefersSmallCode gets loops where others get two chains side by side.
+//
 // The two element types are distinct, so a missing carry does not compile. Each field decides which
 // conversion carries and which is free. No operation may branch on an element's value.
 #pragma once

@@ -107,12 +107,14 @@ DPPSI_INLINE void expand_messages(const Suite& suite, Messages messages, std::ui
   Word<F> b0[8];
   hash_messages<F>(suite, messages, first, count, b0);
   Word<F> digest[8] = {};
-  DPPSI_UNROLL
+  DPPSI_NO_UNROLL
   for (int half = 0; half < 2; ++half) {
-    next_digest(suite, b0, half + 1, digest);
     DPPSI_UNROLL
-    for (int i = 0; i < 8; ++i) uniform[8 * half + i] = digest[i];
+    for (int i = 0; i < 8; ++i) uniform[i] = digest[i];
+    next_digest(suite, b0, half + 1, digest);
   }
+  DPPSI_UNROLL
+  for (int i = 0; i < 8; ++i) uniform[8 + i] = digest[i];
 }
 
 // Six big-endian words modulo p: the bits from 255 up count 19 times.

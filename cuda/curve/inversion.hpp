@@ -24,17 +24,28 @@ DPPSI_ROUTINE Several<F, N> shift_in(Several<F, N> value, int count, const Sever
   return value;
 }
 
-// x^((p - 5) / 8) = x^(2^252 - 3). `onesK` is x^(2^K - 1).
+// x^((p - 5) / 8) = x^(2^252 - 3). The value is x^(2^ones - 1) until the last step, and `ones` goes through
+// 1, 2, 4, 5, 10, 20, 40, 50, 100, 200 and 250. As a loop, the chain has one copy of the multiplication.
 template <class F, int N>
 DPPSI_ROUTINE Several<F, N> power_p58(const Several<F, N>& x) {
-  const auto ones2 = shift_in(x, 1, x);
-  const auto ones5 = shift_in(shift_in(ones2, 2, ones2), 1, x);
-  const auto ones10 = shift_in(ones5, 5, ones5);
-  const auto ones20 = shift_in(ones10, 10, ones10);
-  const auto ones50 = shift_in(shift_in(ones20, 20, ones20), 10, ones10);
-  const auto ones100 = shift_in(ones50, 50, ones50);
-  const auto ones250 = shift_in(shift_in(ones100, 100, ones100), 50, ones50);
-  return shift_in(ones250, 2, x);
+  Several<F, N> value = x;
+  Several<F, N> saved = x;
+  DPPSI_NO_UNROLL
+  for (int ones = 1, count = 0; ones < 252; ones += count) {
+    Several<F, N> other = value;
+    count = ones;
+    if (ones == 10 || ones == 50) saved = value;
+    if (ones == 4 || ones == 40 || ones == 200) {
+      other = saved;
+      count = ones >> 2;
+    }
+    if (ones == 250) {
+      other = x;
+      count = 2;
+    }
+    value = shift_in(value, count, other);
+  }
+  return value;
 }
 
 // x^(p - 2), as p - 2 = 8 * (2^252 - 3) + 3.

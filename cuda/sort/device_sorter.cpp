@@ -67,8 +67,10 @@ bool DeviceSorter::try_permute(std::span<std::uint32_t> keys, std::span<std::uin
   for (std::size_t i = 0; i < keys.size(); ++i) {
     keys[i] = order[i] < keys.size() ? before[order[i]] : 0;
     const std::uint64_t pair = (std::uint64_t{keys[i]} << 32) | order[i];
-    if (order[i] >= keys.size() || pair < least)
+    if (order[i] >= keys.size() || pair < least) {
+      std::copy_n(before, keys.size(), keys.data());
       throw ResourceError(name + " failed: it gave a wrong order in a sort");
+    }
     least = pair + 1;
   }
   return true;

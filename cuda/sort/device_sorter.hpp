@@ -15,7 +15,7 @@ class DeviceSorter {
   ~DeviceSorter();
 
   // As SortBackend::permute. Returns false, with nothing changed, if the device is in another sort or has no
-  // room for this one.
+  // room for this one. A failure leaves the keys as they were, too.
   bool try_permute(std::span<std::uint32_t> keys, std::span<std::uint32_t> order);
 
  private:

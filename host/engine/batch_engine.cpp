@@ -10,10 +10,17 @@ struct BatchEngine::Impl {
   Impl(const Key& key, const EngineOptions& options) : secret(key), workers(usable_threads(options.threads)) {
     std::string fallback_reason;
     engine = choose_engine(options, workers, fallback_reason);
+    warnings = engine->warnings;
+    engine->on_loss = [this](const std::string& text) {
+      const std::lock_guard lock(mutex);
+      warnings.push_back(text);
+    };
   }
 
   Key secret;
   Workers workers;
+  std::mutex mutex;
+  std::vector<std::string> warnings;
   std::unique_ptr<Engine> engine;
 };
 
@@ -37,6 +44,11 @@ BatchEngine::~BatchEngine() = default;
 
 std::string BatchEngine::name() const {
   return impl_->engine->name();
+}
+
+std::vector<std::string> BatchEngine::warnings() const {
+  const std::lock_guard lock(impl_->mutex);
+  return impl_->warnings;
 }
 
 void BatchEngine::mask_ids(std::span<const std::string_view> ids, std::span<Point> out) {

@@ -48,7 +48,7 @@ std::unique_ptr<Engine> choose_engine(const EngineOptions& options, const Worker
   bool is_wasted = false;
   if (any || options.name == "cuda") {
     try {
-      return make_gpu_engine(runtime, options.devices, pinned_bytes);
+      return make_gpu_engine(runtime, options.devices, pinned_bytes, nullptr, any ? &workers : nullptr);
     } catch (const gpu::NoDevice& error) {
       if (!any) throw gpu::NoDevice(fmt::format("the cuda engine cannot run: {}", error.what()));
       fallback_reason = error.what();

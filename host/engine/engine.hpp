@@ -70,8 +70,15 @@ class Engine {
 
   virtual const SortBackend& sort_backend() const { return host_sort_backend(); }
 
+  // For each device that is in use, the ladder that it chose.
+  virtual std::vector<std::string> ladders() const { return {}; }
+
   // About devices and engines that were left out.
   std::vector<std::string> warnings;
+
+  // Hears once, on any thread, of each device that is lost while the engine goes on. Set it before the first
+  // batch.
+  std::function<void(const std::string&)> on_loss = [](const std::string&) {};
 
  protected:
   // Batches are leased in the order in which they were added or came back.

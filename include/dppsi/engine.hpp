@@ -17,14 +17,24 @@ namespace dppsi {
 
 using Point = std::array<std::uint8_t, 32>;  // a u-coordinate, as in X25519
 
+struct EngineTest {
+  std::string name;
+  bool passed = false;
+  std::string detail;  // what it measured, or why it failed
+};
+
 struct EngineInfo {
   std::string name;
   bool available = false;
   std::string detail;  // what it would run on, or why it cannot run
+  std::vector<EngineTest> tests = {};
 };
 
 // Every engine, fastest first.
 DPPSI_API std::vector<EngineInfo> list_engines();
+
+// The same, with tests and times of each that is usable, and of each GPU. A failure does not stop the others.
+DPPSI_API std::vector<EngineInfo> test_engines();
 DPPSI_API std::string to_json(const std::vector<EngineInfo>& engines);
 
 // All engines give the same bytes. Use one object from one thread at a time.
@@ -38,6 +48,9 @@ class DPPSI_API BatchEngine {
   ~BatchEngine();
 
   std::string name() const;
+
+  // About GPUs that were left out, or lost. With the engine "auto", their work is done elsewhere.
+  std::vector<std::string> warnings() const;
 
   // out[i] = X25519(secret, hash_to_curve(ids[i])). The ids are taken as they are, up to 1 MiB each.
   void mask_ids(std::span<const std::string_view> ids, std::span<Point> out);

@@ -43,6 +43,8 @@ struct Report {
   unsigned connections = 0;  // the most that the link had at once
   std::string index_digest;  // of the index that was built or matched
   std::string protocol;      // dh, ot, vole or index
+  std::vector<std::string> ladders =
+      {};  // for each GPU, the reduction that it found faster: shifts or multiplies
 };
 
 // The table that a sender sent, with its noise and the receiver's decoys. Its columns have no names.

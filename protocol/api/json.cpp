@@ -72,6 +72,7 @@ Json fields(const Report& report, const char* role) {
                {"protocol", report.protocol},
                {"engine", report.engine},
                {"engine_note", report.engine_note},
+               {"ladders", report.ladders},
                {"threads", report.threads},
                {"ids", report.ids}};
   json.update(fields(report.counts));
@@ -375,8 +376,11 @@ std::string to_json(const TableSummary& summary) {
 
 std::string to_json(const std::vector<EngineInfo>& engines) {
   Json json = Json::array();
-  for (const EngineInfo& engine : engines)
+  for (const EngineInfo& engine : engines) {
     json.push_back({{"name", engine.name}, {"available", engine.available}, {"detail", engine.detail}});
+    for (const EngineTest& test : engine.tests)
+      json.back()["tests"].push_back({{"name", test.name}, {"passed", test.passed}, {"detail", test.detail}});
+  }
   return dump(json);
 }
 

@@ -201,6 +201,7 @@ const std::vector<Option>& all_options() {
     add("file", "FILE", AT(file), kLedger, "The ledger", {.is_needed = true, .by_place = kLedger});
     add("open", "DATASET", AT(pieces.budget.dataset), kLedger, "Record this data set's budget, so that no run can raise it", {.needs = "budget"});
     add("budget", "E", AT(pieces.budget.epsilon), kLedger, "With --open: the most that all its runs may spend", {.needs = "open"});
+    add("test", "", AT(test), kEngines, "Check and time each engine and each GPU, for a report to share", {.if_empty = kWarn});
     add("json", "", AT(json), kPlan | kCheck | kLedger | kEngines | kShow | kQuota, "Print JSON", {.if_empty = kWarn, .doors = kCommandLine});
     return rows;
   }();

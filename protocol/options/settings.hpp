@@ -79,6 +79,7 @@ struct Settings {
   std::string html;
   bool quiet = false;
   bool json = false;
+  bool test = false;
 
   // The pieces of settings that several options make together.
   struct Pieces {

@@ -62,9 +62,13 @@ Resources::Resources(RunOptions run_options, Seams run_seams)
       workers(seams.workers ? *seams.workers : own_workers),
       engine(seams.make_engine ? "" : options.engine.name, workers,
              [this](std::string& note) {
-               if (seams.make_engine) return seams.make_engine(workers);
-               return choose_engine(seams.own_share ? seams.own_share(options.engine) : options.engine,
-                                    workers, seams.runtime, note, memory.pinned_bytes);
+               auto made =
+                   seams.make_engine
+                       ? seams.make_engine(workers)
+                       : choose_engine(seams.own_share ? seams.own_share(options.engine) : options.engine,
+                                       workers, seams.runtime, note, memory.pinned_bytes);
+               made->on_loss = [this](const std::string& text) { monitor.warn(text); };
+               return made;
              }),
       storage(memory.storage_bytes, spill_folder(options.temp_dir)),
       sorting{storage, workers, engine, team, monitor, memory.sort_window_bytes} {}
@@ -78,6 +82,7 @@ void Resources::fill_report(Report& report) {
   monitor.end();
   report.engine = engine->name();
   report.engine_note = engine.note();
+  report.ladders = engine->ladders();
   report.threads = workers.size();
   report.bytes_spilled = team.sum(storage.bytes_spilled());
   report.seconds = monitor.seconds();

@@ -146,6 +146,6 @@ def ledger(path: Path, **options: Unpack[_keywords.LedgerOptions]) -> list[dict[
     return list(Call("ledger", options, file=path).report())
 
 
-def engines() -> list[dict[str, Any]]:
-    """What this machine can run, fastest first, and why not the rest."""
-    return list(Call("engines", {}).report())
+def engines(*, test: bool = False) -> list[dict[str, Any]]:
+    """What this machine can run, fastest first, and why not the rest. `test` also checks and times each."""
+    return list(Call("engines", {}, test=test).report())

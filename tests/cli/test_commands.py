@@ -3,6 +3,7 @@ import os
 import pty
 import re
 import signal
+import socket
 import stat
 import subprocess
 from pathlib import Path
@@ -191,3 +192,11 @@ def test_the_man_page_and_the_completion_know_every_option():
         flags = set(re.findall(r"^  (?:-h,)?(--[a-z-]+)", run(f"{command} --help").out, re.MULTILINE))
         section = page.split(f".SS dppsi {command}\n")[1].split(".SS")[0]
         assert flags == set(complete(f"{command} --")) == {"--help", *re.findall(r"fB(--[a-z-]+)", section)}
+
+
+@pytest.mark.plain_build
+def test_engines_are_tested_with_one_command():
+    said = run("engines --test").out
+    assert said.startswith("dppsi ") and "FAILED" not in said and socket.gethostname() not in said.split()
+    for engine in run_json("engines --test"):
+        assert not engine["available"] or engine["tests"][-1]["name"].endswith("a whole run")

@@ -284,12 +284,12 @@ def test_layouts_are_read(lines, flags):
         (["name,id", *[f"x,{A}"] * 300, f'"Ana \\"A\\", Li",{A}'], "utf-8", "--quotes backslash"),
         ([f'{{"id": "{A}"}}'], "utf-8", "JSON"),
         (["[", f'  {{"id": "{A}"}}', "]"], "utf-8", "JSON"),
-        (["name,id", "x,张伟"], "gbk", "gbk"),
-        (["name,id", "x,田中"], "shift_jis", "shift_jis"),
+        (["名字,id", "x,张伟"], "gbk", "gbk"),
+        (["名前,id", "x,田中"], "shift_jis", "shift_jis"),
     ],
 )
 def test_layouts_are_refused_with_the_cause(lines, encoding, cause):
-    table("s.csv", "id", A, B)
+    table("s.csv", "id", A, B, "张伟", "田中")
     text("r.csv", *lines, encoding=encoding)
     exact("", 3, cause)
     assert_no_output()

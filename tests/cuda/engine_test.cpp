@@ -216,6 +216,34 @@ TEST(Pipeline, CatchesADeviceThatGoesWrongAfterItsSelfTest) {
               ThrowsMessage<ResourceError>(HasSubstr("GPU 0 failed")));
 }
 
+TEST(Pipeline, EachDeviceKeepsTheLadderThatIsFasterOnIt) {
+  FakeRuntime runtime(2);
+  runtime.devices[1].faster_ladder = gpu::Kernel::ladder_multiplies;
+  const auto engine = make_gpu_engine(&runtime, {});
+  EXPECT_TRUE(gives_right_answers(*engine, 3000));
+  EXPECT_THAT(engine->ladders(), testing::ElementsAre("shifts", "multiplies"));
+  for (const auto& device : runtime.devices) EXPECT_EQ(device.last_ladder, device.faster_ladder);
+}
+
+TEST(Pipeline, UnderAutoGoesOnWithoutEachDeviceThatFailsAndSaysSoOnce) {
+  const Workers workers(2);
+  FakeRuntime runtime(3);
+  std::string reason;
+  const auto engine = choose_engine({}, workers, &runtime, reason);
+  std::vector<std::string> losses;
+  engine->on_loss = [&](const std::string& text) { losses.push_back(text); };
+  runtime.devices[0].missorts = true;
+  expect_sorts(engine->sort_backend());
+  runtime.devices[1].miscalculates = true;
+  EXPECT_TRUE(gives_right_answers(*engine, 4000));
+  EXPECT_EQ(engine->name(), "cuda");
+  runtime.devices[2].lost_after_launches = runtime.devices[2].launches + 3;
+  EXPECT_TRUE(gives_right_answers(*engine, 4000));
+  EXPECT_NE(engine->name(), "cuda");
+  EXPECT_THAT(losses, testing::ElementsAre(HasSubstr("GPU 0 failed"), HasSubstr("GPU 1 failed"),
+                                           HasSubstr("on the CPU")));
+}
+
 TEST(Choice, PassesOverACpuEngineThatIsWrongInOneLane) {
   const auto find = [](const std::string& name) -> const curve::CpuKernels* {
     static const curve::CpuKernels kWrong = {

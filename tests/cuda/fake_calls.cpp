@@ -23,8 +23,7 @@ cudaError_t answer(Action action) {
 }
 
 gpu::Kernel kernel_at(const void* address) {
-  for (const auto kernel :
-       {gpu::Kernel::hash, gpu::Kernel::ladder, gpu::Kernel::to_points, gpu::Kernel::to_tags}) {
+  for (const auto kernel : gpu::kKernels) {
     if (gpu::kernel_address(kernel) == address) return kernel;
   }
   throw std::logic_error("a launch of an unknown kernel");
@@ -174,7 +173,7 @@ void __real__ZN5dppsi3gpu11thrust_sortEPvRKNS0_7SortJobE(void* stream, const gpu
 void __wrap__ZN5dppsi3gpu11thrust_sortEPvRKNS0_7SortJobE(void* stream, const gpu::SortJob& job) {
   if (fake->real_thrust) {
     fake->sticky = true;
-    fake->failing_call = fake->calls;
+    fake->failing_call = fake->calls.load();
     return __real__ZN5dppsi3gpu11thrust_sortEPvRKNS0_7SortJobE(stream, job);
   }
   if (answer([&](auto& gpu) { gpu.sort(stream, job); }) != cudaSuccess) throw ResourceError("Thrust failed");

@@ -22,7 +22,7 @@ struct FakeCalls {
   bool real_thrust = false;  // runs Thrust's own host code, on a device that is lost just then
 
   std::atomic<int> calls = 0;
-  int failing_call = -1;
+  std::atomic<int> failing_call = -1;
   bool sticky = false;  // every later call fails too, as when a device is lost
   cudaError_t failure = cudaErrorLaunchFailure;
 };

@@ -61,6 +61,11 @@ std::size_t FakeRuntime::free_bytes() {
   return left;
 }
 
+double FakeRuntime::now() {
+  const Lock lock(mutex_);
+  return current().seconds;
+}
+
 gpu::DeviceInfo FakeRuntime::describe() {
   const Lock lock(mutex_);
   const std::size_t claimed = current().claimed_free;
@@ -143,6 +148,8 @@ void FakeRuntime::launch(gpu::Stream stream, gpu::Kernel kernel, const gpu::Job&
   const Lock lock(mutex_);
   if (job.count == 0) throw std::logic_error("a launch with no blocks");
   ++current().launches;
+  current().seconds += kernel == current().faster_ladder ? 1 : 2;
+  if (gpu::is_ladder(kernel)) current().last_ladder = kernel;
   enqueue(stream, [this, kernel, job, device = thread_device] { run_kernel(kernel, job, device); });
 }
 
@@ -158,7 +165,7 @@ void FakeRuntime::run_kernel(gpu::Kernel kernel, const gpu::Job& job, int device
       require_on_device(job.ids.offsets, (job.count + std::size_t{1}) * 4, device);
       require_on_device(job.ids.bytes, job.ids.offsets[job.count], device);
       cpu.mask_ids(nullptr, job.parameters->suite, {job.ids.bytes, job.ids.offsets + first}, count, slots);
-    } else if (kernel == gpu::Kernel::ladder) {
+    } else if (gpu::is_ladder(kernel)) {
       require_on_device(job.points, job.count * sizeof(Point), device);
       cpu.mask_points(job.parameters->secret, job.points + first, count, slots);
       if (devices[device].miscalculates && job.count >= devices[device].miscalculates_from)

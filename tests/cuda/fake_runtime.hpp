@@ -27,6 +27,9 @@ class FakeRuntime final : public gpu::Runtime {
     bool has_context = false;
     int multiprocessors = 1;
     std::uint32_t miscalculates_from = 0;  // the least launch that it gets wrong, in points
+    gpu::Kernel faster_ladder = gpu::Kernel::ladder_shifts;
+    gpu::Kernel last_ladder = gpu::Kernel::hash;
+    double seconds = 0;
   };
 
   explicit FakeRuntime(int count);
@@ -44,6 +47,7 @@ class FakeRuntime final : public gpu::Runtime {
   void copy(gpu::Stream stream, void* target, const void* source, std::size_t bytes) override;
   void zero(gpu::Stream stream, void* target, std::size_t bytes) override;
   void launch(gpu::Stream stream, gpu::Kernel kernel, const gpu::Job& job) override;
+  double now() override;
   void wait(gpu::Stream stream) override;
   void sort(gpu::Stream stream, const gpu::SortJob& job) override;
 

@@ -1,28 +1,28 @@
 // The device field's operations by themselves, for the PTX interpreter.
 #include "cuda/field_device.cuh"
 
-using Field = dppsi::curve::DeviceField;
-
-struct FieldCase {
-  Field::Factor a, b;
-  Field::Product c, d;
-};
-
-struct FieldResult {
-  Field::Product mul, square, carried;
-  Field::Factor add, sub, scale_add;
-  std::uint64_t canonical[4];
-  Field::Factor square_in_place;
-};
+using dppsi::curve::DeviceField;
+using dppsi::curve::Fold;
 
 struct FieldJob {
-  const FieldCase* cases;
-  FieldResult* results;
+  const void* cases;
+  void* results;
 };
 
-extern "C" __global__ void field_operations(FieldJob job) {
-  const FieldCase in = job.cases[blockIdx.x];
-  FieldResult& out = job.results[blockIdx.x];
+template <class Field>
+DPPSI_INLINE void field_operations(const FieldJob& job) {
+  struct Case {
+    typename Field::Factor a, b;
+    typename Field::Product c, d;
+  };
+  struct Result {
+    typename Field::Product mul, square, carried;
+    typename Field::Factor add, sub, scale_add;
+    std::uint64_t canonical[4];
+    typename Field::Factor square_in_place;
+  };
+  const Case in = static_cast<const Case*>(job.cases)[blockIdx.x];
+  Result& out = static_cast<Result*>(job.results)[blockIdx.x];
   Field::mul(out.mul, in.a, in.b);
   Field::square(out.square, in.a);
   out.carried = Field::product(in.a);
@@ -32,4 +32,12 @@ extern "C" __global__ void field_operations(FieldJob job) {
   Field::to_words(in.a, out.canonical);
   out.square_in_place = in.a;
   Field::square_in_place(out.square_in_place);
+}
+
+extern "C" __global__ void field_of_ladder_shifts(FieldJob job) {
+  field_operations<DeviceField<Fold::shifts>>(job);
+}
+
+extern "C" __global__ void field_of_ladder_multiplies(FieldJob job) {
+  field_operations<DeviceField<Fold::multiplies>>(job);
 }

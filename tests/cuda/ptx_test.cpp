@@ -22,8 +22,7 @@ std::string read_text(const char* path) {
 }
 
 ptx::Kernel shipped(Kernel kernel) {
-  const char* const names[] = {"dppsi_hash", "dppsi_ladder", "dppsi_to_points", "dppsi_to_tags"};
-  return ptx::parse_kernel(read_text(DPPSI_KERNELS_PTX), names[static_cast<int>(kernel)]);
+  return ptx::parse_kernel(read_text(DPPSI_KERNELS_PTX), std::string("dppsi_") + gpu::name_of(kernel));
 }
 
 // Buffers have their exact sizes, so a thread past the end of a partial block would fault.
@@ -51,13 +50,17 @@ class Device {
   gpu::Job job{};
 };
 
-TEST(Ptx, LadderMatchesLibsodiumOverAFullAndAPartialBlock) {
+class PtxLadder : public testing::TestWithParam<Kernel> {};
+INSTANTIATE_TEST_SUITE_P(Ptx, PtxLadder, testing::Values(Kernel::ladder_shifts, Kernel::ladder_multiplies),
+                         [](const auto& each) { return gpu::name_of(each.param); });
+
+TEST_P(PtxLadder, MatchesLibsodiumOverAFullAndAPartialBlock) {
   Generator generator(1);
   const curve::Scalar secret = random_scalar(generator);
   const std::vector<Point> points = mixed_points(generator, gpu::kBlockThreads + 3);
   Device device(secret, points.size());
   device.job.points = device.machine.upload(points);
-  device.launch(Kernel::ladder, shipped(Kernel::ladder));
+  device.launch(GetParam(), shipped(GetParam()));
   const auto masked = device.finish<Point>(Kernel::to_points);
   const auto tags = device.finish<curve::Tag>(Kernel::to_tags);
   for (std::size_t i = 0; i < points.size(); ++i) {
@@ -95,7 +98,7 @@ TEST(Ptx, IdsBecomeTheReferencePointsAcrossBlockBoundaries) {
   device.launch(Kernel::hash, shipped(Kernel::hash));
   const auto hashed = device.finish<Point>(Kernel::to_points);
   device.job.points = static_cast<Point*>(device.job.output);
-  device.launch(Kernel::ladder, shipped(Kernel::ladder));
+  device.launch(Kernel::ladder_shifts, shipped(Kernel::ladder_shifts));
   const auto masked = device.finish<Point>(Kernel::to_points);
   for (std::size_t i = 0; i < hashed.size(); ++i) {
     EXPECT_EQ(hashed[i], hash_to_curve(ByteSpan(bytes).subspan(offsets[i], offsets[i + 1] - offsets[i]),
@@ -108,7 +111,7 @@ TEST(Ptx, IdsBecomeTheReferencePointsAcrossBlockBoundaries) {
 std::vector<std::uint64_t> traces(const curve::Scalar& secret, const ptx::Kernel& ladder) {
   Device device(secret, 2);
   device.job.points = device.machine.upload(std::vector<Point>{{{9}}, {{1}}});
-  device.launch(Kernel::ladder, ladder);
+  device.launch(Kernel::ladder_shifts, ladder);
   std::vector<std::uint64_t> seen = {device.machine.trace()};
   device.finish<Point>(Kernel::to_points);
   seen.push_back(device.machine.trace());
@@ -117,9 +120,9 @@ std::vector<std::uint64_t> traces(const curve::Scalar& secret, const ptx::Kernel
   return seen;
 }
 
-TEST(Ptx, BranchesAndAddressesDoNotDependOnTheScalar) {
+TEST_P(PtxLadder, BranchesAndAddressesDoNotDependOnTheScalar) {
   Generator generator(4);
-  ptx::Kernel ladder = shipped(Kernel::ladder);
+  ptx::Kernel ladder = shipped(GetParam());
   const curve::Scalar ones{{~0U, ~0U, ~0U, ~0U, ~0U, ~0U, ~0U, ~0U}};
   const auto expected = traces({}, ladder);
   for (const curve::Scalar& secret : {ones, random_scalar(generator), random_scalar(generator)})
@@ -205,9 +208,10 @@ class FieldCases {
   std::vector<Point> expected_;
 };
 
-TEST(Ptx, FieldIsRightWhenEveryCarryIsForcedAndWrongWithoutAnyOne) {
+TEST_P(PtxLadder, FieldIsRightWhenEveryCarryIsForcedAndWrongWithoutAnyOne) {
   const FieldCases cases(4000);
-  ptx::Kernel kernel = ptx::parse_kernel(read_text(DPPSI_FIELD_PTX), "field_operations");
+  ptx::Kernel kernel =
+      ptx::parse_kernel(read_text(DPPSI_FIELD_PTX), std::string("field_of_") + gpu::name_of(GetParam()));
   ptx::Machine machine;
   ASSERT_TRUE(cases.all_right(kernel, machine));
 
@@ -228,19 +232,20 @@ TEST(Ptx, FieldIsRightWhenEveryCarryIsForcedAndWrongWithoutAnyOne) {
     code.reads_carry = true;
   }
   EXPECT_GT(links, 250);
-  // Five follow an addition to zero, and two would take a square's cross terms past 2^480.
-  EXPECT_EQ(unforced.size(), 7) << testing::PrintToString(unforced);
+  // Five follow an addition to zero, or four where multiplies fold, and two would take a square's cross terms past 2^480.
+  EXPECT_EQ(unforced.size(), GetParam() == Kernel::ladder_shifts ? 7 : 6) << testing::PrintToString(unforced);
 }
 
-TEST(Ptx, LadderIsWrongWithOneCarryRemoved) {
+TEST_P(PtxLadder, IsWrongWithOneCarryRemoved) {
   std::string text = read_text(DPPSI_KERNELS_PTX);
-  const std::size_t loop = text.find("lop3", text.find(".entry dppsi_ladder"));
+  const std::string name = std::string("dppsi_") + gpu::name_of(GetParam());
+  const std::size_t loop = text.find("lop3", text.find(".entry " + name));
   text.replace(text.find("madc.hi.cc", loop), 4, "mad");
   Generator generator(6);
   const curve::Scalar secret = random_scalar(generator);
   Device device(secret, 1);
   device.job.points = device.machine.upload(std::vector<Point>{{{9}}});
-  device.launch(Kernel::ladder, ptx::parse_kernel(text, "dppsi_ladder"));
+  device.launch(Kernel::ladder_shifts, ptx::parse_kernel(text, name));
   EXPECT_NE(device.finish<Point>(Kernel::to_points)[0], x25519(secret, {{9}}));
 }
 

@@ -10,7 +10,17 @@ from pathlib import Path
 
 import pytest
 import wire
-from machine_code import BLOCK_THREADS, POINTS_PER_INVERSION, ROOT, SODIUM, Batch, Kernel, listing, parameters
+from machine_code import (
+    BLOCK_THREADS,
+    LADDERS,
+    POINTS_PER_INVERSION,
+    ROOT,
+    SODIUM,
+    Batch,
+    Kernel,
+    listing,
+    parameters,
+)
 from sass import UnknownInstruction, longest_loop, parse, translate
 
 CUBINS = Path(os.environ.get("DPPSI_CUBINS", ROOT / "build/cubins"))
@@ -48,13 +58,13 @@ def of_points(secret, points):
     return batch
 
 
-def check_points(cubin):
+def check_points(cubin, ladder):
     generator = random.Random(1)
     secret = generator.randbytes(32)
     points = [*map(encode, AWKWARD), *(generator.randbytes(32) for _ in range(BLOCK_THREADS))]
     expected = [x25519(secret, point) for point in points]
     batch = of_points(secret, points)
-    batch.run(shipped(cubin, "ladder"))
+    batch.run(shipped(cubin, ladder))
     batch.run(shipped(cubin, "to_points"))
     assert batch.results(32) == expected
     batch.run(shipped(cubin, "to_tags"))
@@ -86,34 +96,35 @@ def check_ids(cubin):
     assert batch.results(32) == [wire.encode(wire.hash_to_curve(each)) for each in ids]
 
 
-def check_constant_time(cubin):
+def check_constant_time(cubin, ladder):
     batch = of_points(bytes(32), [encode(9), encode(1)])
     traces = set()
     for secret in (bytes(32), b"\xff" * 32, random.Random(4).randbytes(32)):
         batch.parameters.raw = parameters(secret)
-        traces.add(
-            tuple(batch.run(shipped(cubin, name)).trace for name in ("ladder", "to_points", "to_tags"))
-        )
+        traces.add(tuple(batch.run(shipped(cubin, name)).trace for name in (ladder, "to_points", "to_tags")))
     assert len(traces) == 1
-    assert batch.run(shipped(cubin, "ladder")).trace != Batch(1).run(shipped(cubin, "ladder")).trace
+    assert batch.run(shipped(cubin, ladder)).trace != Batch(1).run(shipped(cubin, ladder)).trace
 
 
-def check_dropped_carries(cubin):
+def check_dropped_carries(cubin, ladder):
     secret = random.Random(5).randbytes(32)
     for name in ("IMAD.WIDE.U32.X", "IADD3.X"):
-        code = listing(cubin, "ladder")
+        code = listing(cubin, ladder)
         victim = [each for each in longest_loop(code) if each.name == name][1]
         victim.operands[-1 if name.startswith("IMAD") else -2] = "!PT"
         batch = of_points(secret, [encode(9)])
-        batch.run(Kernel(cubin, "ladder", code))
+        batch.run(Kernel(cubin, ladder, code))
         batch.run(shipped(cubin, "to_points"))
         assert batch.results(32) != [x25519(secret, encode(9))]
 
 
 # One test for each architecture, so that its kernels are compiled once.
 def test_each_kernel_gives_the_right_bytes_and_a_dropped_carry_does_not(cubin):
-    for check in (check_points, check_inversions, check_ids, check_constant_time, check_dropped_carries):
-        check(cubin)
+    check_inversions(cubin)
+    check_ids(cubin)
+    for name in LADDERS:
+        for check in (check_points, check_constant_time, check_dropped_carries):
+            check(cubin, f"ladder_{name}")
 
 
 @pytest.mark.parametrize(

@@ -23,15 +23,26 @@ struct Card {
 
   gpu::Pipeline pipeline;
   gpu::DeviceSorter sorter;
+  std::atomic<bool> is_lost = false;
 };
 
 using Cards = std::vector<std::unique_ptr<Card>>;
 
+std::string name_of_cpu(const curve::CpuKernels& kernels) {
+  for (const char* name : {"ifma", "avx512", "avx2"}) {
+    if (cpu_kernels(name) == &kernels) return name;
+  }
+  return "portable";
+}
+
 // A batch stays with its device, so a faster device frees its batches sooner, and gets more of the work.
 class GpuEngine final : public Engine, SortBackend {
  public:
-  GpuEngine(gpu::Runtime& runtime, Cards cards, const curve::CpuKernels& reference)
-      : runtime_(runtime), reference_(reference), cards_(std::move(cards)) {
+  GpuEngine(gpu::Runtime& runtime, Cards cards, const curve::CpuKernels& reference, const Workers* spare)
+      : runtime_(runtime),
+        reference_(reference),
+        cpu_(spare != nullptr ? make_cpu_engine(name_of_cpu(reference), reference, *spare) : nullptr),
+        cards_(std::move(cards)) {
     for (std::size_t index = 0; index < gpu::Pipeline::kBatches; ++index) {
       for (std::size_t home = 0; home < cards_.size(); ++home) {
         Batch batch = cards_[home]->pipeline.batches()[index];
@@ -41,22 +52,43 @@ class GpuEngine final : public Engine, SortBackend {
     }
   }
 
-  std::string name() const override { return "cuda"; }
-  bool is_device() const override { return true; }
+  // A feeder may still be returning from handing a batch on.
+  ~GpuEngine() override {
+    for (const auto& card : cards_) card->pipeline.close();
+  }
 
-  // The check runs on the feeder, while the device is at the next batches.
+  std::string name() const override { return is_device() ? "cuda" : cpu_->name(); }
+  bool is_device() const override { return card_for(0, 0) != nullptr; }
+
+  std::vector<std::string> ladders() const override {
+    std::vector<std::string> names;
+    for (const auto& card : cards_) {
+      if (!card->is_lost)
+        names.emplace_back(card->pipeline.ladder() == gpu::Kernel::ladder_shifts ? "shifts" : "multiplies");
+    }
+    return names;
+  }
+
+  // The check runs on the feeder, while the device is at the next batches. A device never writes a batch's
+  // input, so any other can do it again.
   void submit(Batch& batch, const curve::Scalar& secret, Batch::Done done) override {
-    gpu::Pipeline& pipeline = cards_[batch.home]->pipeline;
-    pipeline.submit(batch, secret,
-                    [this, &batch, &secret, device = pipeline.device(),
-                     done = std::move(done)](std::exception_ptr error) {
-                      try {
-                        if (!error) spot_check(batch, secret, reference_, turn_++, device);
-                      } catch (...) {
-                        error = std::current_exception();
-                      }
-                      done(std::move(error));
-                    });
+    Card* card = card_for(batch.home, batch.capacity);
+    if (card == nullptr) return cpu_->submit(batch, secret, std::move(done));
+    card->pipeline.submit(batch, secret,
+                          [this, &batch, &secret, card, done = std::move(done)](std::exception_ptr error) {
+                            try {
+                              if (!error)
+                                spot_check(batch, secret, reference_, turn_++, card->pipeline.device());
+                            } catch (...) {
+                              error = std::current_exception();
+                            }
+                            try {
+                              if (error && goes_on_without(*card, error)) return submit(batch, secret, done);
+                            } catch (...) {
+                              error = std::current_exception();
+                            }
+                            done(std::move(error));
+                          });
   }
 
   void mask_points_on_device(const curve::Scalar& secret, const void* points, void* out, std::size_t count,
@@ -71,14 +103,44 @@ class GpuEngine final : public Engine, SortBackend {
 
  private:
   void permute(std::span<std::uint32_t> keys, std::span<std::uint32_t> order) const override {
-    if (keys.size() < kLeastDeviceSort || !cards_[sorts_++ % cards_.size()]->sorter.try_permute(keys, order))
-      host_sort_backend().permute(keys, order);
+    Card* card = keys.size() < kLeastDeviceSort ? nullptr : card_for(sorts_++, 0);
+    try {
+      if (card != nullptr && card->sorter.try_permute(keys, order)) return;
+    } catch (const ResourceError&) {
+      if (!goes_on_without(*card, std::current_exception())) throw;
+    }
+    host_sort_backend().permute(keys, order);
+  }
+
+  // The first from that place on that is not lost, and has the capacity.
+  Card* card_for(std::size_t first, std::size_t capacity) const {
+    for (std::size_t i = 0; i < cards_.size(); ++i) {
+      Card& card = *cards_[(first + i) % cards_.size()];
+      if (!card.is_lost && card.pipeline.capacity() >= capacity) return &card;
+    }
+    return nullptr;
+  }
+
+  // After most of CUDA's errors, the process cannot use that device again.
+  bool goes_on_without(Card& card, const std::exception_ptr& failure) const {
+    try {
+      std::rethrow_exception(failure);
+    } catch (const ResourceError& error) {
+      if (cpu_ && !card.is_lost.exchange(true))
+        on_loss(fmt::format(
+            "{}; its work is done again, and the job goes on {}", error.what(),
+            is_device() ? "without that GPU" : "on the CPU, which may be hundreds of times slower"));
+      return cpu_ != nullptr;
+    } catch (...) {
+      return false;
+    }
   }
 
   gpu::Runtime& runtime_;
   const curve::CpuKernels& reference_;
   std::atomic<std::uint64_t> turn_ = 0;
   mutable std::atomic<std::size_t> sorts_ = 0;
+  const std::unique_ptr<Engine> cpu_;  // null where a failure ends the job
   Cards cards_;
 };
 
@@ -99,7 +161,8 @@ std::vector<int> checked_devices(gpu::Runtime& runtime, std::vector<int> devices
 }  // namespace
 
 std::unique_ptr<Engine> make_gpu_engine(gpu::Runtime* runtime, std::vector<int> devices,
-                                        std::size_t pinned_bytes, const curve::CpuKernels* reference) {
+                                        std::size_t pinned_bytes, const curve::CpuKernels* reference,
+                                        const Workers* spare) {
   if (runtime == nullptr) throw gpu::NoDevice("this build has no CUDA support");
   devices = checked_devices(*runtime, std::move(devices));
   if (reference == nullptr) reference = &fastest_cpu_kernels();
@@ -124,7 +187,7 @@ std::unique_ptr<Engine> make_gpu_engine(gpu::Runtime* runtime, std::vector<int> 
     }
   }
   if (cards.empty()) throw ResourceError(fmt::format("{}", fmt::join(faults, "; ")));
-  auto engine = std::make_unique<GpuEngine>(*runtime, std::move(cards), *reference);
+  auto engine = std::make_unique<GpuEngine>(*runtime, std::move(cards), *reference, spare);
   for (const std::string& fault : faults) engine->warnings.push_back(fault + "; going on without that GPU");
   return engine;
 }

@@ -41,6 +41,7 @@ PointFile Responder::respond(const Partner& partner, PointFile request, const st
                              const std::function<void(std::uint64_t)>& after_turn) {
   const std::uint64_t count = request.head.count;
   admit(partner, count);
+  require_engine();
   if (quota.charge(partner, request.checksum, count, stop)) {
     log.write({"query", partner.name, "ids", count});
   } else {
@@ -59,7 +60,13 @@ PointFile Responder::respond(const Partner& partner, PointFile request, const st
       request.copy(first, points_);
       for (std::uint64_t at = 0; at < size; at += PointFile::kChunkPoints)
         request.points.discard((first + at) / PointFile::kChunkPoints);
-      resources.engine->mask_points(secret_.scalar(), points_.data(), size, points_.data());
+      try {
+        resources.engine->mask_points(secret_.scalar(), points_.data(), size, points_.data());
+      } catch (const ResourceError&) {
+        const std::lock_guard lock(failing_);
+        engine_failure_ = std::current_exception();
+        throw;
+      }
       if (std::ranges::count(points_, curve::Point{}) > 0)
         throw PeerError(name + " has a point of low order");
       response.points.append(range_bytes(points_), sizeof(curve::Point));
@@ -79,6 +86,11 @@ bool Responder::note_refusal(const std::string& partner, const Error& error, con
 void Responder::warn(const std::string& text) {
   const std::lock_guard lock(warning_);
   if (resources.options.on_warning) resources.options.on_warning(text);
+}
+
+void Responder::require_engine() {
+  const std::lock_guard lock(failing_);
+  if (engine_failure_) std::rethrow_exception(engine_failure_);
 }
 
 AnswerReport Responder::report() {

@@ -38,6 +38,9 @@ class Responder {
 
   AnswerReport report();
 
+  // Throws once the engine has failed, since it would fail every later request too.
+  void require_engine();
+
   Resources resources;
   Quota quota;
   EventLog log;
@@ -52,6 +55,8 @@ class Responder {
   std::atomic<std::uint64_t> refused_ = 0;
   std::atomic<std::uint64_t> queries_ = 0;
   std::mutex warning_;
+  std::mutex failing_;
+  std::exception_ptr engine_failure_;
   Turns turns_;
   Unfilled<curve::Point> points_;  // of whichever request has its turn
 };

@@ -70,6 +70,7 @@ class Server {
     for (Clock::time_point asked; !stopped;) {
       std::unique_ptr<Connection> connection =
           doorman_.admit(stopped, milliseconds(seats_.arrange() ? 2 : 20));
+      end_if_engine_failed();
       if (connection) seats_.add(std::move(connection), service_);
       for (const std::string& refusal : doorman_.take_refusals())
         responder_.warn("turned a caller away: " + refusal);
@@ -84,6 +85,19 @@ class Server {
   }
 
  private:
+  // The receiver whose request failed gets a moment to hear why. A service manager then starts the server
+  // again.
+  void end_if_engine_failed() {
+    try {
+      responder_.require_engine();
+    } catch (const Error& error) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(200));
+      seats_.clear();
+      responder_.log.write({.name = "stop", .reason = error.what()});
+      throw;
+    }
+  }
+
   void adopt(const Admission& next) {
     if (!options_.partners.empty()) {
       responder_.quota.list(next.partners);
@@ -143,6 +157,7 @@ class Server {
           {hex_of(responder_.index()), responder_.log.counts(), seats_.taken(), responder_.quota.report()});
     if (path != "/health" && path != "/healthz") return {404, "there are /metrics and /health\n"};
     index_.require_unchanged();
+    responder_.require_engine();
     responder_.quota.require_working();
     return {200, "ok\n"};
   }
