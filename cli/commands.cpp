@@ -104,10 +104,12 @@ class Console {
         if (!std::ranges::all_of(engine.tests, &EngineTest::passed))
           throw ResourceError("the " + engine.name + " engine failed a test");
       }
+    } else if constexpr (std::is_same_v<Value, std::vector<LedgerEntry>>) {
+      print(settings_.json  ? job::to_json(outcome)
+            : settings_.csv ? to_csv(value)
+                            : describe(value) + describe(read_budgets(settings_.file)));
     } else {
       print(settings_.json ? job::to_json(outcome) : describe(value));
-      if (settings_.command == options::kLedger && !settings_.json)
-        print(describe(read_budgets(settings_.file)));
     }
   }
 

@@ -81,11 +81,15 @@ std::string common_lines(const Report& report) {
               : senders_privacy_line(privacy.sender_epsilon)) +
          line("receiver's privacy",
               report.protocol != "dh"
-                  ? "the sender sees only that the list has " + whole(report.list_size) + " entries"
+                  ? "the messages show only that the list has " + whole(report.list_size) + " entries"
                   : fmt::format("epsilon = {:.4g}, delta = {:.4g}, from up to {} decoys{}",
                                 privacy.receiver_epsilon, privacy.receiver_delta, whole(privacy.decoys),
                                 privacy.is_table ? " in each cell" : "")) +
          padding_line(report.privacy) + machine_lines(report) +
+         (report.evidence.run.empty()
+              ? ""
+              : line("run", report.evidence.run +
+                                (report.evidence.peer.empty() ? "" : ", with " + report.evidence.peer))) +
          line("traffic",
               fmt::format("{} sent, {} received", bytes(report.bytes_sent), bytes(report.bytes_received))) +
          warning_lines(report.warnings);
@@ -264,7 +268,7 @@ std::string describe(const ReceiverReport& report) {
   if (report.probes > 0) text += line("sender checked", fmt::format("by {} hidden points", report.probes));
   for (const auto& [name, sum] : estimates.sums) {
     text += line("sum of " + name, with_interval(sum, Unit::amount) + ", unbiased") +
-            line("", sum.plain + " over the result's rows");
+            line("", grouped(std::stod(sum.plain), 2) + " over the result's rows, which is biased");
     if (!sum.published) continue;
     text += line("", fmt::format("{} safe to publish at epsilon = {:.4g}; its noise is within {} (95%)",
                                  grouped(sum.published->value, 2), sum.published->epsilon,
@@ -343,7 +347,8 @@ std::string describe(const std::vector<LedgerEntry>& entries) {
     const char* size = !entry.true_size ? "unknown" : *entry.true_size ? "true" : "padded";
     text += fmt::format(kRow, entry.time, brief(entry.epsilon), brief(spent[entry.dataset] += entry.epsilon),
                         brief(entry.budget), brief(entry.delta, 3), brief(entry.total_delta, 3), size,
-                        whole(entry.peer_list_size), entry.role, entry.dataset);
+                        whole(entry.peer_list_size), entry.role,
+                        entry.dataset + (entry.job.empty() ? "" : ", job " + entry.job));
   }
   if (std::ranges::count(entries, true, &LedgerEntry::true_size) > 0)
     text +=

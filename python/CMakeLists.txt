@@ -3,7 +3,7 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir OUTPUT_VARI
                 OUTPUT_STRIP_TRAILING_WHITESPACE)
 find_package(nanobind CONFIG REQUIRED)
 
-nanobind_add_module(_core STABLE_ABI NB_SUPPRESS_WARNINGS caller.cpp formats.cpp module.cpp tables.cpp)
+nanobind_add_module(_core STABLE_ABI NB_SUPPRESS_WARNINGS caller.cpp distributed.cpp formats.cpp module.cpp tables.cpp)
 target_link_libraries(_core PRIVATE dppsi_commands dppsi_front dppsi::dppsi)
 dppsi_unity(_core)
 

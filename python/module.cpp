@@ -12,6 +12,7 @@
 #include "host/formats/display.hpp"
 #include "host/system/machine.hpp"
 #include "protocol/options/given.hpp"
+#include "python/distributed.hpp"
 #include "python/formats.hpp"
 #include "python/tables.hpp"
 
@@ -35,17 +36,8 @@ class Call {
  public:
   using Tables = std::map<std::string, nb::handle>;
 
-  Call(const std::string& command, const std::map<std::string, std::vector<nb::bytes>>& values,
-       const std::vector<std::string>& tables) {
-    options::Given given(options::command_named(command), options::kPython);
-    for (const auto& [name, items] : values) {
-      std::vector<std::string> texts;
-      std::ranges::transform(items, std::back_inserter(texts), text_of);
-      given.add(*options::find_option(name, options::command_named(command), options::kC), texts);
-    }
-    for (const std::string& name : tables) given.attach(name);
-    settings_ = given.resolve();
-  }
+  Call(const std::string& command, const Values& values, const std::vector<std::string>& tables)
+      : settings_(settings_of(command, values, tables)) {}
 
   // Of the options alone, so they can be issued before anything is spent.
   nb::list warnings() const {
@@ -170,8 +162,7 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param): the 
   // A result may be held until the interpreter ends.
   nb::set_leak_warnings(false);
   nb::class_<Call>(module, "Call")
-      .def(nb::init<const std::string&, const std::map<std::string, std::vector<nb::bytes>>&,
-                    const std::vector<std::string>&>())
+      .def(nb::init<const std::string&, const Values&, const std::vector<std::string>&>())
       .def("warnings", &Call::warnings)
       .def("keep_answers", &Call::keep_answers)
       .def("add_match", &Call::add_match)
@@ -187,5 +178,6 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param): the 
   module.def("stage_label", dppsi::cli::stage_label);
   module.def("is_before_payment", is_before_payment);
   bind_format_helpers(module);
+  bind_distributed(module);
   module.attr("version") = DPPSI_VERSION;
 }

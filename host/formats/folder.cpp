@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <charconv>
 #include <filesystem>
 #include <map>
 
@@ -11,6 +10,7 @@
 #include "host/formats/commits.hpp"
 #include "host/formats/manifest.hpp"
 #include "host/ids/unicode.hpp"
+#include "host/system/percent.hpp"
 
 namespace dppsi {
 namespace {
@@ -106,18 +106,6 @@ void open_folder(const FileTree& tree, const std::string& path, const ReadingRul
                     (listing.skipped.empty() ? "" : ", but for markers and what was not committed"));
   std::ranges::move(listing.parts, std::back_inserter(list.paths));
   std::ranges::move(listing.skipped, std::back_inserter(list.skipped));
-}
-
-std::string percent_decoded(std::string_view text) {
-  std::string decoded;
-  for (std::size_t i = 0; i < text.size(); ++i) {
-    std::uint8_t byte = 0;
-    const bool is_code = text[i] == '%' && i + 2 < text.size() &&
-                         std::from_chars(&text[i + 1], &text[i + 1] + 2, byte, 16).ptr == &text[i + 1] + 2;
-    decoded += is_code ? static_cast<char>(byte) : text[i];
-    i += is_code ? 2 : 0;
-  }
-  return decoded;
 }
 
 }  // namespace

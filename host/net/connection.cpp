@@ -6,6 +6,8 @@
 
 #include <cerrno>
 
+#include "host/net/key_file.hpp"
+
 namespace dppsi {
 namespace {
 
@@ -68,6 +70,13 @@ Connection::Handshake Connection::shake_hands(int patience_ms) {
       session_ ? call_tls(patience_ms, [this] { return SSL_do_handshake(session_.get()); }) : 1;
   if (result < 0) return Handshake::waiting;
   return result > 0 ? Handshake::done : Handshake::failed;
+}
+
+std::string Connection::peer() const {
+  const std::lock_guard lock(mutex_);
+  if (X509* certificate = session_ ? SSL_get0_peer_certificate(session_.get()) : nullptr)
+    return name_in(certificate);
+  return guest() != nullptr && guest()->key ? fingerprint_of_key(*guest()->key) : "";
 }
 
 std::string Connection::refusal() const {

@@ -20,6 +20,10 @@ class Connection final : public Channel {
   // Known once the handshake is done, and valid as long as the connection.
   const Guest* guest() const { return session_ ? TlsContext::guest_of(session_.get()) : nullptr; }
 
+  // Who proved itself in the handshake: the name in its certificate, or its key's fingerprint. Empty without
+  // TLS.
+  std::string peer() const;
+
   // Takes the TLS handshake as far as it goes with that much patience for each step.
   enum class Handshake { done, waiting, failed };
   Handshake shake_hands(int patience_ms);

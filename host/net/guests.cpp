@@ -43,6 +43,22 @@ bool Guest::has_the_proof_of(const Guest& other) const {
   return !key && !other.key && certificate_name == other.certificate_name;
 }
 
+std::string name_in(X509* certificate) {
+  const std::unique_ptr<GENERAL_NAMES, decltype(&GENERAL_NAMES_free)> names(
+      static_cast<GENERAL_NAMES*>(X509_get_ext_d2i(certificate, NID_subject_alt_name, nullptr, nullptr)),
+      GENERAL_NAMES_free);
+  for (int i = 0; i < sk_GENERAL_NAME_num(names.get()); ++i) {
+    int type = 0;
+    const auto* name = static_cast<const ASN1_STRING*>(
+        GENERAL_NAME_get0_value(sk_GENERAL_NAME_value(names.get(), i), &type));
+    if (type == GEN_DNS)
+      return std::string(as_text(ByteSpan(ASN1_STRING_get0_data(name), ASN1_STRING_length(name))));
+  }
+  char subject[256] = {};
+  X509_NAME_oneline(X509_get_subject_name(certificate), subject, sizeof subject);
+  return subject;
+}
+
 GuestList::GuestList(std::vector<Guest> guests) : guests_(std::move(guests)) {
   for (const Guest& guest : guests_) binder_keys_.push_back(guest.key ? binder_key_of(*guest.key) : Key());
 }

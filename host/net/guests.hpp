@@ -20,6 +20,9 @@ struct Guest {
   bool has_the_proof_of(const Guest& other) const;
 };
 
+// Its first DNS name, or else its subject.
+std::string name_in(X509* certificate);
+
 class GuestList {
  public:
   explicit GuestList(std::vector<Guest> guests);

@@ -1,6 +1,7 @@
 #include "host/net/key_file.hpp"
 
 #include <fcntl.h>
+#include <fmt/core.h>
 #include <sodium.h>
 #include <unistd.h>
 
@@ -37,6 +38,10 @@ void generate_key(const std::string& path) {
 }
 
 // A key that has been through an editor or a mail client may have gained a byte-order mark or white space.
+std::string fingerprint_of_key(const Key& key) {
+  return fmt::format("key:{:016x}", load<std::uint64_t>(key.derive("fingerprint").bytes().data()));
+}
+
 Key read_key_file(const std::string& path) {
   std::ifstream file(path, std::ios::binary);
   if (!file) throw_errno("open", path);

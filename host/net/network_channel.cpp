@@ -4,6 +4,7 @@
 
 #include <map>
 #include <system_error>
+#include <thread>
 
 namespace dppsi {
 namespace {
@@ -19,14 +20,39 @@ LiveChannels& live_channels() {
   return *live;
 }
 
+std::string what_a_call_met(const std::string& address, int cause) {
+  switch (cause) {
+    case 0:
+      return address +
+             " takes the call, but no dppsi answers there, as with another service or a proxy whose far end "
+             "is down";
+    case ECONNREFUSED:
+      return address +
+             " refused the connection, so nothing listens on that port. Start it, check the port, or raise "
+             "--timeout";
+    case ETIMEDOUT:
+      return "no answer came from " + address + ", as when a firewall drops packets or the host is down";
+    default:
+      return fmt::format("cannot connect to {}: {}", address, std::generic_category().message(cause));
+  }
+}
+
 }  // namespace
 
 NetworkChannel::NetworkChannel(const NetworkOptions& options, bool secure)
     : wanted_(options.connections),
       address_(options.listen + options.connect),
-      endpoint_(address_, !options.listen.empty(), !secure && !options.insecure) {
+      proxy_(HttpProxy::chosen_by(options.proxy, options.connect)),
+      endpoint_(proxy_ ? proxy_->address() : address_, !options.listen.empty(),
+                !secure && !options.insecure) {
+  // The proxy resolves the peer's name.
+  const std::string host = split_address(address_).first;
+  const bool is_loopback =
+      host == "localhost" || host == "::1" ||
+      (host.starts_with("127.") && host.find_first_not_of("0123456789.") == std::string::npos);
+  if (proxy_ && !secure && !options.insecure && !is_loopback) refuse_plain_tcp(host);
   const bool names_host = options.peer_name.empty() && options.listen.empty();
-  if (secure) tls_ = std::make_shared<TlsContext>(options, names_host ? endpoint_.host() : options.peer_name);
+  if (secure) tls_ = std::make_shared<TlsContext>(options, names_host ? host : options.peer_name);
   if (!options.listen.empty()) doorman_.emplace(endpoint_).use(tls_);
   const std::lock_guard lock(live_channels().mutex);
   live_channels().all[this] = this;
@@ -49,6 +75,13 @@ std::unique_ptr<Connection> NetworkChannel::open(const std::atomic<bool>& cancel
   File socket = endpoint_.try_connect(cancelled);
   lock.unlock();
   if (!socket) return nullptr;
+  if (const std::optional<std::string> failure =
+          proxy_ ? proxy_->open_tunnel(socket, cancelled) : std::nullopt) {
+    if (!cancelled) std::this_thread::sleep_for(std::chrono::milliseconds(200));
+    const std::lock_guard keeping(mutex_);
+    if (!cancelled) proxy_failure_ = *failure;
+    return nullptr;
+  }
   auto connection = std::make_unique<Connection>(std::move(socket), tls_);
   for (int waited_ms = 0; waited_ms < 10000 && !cancelled; waited_ms += 20) {
     const Connection::Handshake outcome = connection->shake_hands(20);
@@ -73,6 +106,7 @@ bool NetworkChannel::connect() {
   require_welcome(connection);
   const std::lock_guard lock(mutex_);
   connection_ = closed_ ? nullptr : connection;
+  if (connection_) peer_ = connection_->peer();
   return connection_ != nullptr;
 }
 
@@ -93,30 +127,33 @@ std::vector<std::string> NetworkChannel::take_refusals() {
   return doorman_ ? doorman_->take_refusals() : std::vector<std::string>();
 }
 
+std::string NetworkChannel::peer() const {
+  const std::lock_guard lock(mutex_);
+  return peer_;
+}
+
 std::string NetworkChannel::why_unconnected() const {
   if (listens())
     return fmt::format(
         "no peer called {}. See whether it has started, and what it reports, or raise --timeout", address_);
-  switch (const int cause = endpoint_.last_connect_error()) {
-    case 0:
-      return address_ +
-             " takes the call, but no dppsi answers there, as with another service or a proxy whose far end "
-             "is down";
-    case ECONNREFUSED:
-      return address_ +
-             " refused the connection, so nothing listens on that port. Start the peer, check the port, or "
-             "raise --timeout";
-    case ETIMEDOUT:
-      return "no answer came from " + address_ + ", as when a firewall drops packets or the host is down";
-    default:
-      return fmt::format("cannot connect to {}: {}", address_, std::generic_category().message(cause));
-  }
+  const int cause = endpoint_.last_connect_error();
+  if (const std::lock_guard lock(mutex_); cause == 0 && !proxy_failure_.empty()) return proxy_failure_;
+  return proxy_ && cause != 0
+             ? what_a_call_met("the proxy " + proxy_->address(), cause)
+             : what_a_call_met(address_, cause) + (proxy_ ? "" : HttpProxy::advice_for(address_));
 }
 
 std::unique_ptr<Channel> network_channel(const NetworkOptions& options) {
   const bool secure = check_network_options(options);
   if (options.connections > kMostConnections) throw UsageError("--connections can be at most 64");
-  return std::make_unique<NetworkChannel>(options, secure);
+  try {
+    return std::make_unique<NetworkChannel>(options, secure);
+  } catch (const PeerError& error) {
+    // Behind a proxy, outside names may not even resolve.
+    throw PeerError(error.what() + (options.proxy.empty() && !options.connect.empty()
+                                        ? HttpProxy::advice_for(options.connect)
+                                        : ""));
+  }
 }
 
 }  // namespace dppsi

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "host/net/doorman.hpp"
+#include "host/net/proxy.hpp"
 
 namespace dppsi {
 
@@ -32,6 +33,9 @@ class NetworkChannel final : public Channel {
   // What the last attempt met, and what to do about it. Thread-safe.
   std::string why_unconnected() const;
 
+  // Who the last connection was with, as Connection::peer() has it. Thread-safe.
+  std::string peer() const;
+
   bool reconnects() const override { return true; }
   bool connect() override;
   void send(std::span<const std::byte> bytes) override { current()->send(bytes); }
@@ -43,11 +47,14 @@ class NetworkChannel final : public Channel {
 
   unsigned wanted_;
   const std::string address_;
+  const std::optional<HttpProxy> proxy_;
   TcpEndpoint endpoint_;
   std::shared_ptr<const TlsContext> tls_;
   std::optional<Doorman> doorman_;
   std::mutex opening_;
-  std::mutex mutex_;
+  mutable std::mutex mutex_;
+  std::string proxy_failure_;
+  std::string peer_;
   std::shared_ptr<Connection> connection_;
   std::atomic<bool> closed_ = false;
 };

@@ -41,17 +41,15 @@ struct TcpEndpoint::Impl {
 
   asio::io_context io;
   tcp::acceptor acceptor{io};
-  std::string host;
   std::vector<tcp::endpoint> endpoints;
   std::size_t attempts = 0;
   std::atomic<int> connect_error = ETIMEDOUT;
 };
 
-TcpEndpoint::TcpEndpoint(const std::string& address, bool listens, bool loopback_only)
-    : impl_(std::make_unique<Impl>()) {
+std::pair<std::string, std::string> split_address(const std::string& address) {
   const std::size_t colon = address.rfind(':');
   const std::string port = colon == std::string::npos ? "" : address.substr(colon + 1);
-  std::string& host = impl_->host = address.substr(0, colon);
+  std::string host = address.substr(0, colon);
   const bool bracketed = host.starts_with('[') && host.ends_with(']');
   if (bracketed) host = host.substr(1, host.size() - 2);
   std::uint16_t number = 0;
@@ -61,16 +59,23 @@ TcpEndpoint::TcpEndpoint(const std::string& address, bool listens, bool loopback
     throw UsageError(fmt::format(
         "'{}' is not an address: write HOST:PORT or [IPv6]:PORT, with a port from 1 to 65535", address));
   }
+  return {host, port};
+}
 
+void refuse_plain_tcp(const std::string& host) {
+  throw UsageError(fmt::format(
+      "{} is not a loopback address, so the connection needs --key, or --cert, --cert-key and --ca; "
+      "--insecure allows it in the clear",
+      host));
+}
+
+TcpEndpoint::TcpEndpoint(const std::string& address, bool listens, bool loopback_only)
+    : impl_(std::make_unique<Impl>()) {
+  const auto [host, port] = split_address(address);
   boost::system::error_code error;
   for (const auto& entry :
        tcp::resolver(impl_->io).resolve(host, port, tcp::resolver::numeric_service, error)) {
-    if (loopback_only && !entry.endpoint().address().is_loopback()) {
-      throw UsageError(fmt::format(
-          "{} is not a loopback address, so the connection needs --key, or --cert, --cert-key and --ca; "
-          "--insecure allows it in the clear",
-          host));
-    }
+    if (loopback_only && !entry.endpoint().address().is_loopback()) refuse_plain_tcp(host);
     impl_->endpoints.push_back(entry.endpoint());
   }
   if (error) throw PeerError(fmt::format("cannot resolve {}: {}", host, error.message()));
@@ -89,10 +94,6 @@ TcpEndpoint::TcpEndpoint(const std::string& address, bool listens, bool loopback
 }
 
 TcpEndpoint::~TcpEndpoint() = default;
-
-const std::string& TcpEndpoint::host() const {
-  return impl_->host;
-}
 
 int TcpEndpoint::last_connect_error() const {
   return impl_->connect_error;

@@ -9,13 +9,16 @@
 
 namespace dppsi {
 
+// Of HOST:PORT or [IPv6]:PORT. Throws a UsageError for anything else.
+std::pair<std::string, std::string> split_address(const std::string& address);
+
+[[noreturn]] void refuse_plain_tcp(const std::string& host);
+
 class TcpEndpoint {
  public:
   // The address is HOST:PORT or [IPv6]:PORT. It is resolved, and bound when listening, at once.
   TcpEndpoint(const std::string& address, bool listens, bool loopback_only);
   ~TcpEndpoint();
-
-  const std::string& host() const;
 
   int listening_descriptor() const;
 

@@ -60,9 +60,14 @@ void MemorySource::add(const TableReader::Cells& cells, const RowSink& sink) {
   incomplete_ = false;
 }
 
+void MemorySource::use_columns(std::size_t id_parts, const std::string& decimal) {
+  id_parts_ = id_parts;
+  if (parse_decimal(decimal) == ',') decimal_mark_ = ',';
+  has_declared_mark_ = !decimal.empty();
+}
+
 void MemorySource::use_reader(const InputTable& table) {
   check_table_options(table);
-  if (parse_decimal(table.decimal) == ',') decimal_mark_ = ',';
   const std::vector<std::string> columns = table.reader->columns();
   const std::string name = table.paths.empty() ? "the table" : table.paths[0];
   const auto listed = [&] {
@@ -93,7 +98,7 @@ void MemorySource::use_reader(const InputTable& table) {
       throw UsageError(fmt::format("{} has {} columns, so name the id's with --id; its columns are {}", name,
                                    columns.size(), listed()));
   }
-  id_parts_ = wanted_.ids.size();
+  use_columns(wanted_.ids.size(), table.decimal);
   for (const std::vector<std::string>& names : {wanted_.ids, found(table.keep)}) {
     std::ranges::copy_if(names, std::back_inserter(wanted_.kept), [this](const std::string& each) {
       return std::ranges::count(wanted_.kept, each) == 0;
@@ -110,7 +115,6 @@ void MemorySource::use_reader(const InputTable& table) {
               .columns = columns,
               .id_columns = wanted_.ids};
   reader_ = table.reader;
-  has_declared_mark_ = !table.decimal.empty();
   PartList list = with_folders_opened(table);
   for (const std::string& warning : list.warnings) monitor_.warn(warning);
   reading_.skipped_files = std::move(list.skipped);

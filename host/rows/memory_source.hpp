@@ -17,6 +17,9 @@ class MemorySource final : public Source {
   // The rows go to the sink at once, so nothing is held twice.
   void add(const TableReader::Cells& cells, const RowSink& sink);
 
+  // For add(): an id has that many parts, and amounts have that decimal mark.
+  void use_columns(std::size_t id_parts, const std::string& decimal);
+
   void use_keys(std::vector<IdKey> keys) {
     id_parts_ = columns_of(keys).size();
     payload_.keys = std::move(keys);
@@ -28,6 +31,7 @@ class MemorySource final : public Source {
 
   const TableReader::Wanted& wanted() const { return wanted_; }
 
+  const Reading& so_far() const { return reading_; }
   std::uint64_t rows() const { return reading_.rows.all; }
 
   std::uint16_t id_parts() const override { return id_parts_; }

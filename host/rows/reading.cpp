@@ -69,6 +69,16 @@ Reading& Reading::operator+=(const Reading& other) {
   return *this;
 }
 
+void Reading::save(Bytes& out) const {
+  append(out, value_bytes(rows));
+  append(out, range_bytes(columns));
+}
+
+void Reading::add_saved(ByteSpan& in) {
+  rows += take_value<RowFacts>(in);
+  for (ColumnFacts& column : columns) column += take_value<ColumnFacts>(in);
+}
+
 void Reading::add_up(Team& team) {
   rows = team.sum(rows);
   for (ColumnFacts& column : columns) column = team.sum(column);

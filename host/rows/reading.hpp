@@ -52,6 +52,10 @@ struct Reading {
   Reading& operator+=(const Reading& other);
   void add_up(Team& team);
 
+  // The counts as bytes, for another process of the same program to add to its own.
+  void save(Bytes& out) const;
+  void add_saved(ByteSpan& in);
+
   // Numbers the groups, and throws a FileError for a column that cannot be summed. All ranks call it
   // together.
   void complete(const Payload& payload, bool has_declared_mark, Team& team, Monitor& monitor);

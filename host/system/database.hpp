@@ -33,6 +33,11 @@ class Statement {
   double real(int column) { return sqlite3_column_double(statement_.get(), column); }
   std::int64_t only_integer() { return step() ? integer(0) : 0; }
 
+  Digest digest(int column) {
+    const void* bytes = sqlite3_column_blob(statement_.get(), column);
+    return sqlite3_column_bytes(statement_.get(), column) == sizeof(Digest) ? load<Digest>(bytes) : Digest{};
+  }
+
   std::string text(int column) {
     const unsigned char* value = sqlite3_column_text(statement_.get(), column);
     return value != nullptr ? reinterpret_cast<const char*>(value) : "";

@@ -1,5 +1,6 @@
 #include "host/system/machine.hpp"
 
+#include <fmt/chrono.h>
 #include <sched.h>
 #include <unistd.h>
 
@@ -88,6 +89,12 @@ bool offers_gpu(const std::string& system) {
     if (vendor == "0x10de" && kind.starts_with("0x03")) return true;
   }
   return std::filesystem::exists(system + "/dev/nvidiactl", ignored);
+}
+
+std::string time_now() {
+  timespec now{};
+  clock_gettime(CLOCK_REALTIME, &now);
+  return fmt::format("{:%Y-%m-%dT%H:%M:%S}.{:03}Z", fmt::gmtime(now.tv_sec), now.tv_nsec / 1000000);
 }
 
 }  // namespace dppsi

@@ -25,4 +25,7 @@ unsigned machine_cores();
 // Whether it has an NVIDIA GPU that CUDA_VISIBLE_DEVICES does not hide. This does not load the driver.
 bool offers_gpu(const std::string& system = "");
 
+// In UTC, as 2024-01-31T12:00:00.000Z.
+std::string time_now();
+
 }  // namespace dppsi

@@ -47,6 +47,9 @@ struct NetworkOptions {
   std::string peer_name = {};  // the name in the peer's certificate; when connecting, the host by default
   bool insecure = false;       // allow plain TCP beyond loopback
   unsigned connections = 0;    // up to 64; 0 for what the peer asks, or one. If both ask, the smaller holds
+  // For `connect`: an HTTP proxy to tunnel through, as http://USER:PASSWORD@HOST:PORT; or "env" for
+  // HTTPS_PROXY and NO_PROXY.
+  std::string proxy = {};
 };
 
 // TLS 1.3 over TCP, or plain TCP on loopback. A listening channel holds its port from this call on.

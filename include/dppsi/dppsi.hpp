@@ -3,6 +3,7 @@
 
 #include "dppsi/channel.hpp"
 #include "dppsi/combine.hpp"
+#include "dppsi/distributed.hpp"
 #include "dppsi/engine.hpp"
 #include "dppsi/error.hpp"
 #include "dppsi/files.hpp"

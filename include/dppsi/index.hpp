@@ -82,6 +82,7 @@ struct AnswerReport {
   std::optional<std::uint64_t> queries_used;  // under the secret, by all processes
   double seconds = 0;
   std::vector<std::string> warnings;
+  Evidence evidence = {};  // the last four fields are for a request file
 };
 
 DPPSI_API std::string to_json(const AnswerReport& report);
@@ -113,8 +114,8 @@ DPPSI_API AnswerReport answer_request(const std::string& request, const std::str
 DPPSI_API AnswerReport serve_index(const std::string& index, const NetworkOptions& network,
                                    const AnswerOptions& options);
 
-// Matches one list against an index. The receiver's privacy options are not used: the sender sees nothing but
-// the list's length. A budget is charged for published sums alone.
+// Matches one list against an index. The receiver's privacy options are not used: the sender is sent nothing
+// but the list's length. A budget is charged for published sums alone.
 class DPPSI_API IndexMatcher {
  public:
   // Over the network. The index is downloaded to `copy` when that is missing or stale, or to a temporary

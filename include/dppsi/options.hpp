@@ -82,6 +82,7 @@ struct Budget {
   double epsilon =
       0;  // the most that all runs on the data set may spend together; infinity for what open_budget() set
   std::string dataset = "default";
+  std::string job = {};  // recorded with the charge; another run under that name and data set is refused
 };
 
 // One party's side of a measured table, which needs `count_only`. Each of its ids gets one group and one

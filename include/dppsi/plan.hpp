@@ -118,11 +118,15 @@ struct LedgerEntry {
   double delta = 0;
   double total_delta = 0;              // of the data set, this charge included
   std::optional<bool> true_size = {};  // whether it declared the set's true size; earlier releases do not say
+  std::string job = {};                // these three are empty where they are not known
+  std::string run = {};
+  std::string peer = {};
 };
 
 // The charges in a ledger, oldest first.
 DPPSI_API std::vector<LedgerEntry> read_ledger(const std::string& path);
 DPPSI_API std::string to_json(const std::vector<LedgerEntry>& entries);
+DPPSI_API std::string to_csv(const std::vector<LedgerEntry>& entries);
 
 // Records a data set's budget in its ledger, after which it can be lowered but never raised. Returns
 // warnings.

@@ -24,6 +24,17 @@ struct Guarantees {
   bool is_table = false;  // then the sender's epsilon has a delta of 1e-12, and covers the list's length too
 };
 
+// For an auditor. A field that is not known is empty.
+struct Evidence {
+  std::string started;  // UTC, ISO 8601
+  std::string finished;
+  std::string version;
+  std::string run;           // the same in both parties' reports and ledgers
+  std::string peer;          // the name in its certificate, or a fingerprint of the key
+  std::string input_digest;  // SHA-256 of the input file; of several, that of their digests, a line each
+  std::string job;
+};
+
 struct Report {
   std::string engine;
   std::string engine_note;  // why "auto" did not choose the GPU
@@ -45,6 +56,7 @@ struct Report {
   std::string protocol;      // dh, ot, vole or index
   std::vector<std::string> ladders =
       {};  // for each GPU, the reduction that it found faster: shifts or multiplies
+  Evidence evidence = {};
 };
 
 // The table that a sender sent, with its noise and the receiver's decoys. Its columns have no names.

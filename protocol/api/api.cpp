@@ -81,7 +81,9 @@ void Sender::use_table(InputTable input) {
 
 SenderReport Sender::run(Channel& channel) {
   const std::unique_ptr<Impl> impl = std::move(alive(impl_));
-  return impl->role->run(impl->input.source(), channel);
+  SenderReport report = impl->role->run(impl->input.source(), channel);
+  report.evidence.input_digest = impl->input.digest();
+  return report;
 }
 
 Receiver::Receiver(const ReceiverOptions& options) : Receiver(detail::Access::receiver(options, {})) {}

@@ -28,6 +28,7 @@ TableSummary check_table(const InputTable& table, const RunOptions& options,
       });
     };
   }
+  input.leave_undigested();
   input.use_table(table);
   Source& source = input.source();
   party.read(source);

@@ -62,6 +62,8 @@ struct Combiner::Impl {
         tally_people(resources.sorting, monitor, matches, combination, rows.format(), reading, people),
         reading);
     input.deliver(selected, on_rows, report);
+    resources.evidence.run = name_of_run(load<Digest>(Key::random().bytes().data()));
+    report.evidence.input_digest = input.digest();
     resources.fill_report(report);
     return report;
   }

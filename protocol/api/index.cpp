@@ -50,7 +50,9 @@ void IndexBuilder::use_table(InputTable input) {
 
 BuildReport IndexBuilder::run() {
   const std::unique_ptr<Impl> impl = std::move(alive(impl_));
-  return impl->builder.run(impl->input.source());
+  BuildReport report = impl->builder.run(impl->input.source());
+  report.evidence.input_digest = impl->input.digest();
+  return report;
 }
 
 struct IndexMatcher::Impl {

@@ -98,6 +98,7 @@ void Input::open_table(InputTable table, bool read_twice) {
     table.reader = stream_ =
         std::make_shared<StreamReader>(OwnedStream(std::exchange(table.stream, nullptr)));
   for (const std::string& path : table.paths) refuse_overwrite(keeper_ ? keeper_->path() : "", path);
+  if (is_digested_ && resources_.team.leads() && !table.paths.empty()) digest_.emplace(table.paths);
   if (matches_ != nullptr) return open_for_matches(std::move(table));
   given_ = table;
   if (table.reader) return batches_.use_reader(table);
@@ -255,6 +256,7 @@ ReceiverReport Input::run(const OnRows& on_rows,
             [&] { return table_ || batches_.reader() != nullptr ? rescue(outcome.rows) : ""; },
             ". The result and its report are kept in ");
   });
+  report.evidence.input_digest = digest();
   if (!failure) return report;
   std::string more;
   for (const std::string& folder : folders) more += keep_report(report, folder, resources_.options.temp_dir);

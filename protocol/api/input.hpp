@@ -6,6 +6,7 @@
 #include "host/rows/marked_rows.hpp"
 #include "host/rows/memory_source.hpp"
 #include "host/rows/table_source.hpp"
+#include "protocol/party/input_digest.hpp"
 #include "protocol/party/resources.hpp"
 #include "protocol/privacy/classes.hpp"
 #include "protocol/result/answer_keeper.hpp"
@@ -26,11 +27,16 @@ class Input {
   void combine(Matches& matches);
   const RowSink& sink() const { return sink_; }
 
+  void leave_undigested() { is_digested_ = false; }
+
   void add(const TableReader::Cells& cells);
   void use_table(InputTable table);
   void use_table(InputTable table, const OutputTable& output);
 
   Source& source();
+
+  // For the report, once the input has been read.
+  std::string digest() { return digest_ ? digest_->finish() : ""; }
 
   // Calls match(source, deliver). That keeps the answers, and delivers the rows. A result that cannot be
   // written is kept elsewhere, with its report, and the error says where.
@@ -59,8 +65,10 @@ class Input {
   std::shared_ptr<RowStore> kept_;
   ArrowArrayStream* output_stream_ = nullptr;
   InputTable given_;
+  std::optional<InputDigest> digest_;
   std::optional<AnswerKeeper> keeper_;
   Matches* matches_ = nullptr;
+  bool is_digested_ = true;
   bool verbatim_ = false;
   bool lost_table_ = false;
 };

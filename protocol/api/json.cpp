@@ -33,6 +33,17 @@ Json fields(const RowCounts& counts) {
           {"skipped_files", counts.skipped_files}};
 }
 
+Json unless_empty(const std::string& text) {
+  return text.empty() ? Json() : Json(text);
+}
+
+Json fields(const Evidence& evidence) {
+  return {{"started", evidence.started},         {"finished", evidence.finished},
+          {"version", evidence.version},         {"run", unless_empty(evidence.run)},
+          {"peer", unless_empty(evidence.peer)}, {"input_digest", unless_empty(evidence.input_digest)},
+          {"job", unless_empty(evidence.job)}};
+}
+
 Json fields(const Estimate& estimate) {
   return {{"value", estimate.value}, {"low", estimate.low}, {"high", estimate.high}};
 }
@@ -98,6 +109,7 @@ Json fields(const Report& report, const char* role) {
                  {"size_epsilon", privacy.size_epsilon},
                  {"size_delta", privacy.size_delta}}},
                {"warnings", report.warnings}});
+  json.update(fields(report.evidence));
   if (!report.index_digest.empty()) json["index_digest"] = report.index_digest;
   return json;
 }
@@ -139,6 +151,7 @@ Json fields_of_combination(const ReceiverReport& report) {
   json.update(fields(report.counts));
   json.update(
       {{"bytes_spilled", report.bytes_spilled}, {"seconds", report.seconds}, {"warnings", report.warnings}});
+  json.update(fields(report.evidence));
   return json;
 }
 
@@ -282,7 +295,7 @@ std::string to_json(const BuildReport& report) {
 }
 
 std::string to_json(const AnswerReport& report) {
-  return dump({{"role", "index"},
+  Json json = {{"role", "index"},
                {"index_digest", report.index_digest},
                {"engine", report.engine},
                {"requests", report.requests},
@@ -290,7 +303,9 @@ std::string to_json(const AnswerReport& report) {
                {"queries", report.queries},
                {"queries_used", report.queries_used ? Json(*report.queries_used) : Json()},
                {"seconds", {{"total", report.seconds}}},
-               {"warnings", report.warnings}});
+               {"warnings", report.warnings}};
+  json.update(fields(report.evidence));
+  return dump(json);
 }
 
 std::string to_json(const QuotaReport& report) {
@@ -395,7 +410,10 @@ std::string to_json(const std::vector<LedgerEntry>& entries) {
                     {"role", entry.role},
                     {"delta", entry.delta},
                     {"total_delta", entry.total_delta},
-                    {"true_size", entry.true_size ? Json(*entry.true_size) : Json()}});
+                    {"true_size", entry.true_size ? Json(*entry.true_size) : Json()},
+                    {"job", unless_empty(entry.job)},
+                    {"run", unless_empty(entry.run)},
+                    {"peer", unless_empty(entry.peer)}});
   }
   return dump(json);
 }

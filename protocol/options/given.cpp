@@ -19,7 +19,7 @@ struct ModeText {
 
 constexpr ModeText kModeTexts[] = {
     {kOt, "with --protocol ot or vole",
-     "the sender sees nothing but the list's length, so there is no sampling and there are no decoys"},
+     "the sender is sent nothing but the list's length, so there is no sampling and there are no decoys"},
     {kCountOnly, "with --count-only", "that gives counts, and no rows"},
     {kRows, "without --count-only", "only a count can be a table"},
     {kNoSenderSum, "without the sender's --sum"},
@@ -30,6 +30,8 @@ constexpr ModeText kModeTexts[] = {
     {kTls, "with --key or certificates: the connection has TLS"},
     {kDigestIds, "with --id-type sha256: the ids are hashed already"},
     {kFreeForReceiver, "here: this receiver pays only for --sum-epsilon and --pad-to auto"},
+    {kFreeForJob, "here: this receiver is charged nothing, so nothing records the job"},
+    {kListening, "with --listen: only a call goes through a proxy"},
     {kTypedInput, "on an input that is not a text file"},
     {kTextInput, "on a text file, whose result has all its columns"},
 };
@@ -126,6 +128,7 @@ void Given::check_together() const {
 Modes Given::modes_of(const Settings& settings) const {
   const RunOptions& run = settings.run;
   const bool has_decoys = (command_ & (kReceive | kLocal)) != 0 && run.protocol == "dh";
+  const bool is_free = !has_decoys && !has("sum-epsilon") && !run.pad_auto;
   const std::pair<Mode, bool> facts[] = {
       {kExact, run.exact},
       {kCountOnly, run.count_only},
@@ -137,7 +140,9 @@ Modes Given::modes_of(const Settings& settings) const {
       {kCpuEngine, run.engine.name != "auto" && run.engine.name != "cuda"},
       {kTls, has("key") || has("cert") || has("partners")},
       {kDigestIds, run.ids.type == "sha256"},
-      {kFreeForReceiver, !has_decoys && !has("sum-epsilon") && !run.pad_auto}};
+      {kListening, has("listen")},
+      {kFreeForJob, is_free && settings.pieces.budget.ledger.empty()},
+      {kFreeForReceiver, is_free}};
   Modes modes = 0;
   for (const auto& [mode, holds] : facts) modes |= holds ? Modes{mode} : 0;
   return modes;
@@ -147,6 +152,13 @@ void Given::join_pieces(Settings& settings) const {
   Settings::Pieces& pieces = settings.pieces;
   ReceiverOptions& receiver = settings.receiver;
   if (has("open")) pieces.budget.ledger = settings.file;
+  if (has("job") && !has("ledger") && !has("receiver-ledger"))
+    throw UsageError("--job needs a --ledger to be recorded in");
+  // In local, both parties may charge one data set, and are then one job.
+  const bool shares_account = pieces.budget.ledger == pieces.receiver_budget.ledger &&
+                              pieces.budget.dataset == pieces.receiver_budget.dataset;
+  pieces.budget.job = pieces.job;
+  pieces.receiver_budget.job = shares_account ? "" : pieces.job;
   if (!pieces.budget.ledger.empty()) settings.sender.budget = pieces.budget;
   if (!pieces.receiver_budget.ledger.empty()) receiver.budget = pieces.receiver_budget;
   if (has("p-x")) settings.sender.privacy.response = pieces.response;

@@ -130,6 +130,7 @@ const std::vector<Option>& all_options() {
     group = "Network";
     add("listen", "HOST:PORT", AT(network.listen), kSecured & ~kMatch, "Wait for the peer here", {.if_empty = kWarn});
     add("connect", "HOST:PORT", AT(network.connect), kSecured & ~kServe, "Call the peer, until it answers", {.if_empty = kWarn});
+    add("proxy", "URL|env", AT(network.proxy), kSecured & ~kServe, "Call through this HTTP proxy; env takes HTTPS_PROXY and NO_PROXY", {.idle = kListening, .if_empty = kWarn});
     add("connections", "N", AT(network.connections), kSend | kReceive, "Spread the link over this many (default: what the peer asks, or 1)",
         {.range = Range{1, 64}, .if_empty = kWarn});
     add("key", "FILE", AT(network.key_file), kSecured, "TLS 1.3 with a key from `dppsi keygen`", {.access = kRead});
@@ -167,6 +168,7 @@ const std::vector<Option>& all_options() {
     const std::array<Target (*)(Settings&), 3> receivers = {AT(pieces.receiver_budget.ledger), AT(pieces.receiver_budget.epsilon), AT(pieces.receiver_budget.dataset)};
     add_budget(kReceive | kMatchers, {"ledger", "budget", "dataset"}, receivers, kFreeForReceiver);
     add_budget(kLocal, {"receiver-ledger", "receiver-budget", "receiver-dataset"}, receivers, kFreeForReceiver);
+    add("job", "NAME", AT(pieces.job), kRuns | kBuild | kMatchers, "Record this name with the charge, and refuse a second run under it", {.idle = kFreeForJob});
     add("protocol", "NAME", AT(run.protocol), kRuns | kPlan, "The same for both parties", {.choices = "dh ot vole"});
     add("exact", "", AT(run.exact), kRuns | kPlan, "Classic PSI, with no noise; both parties must pass it");
     add("exact", "", AT(run.exact), kBuild, "No noise, and so no privacy for the index's people");
@@ -201,6 +203,7 @@ const std::vector<Option>& all_options() {
     add("file", "FILE", AT(file), kLedger, "The ledger", {.is_needed = true, .by_place = kLedger});
     add("open", "DATASET", AT(pieces.budget.dataset), kLedger, "Record this data set's budget, so that no run can raise it", {.needs = "budget"});
     add("budget", "E", AT(pieces.budget.epsilon), kLedger, "With --open: the most that all its runs may spend", {.needs = "open"});
+    add("csv", "", AT(csv), kLedger, "Print the charges as CSV", {.replaces = "json", .if_empty = kWarn, .doors = kCommandLine});
     add("test", "", AT(test), kEngines, "Check and time each engine and each GPU, for a report to share", {.if_empty = kWarn});
     add("json", "", AT(json), kPlan | kCheck | kLedger | kEngines | kShow | kQuota, "Print JSON", {.if_empty = kWarn, .doors = kCommandLine});
     return rows;

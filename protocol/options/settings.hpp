@@ -79,6 +79,7 @@ struct Settings {
   std::string html;
   bool quiet = false;
   bool json = false;
+  bool csv = false;
   bool test = false;
 
   // The pieces of settings that several options make together.
@@ -86,6 +87,7 @@ struct Settings {
     Response response;
     Budget budget{.epsilon = HUGE_VAL};
     Budget receiver_budget{.epsilon = HUGE_VAL};
+    std::string job;
     Publication publication;
     struct Side {
       std::vector<std::string> by;

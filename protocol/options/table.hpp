@@ -38,6 +38,8 @@ enum Mode : std::uint32_t {
   kTextInput = 1 << 10,
   kRows = 1 << 11,  // not a count
   kNoSenderSum = 1 << 12,
+  kListening = 1 << 13,
+  kFreeForJob = 1 << 14,
 };
 using Modes = std::uint32_t;
 

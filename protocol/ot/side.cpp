@@ -41,8 +41,9 @@ RunOptions checked(const ReceiverOptions& options, const Team& team) {
   const ReceiverPrivacy usual;
   if (privacy.sample_rate != usual.sample_rate || privacy.count_sample_rate ||
       privacy.epsilon != usual.epsilon || privacy.delta != usual.delta) {
-    refuse(options.run, "--sample-rate, --receiver-epsilon or --delta",
-           "the sender sees nothing but the list's length, so there is no sampling and there are no decoys");
+    refuse(
+        options.run, "--sample-rate, --receiver-epsilon or --delta",
+        "the sender is sent nothing but the list's length, so there is no sampling and there are no decoys");
   }
   if (options.measure || !options.baseline.empty())
     refuse(options.run, "--groups or --baseline", "a measured table needs dh");

@@ -4,6 +4,9 @@
 
 #include <new>
 
+#include "host/net/network_channel.hpp"
+#include "protocol/party/sealed.hpp"
+
 namespace dppsi {
 
 Meeting::Meeting(const RunOptions& options, Team& team, Monitor& monitor, const Normaliser& normaliser,
@@ -22,6 +25,9 @@ Meeting::Meeting(const RunOptions& options, Team& team, Monitor& monitor, const 
 
 void Meeting::open(Channel& channel, std::uint16_t id_parts, Hello hello, LinkRules rules, Journal& journal,
                    std::string (*on_restart)(Role)) {
+  own_run_ = hello.run;
+  earlier_peer_run_ = hello.peer_run;
+  network_ = NetworkChannel::of(channel);
   terms.id_parts = id_parts;
   hello.terms = std::bit_cast<TermsBytes>(terms);
   hello.timeout_ms = static_cast<std::uint32_t>(options_.timeout_seconds * 1000);
@@ -92,7 +98,16 @@ void Meeting::compare_id_rules(const Reading& reading) {
     monitor_.warn(kOtherPlatform);
 }
 
+void Meeting::note_peer(Evidence& evidence) const {
+  if (network_ != nullptr) evidence.peer = network_->peer();
+  const RunId theirs = peer.run != RunId{} ? peer.run : earlier_peer_run_;
+  if (theirs == RunId{}) return;
+  const auto [first, second] = std::minmax(own_run_, theirs);
+  evidence.run = name_of_run(Checksum().add(first).add(second).finish());
+}
+
 void Meeting::report_traffic(Report& report) {
+  note_peer(report.evidence);
   as_leader([&](const Link& link) {
     const Link::Traffic traffic = link.traffic();
     report.bytes_sent = traffic.sent;

@@ -49,6 +49,9 @@ class Meeting {
   // Once a message has come, warns if the peer makes its ids by other rules.
   void compare_id_rules(const Reading& reading);
 
+  // Names the run and the peer, as far as they are known by now.
+  void note_peer(Evidence& evidence) const;
+
   void report_traffic(Report& report);
 
   // Reports the traffic, and closes the link. The peer hears of nothing that follows.
@@ -67,6 +70,9 @@ class Meeting {
 
  private:
   const Normaliser& normaliser_;
+  RunId own_run_{};
+  RunId earlier_peer_run_{};
+  const NetworkChannel* network_ = nullptr;
 };
 
 }  // namespace dppsi

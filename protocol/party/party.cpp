@@ -28,9 +28,13 @@ void Party::read(Source& source) {
 }
 
 void Party::count(const Source& source) {
-  Monitor& monitor = resources.monitor;
-  monitor.begin("shuffle");
+  resources.monitor.begin("shuffle");
   census = list.count();
+  declare(source);
+}
+
+void Party::declare(const Source& source) {
+  Monitor& monitor = resources.monitor;
   for (const std::string& warning : reading.warnings(resources.options.ids)) monitor.warn(warning);
   monitor.hold_guesses(reading.guesses(resources.options.ids));
   if (reading.is_crowded(census.most_rows, census.ids)) {

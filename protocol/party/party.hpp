@@ -33,6 +33,9 @@ class Party {
   void read(Source& source);
   void count(const Source& source);
 
+  // The part of count() that follows from the reading and the census, for those that were made elsewhere.
+  void declare(const Source& source);
+
   // Both, and between them a refusal of an input with no valid id.
   void read_and_count(Source& source);
 

@@ -11,6 +11,7 @@ Payment::Payment(const std::optional<Budget>& budget, const RunOptions& options,
   if (options.pad_auto) size_cost_ = {cost_.role, kAutoPadding.epsilon, kAutoPadding.delta};
   if (!budget) return;
   setting_ = copy_of(range_bytes(budget->dataset));
+  job_ = budget->job;
   // A mistake in the options must not leave a new ledger behind.
   check_run_options(options);
   if (team.leads() && (cost_.epsilon != 0 || options.pad_auto)) ledger_.emplace(*budget, options.stop);
@@ -41,17 +42,25 @@ std::vector<Charge> Payment::due(const Cost& cost, const Digest& release, std::u
   return charges;
 }
 
+Occasion Payment::occasion() const {
+  Evidence& evidence = party_->resources.evidence;
+  if (meeting_ != nullptr) meeting_->note_peer(evidence);
+  return {releases_, evidence.run, evidence.peer};
+}
+
 void Payment::charge(const std::vector<Charge>& charges) {
-  if (!charges.empty()) attempt([&](Ledger& ledger) { spent_ = ledger.charge(charges); });
+  if (!charges.empty()) attempt([&](Ledger& ledger) { spent_ = ledger.charge(charges, occasion()); });
 }
 
 void Payment::begin(Party& party, Meeting* meeting, const Digest& release) {
   party_ = &party;
   meeting_ = meeting;
+  party.resources.evidence.job = job_;
+  releases_ = {release, release_of(party.seed.derive("size charge"))};
   Monitor& monitor = party.resources.monitor;
   double delta = cost_.delta;
   attempt([&](const Ledger& ledger) {
-    delta = ledger.require_room(due(cost_, release, 0));
+    delta = ledger.require_room(due(cost_, release, 0), occasion());
     for (const std::string& warning : ledger.warnings()) monitor.warn(warning);
   });
   if (delta > kUsualDelta) {
@@ -84,6 +93,7 @@ void Payment::pay_for_size() {
 
 void Payment::pay(const Digest& release, std::uint64_t peer_size) {
   if (meeting_ != nullptr) meeting_->as_leader([](const Link& link) { link.require_intact(); });
+  releases_.push_back(release);
   charge(due(cost_, release, peer_size));
   is_made_ = true;
   if (meeting_ != nullptr) meeting_->as_leader([](Link& link) { link.hold_on(); });
@@ -91,6 +101,7 @@ void Payment::pay(const Digest& release, std::uint64_t peer_size) {
 
 void Payment::pay_for_figure(const Digest& release, const Digest& figure, double epsilon,
                              std::uint64_t peer_size) {
+  releases_.push_back(figure);
   if (ledger_ && epsilon > 0 && !ledger_->covers(release, figure))
     charge(due({cost_.role, epsilon}, figure, peer_size));
 }

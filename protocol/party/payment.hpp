@@ -47,6 +47,7 @@ class Payment {
  private:
   std::vector<Charge> due(const Cost& cost, const Digest& release, std::uint64_t peer_size) const;
   void charge(const std::vector<Charge>& charges);
+  Occasion occasion() const;
   void attempt(const std::function<void(Ledger&)>& action);
 
   Cost cost_;
@@ -54,6 +55,8 @@ class Payment {
   const bool has_budget_;
   bool is_made_ = false;
   Bytes setting_;
+  std::string job_;
+  std::vector<Digest> releases_;
   std::optional<Ledger> ledger_;
   Party* party_ = nullptr;
   Meeting* meeting_ = nullptr;

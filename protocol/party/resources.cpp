@@ -53,7 +53,8 @@ MemoryPlan::MemoryPlan(std::uint64_t limit) {
 }
 
 Resources::Resources(RunOptions run_options, Seams run_seams)
-    : options(checked(std::move(run_options))),
+    : evidence{time_now()},
+      options(checked(std::move(run_options))),
       seams(std::move(run_seams)),
       memory(options.memory_limit),
       team(*seams.team),
@@ -87,6 +88,17 @@ void Resources::fill_report(Report& report) {
   report.bytes_spilled = team.sum(storage.bytes_spilled());
   report.seconds = monitor.seconds();
   report.warnings = monitor.warnings();
+  fill_evidence(report.evidence);
+}
+
+void Resources::fill_evidence(Evidence& filled) const {
+  filled = {evidence.started,
+            time_now(),
+            DPPSI_VERSION,
+            filled.run.empty() ? evidence.run : filled.run,
+            filled.peer.empty() ? evidence.peer : filled.peer,
+            filled.input_digest,
+            evidence.job};
 }
 
 }  // namespace dppsi

@@ -45,6 +45,10 @@ struct Resources {
   // Ends the last stage, and fills in what the machine did. All ranks call it together.
   void fill_report(Report& report);
 
+  // Adds the times and the version, and whatever else the run has noted.
+  void fill_evidence(Evidence& filled) const;
+
+  Evidence evidence;
   const RunOptions options;
   const Seams seams;
   const MemoryPlan memory;

@@ -41,6 +41,11 @@ void check_stamp(ByteSpan start, FileKind kind, const std::string& name);
 std::string hex_of(const Digest& digest, std::size_t bytes = sizeof(Digest));
 std::string short_name(const Digest& digest);
 
+// In reports, ledgers and logs: from both hellos of a run, a request's checksum, or a new index's digest.
+inline std::string name_of_run(const Digest& digest) {
+  return hex_of(digest, 16);
+}
+
 class Checksum {
  public:
   Checksum();

@@ -7,6 +7,7 @@
 #include <map>
 
 #include "dppsi/plan.hpp"
+#include "host/formats/writer.hpp"
 #include "host/ids/unicode.hpp"
 #include "host/system/database.hpp"
 #include "protocol/privacy/accountant.hpp"
@@ -14,7 +15,7 @@
 namespace dppsi {
 namespace {
 
-constexpr DatabaseFormat kLedgerFormat{"ledger", 0x44505349, 3};  // "DPSI"
+constexpr DatabaseFormat kLedgerFormat{"ledger", 0x44505349, 4};  // "DPSI"
 
 // Epsilon is stored in whole billionths, so that three runs at 0.1 fit a budget of 0.3 exactly.
 constexpr double kUnits = 1e9;
@@ -48,6 +49,10 @@ void migrate(sqlite3* database, std::int64_t version) {
   if (version < 3) {
     Statement(database, "ALTER TABLE charges ADD true_size INTEGER").step();
     Statement(database, "ALTER TABLE charges ADD figure BLOB").step();
+  }
+  for (const char* column : {"job", "run", "peer"}) {
+    if (version < 4)
+      Statement(database, fmt::format("ALTER TABLE charges ADD {} TEXT NOT NULL DEFAULT ''", column)).step();
   }
   kLedgerFormat.stamp(database);
 }
@@ -150,7 +155,23 @@ bool Ledger::is_paid(const Digest& release) const {
   return Statement(database_.get(), "SELECT 1 FROM charges WHERE answer = ?", release).step();
 }
 
-double Ledger::require_room(std::span<const Charge> charges) const {
+void Ledger::refuse_repeated_job(const Occasion& occasion) const {
+  if (budget_.job.empty()) return;
+  for (Statement row(database_.get(),
+                     "SELECT time, answer FROM charges WHERE dataset = ? AND job = ? ORDER BY id DESC",
+                     budget_.dataset, budget_.job);
+       row.step();) {
+    if (std::ranges::count(occasion.releases, row.digest(1)) > 0) continue;
+    throw PrivacyError(
+        fmt::format("job '{}' ran on data set '{}' at {}, and was charged then. Use its result, or finish it "
+                    "with its --state; "
+                    "a new --job name spends epsilon again",
+                    budget_.job, budget_.dataset, row.text(0)));
+  }
+}
+
+double Ledger::require_room(std::span<const Charge> charges, const Occasion& occasion) const {
+  refuse_repeated_job(occasion);
   std::int64_t due = 0;
   double due_delta = 0;
   for (const auto& [cost, release, peer_list_size, true_size] : charges) {
@@ -178,18 +199,19 @@ double Ledger::require_room(std::span<const Charge> charges) const {
   return delta;
 }
 
-double Ledger::charge(std::span<const Charge> charges) {
+double Ledger::charge(std::span<const Charge> charges, const Occasion& occasion) {
   Transaction transaction(database_.get());
-  require_room(charges);
+  require_room(charges, occasion);
   for (const auto& [cost, release, peer_list_size, true_size] : charges) {
     Statement(
         database_.get(),
         "INSERT INTO charges (time, dataset, nano_epsilon, nano_budget, peer_list_size, answer, role, delta, "
-        "true_size) VALUES (strftime('%Y-%m-%dT%H:%M:%SZ'), ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (answer) DO "
+        "true_size, job, run, peer) VALUES (strftime('%Y-%m-%dT%H:%M:%SZ'), ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) "
+        "ON CONFLICT (answer) DO "
         "NOTHING",
         budget_.dataset, cost_units(cost.epsilon.value_or(0)), budget(),
         static_cast<std::int64_t>(peer_list_size), release, cost.role, cost.delta,
-        static_cast<std::int64_t>(true_size))
+        static_cast<std::int64_t>(true_size), budget_.job, occasion.run, occasion.peer)
         .step();
   }
   const std::int64_t total = spent();
@@ -241,18 +263,34 @@ std::vector<LedgerEntry> read_ledger(const std::string& path) {
   std::vector<LedgerEntry> entries;
   const std::int64_t version = kLedgerFormat.version_of(database.get(), path);
   if (version == 0) return entries;
-  Statement rows(
-      database.get(),
-      fmt::format(
-          "SELECT time, dataset, nano_epsilon, nano_budget, peer_list_size, {}, {} FROM charges ORDER BY id",
-          version == 1 ? "'sender', 0" : "role, delta", version < 3 ? "-1" : "ifnull(true_size, -1)"));
+  Statement rows(database.get(), fmt::format("SELECT time, dataset, nano_epsilon, nano_budget, "
+                                             "peer_list_size, {}, {}, {} FROM charges ORDER BY id",
+                                             version == 1 ? "'sender', 0" : "role, delta",
+                                             version < 3 ? "-1" : "ifnull(true_size, -1)",
+                                             version < 4 ? "'', '', ''" : "job, run, peer"));
   for (std::map<std::string, double> deltas; rows.step();) {
     entries.push_back({rows.text(0), rows.text(1), as_epsilon(rows.integer(2)), as_epsilon(rows.integer(3)),
                        static_cast<std::uint64_t>(rows.integer(4)), rows.text(5), rows.real(6),
                        deltas[rows.text(1)] += rows.real(6),
-                       rows.integer(7) < 0 ? std::nullopt : std::optional(rows.integer(7) != 0)});
+                       rows.integer(7) < 0 ? std::nullopt : std::optional(rows.integer(7) != 0), rows.text(8),
+                       rows.text(9), rows.text(10)});
   }
   return entries;
+}
+
+std::string to_csv(const std::vector<LedgerEntry>& entries) {
+  std::string text =
+      "time,dataset,job,run,peer,role,epsilon,budget,delta,total_delta,peer_list_size,true_size\n";
+  const auto number = [](auto value) { return fmt::format("{}", value); };
+  for (const LedgerEntry& entry : entries) {
+    append_cells(text,
+                 std::array{entry.time, entry.dataset, entry.job, entry.run, entry.peer, entry.role,
+                            number(entry.epsilon), number(entry.budget), number(entry.delta),
+                            number(entry.total_delta), number(entry.peer_list_size),
+                            entry.true_size ? number(*entry.true_size) : ""},
+                 false);
+  }
+  return text;
 }
 
 }  // namespace dppsi

@@ -54,6 +54,20 @@ void Estimator::read(Party& party, const Tape& bits, const Places& places, const
     mark_kept_rows(party, party.list.unsampled_rows(), outcome.unasked);
     outcome.ids = party.order->gather(party.resources.team);
   }
+  if (take_tallies) return take_tallies(summary);
+  estimate(summary, design, reading, noise, monitor, report);
+  if (!summary.groups) return;
+  const Groups& groups = *reading.groups;
+  report.estimates.by = groups.columns();
+  report.estimates.groups.reserve(groups.size());
+  for (std::size_t number = 0; number < groups.size(); ++number) {
+    add_group(groups.key_of(number), summary.groups->count(number), summary.groups->sums(number),
+              summary.groups->ids(number), design, report.estimates);
+  }
+}
+
+void Estimator::estimate(const AnswerSummary& summary, const Design& design, const Reading& reading,
+                         const Noise& noise, Monitor& monitor, ReceiverReport& report) const {
   const std::vector<Tally>& tallies = summary.tallies;
   report.result_rows = summary.result_rows;
   report.sample_rate = design.sample_rate;
@@ -74,21 +88,14 @@ void Estimator::read(Party& party, const Tape& bits, const Places& places, const
     Random random(noise(i));
     if (publisher_) sum.published = publisher_->publish(tally, design, random);
   }
-  if (summary.groups) estimate_groups(*summary.groups, *reading.groups, design, estimates);
 }
 
-void Estimator::estimate_groups(const GroupTallies& tallies, const Groups& groups, const Design& design,
-                                Estimates& estimates) const {
-  estimates.by = groups.columns();
-  estimates.groups.reserve(groups.size());
-  for (std::size_t number = 0; number < groups.size(); ++number) {
-    GroupEstimate& group = estimates.groups.emplace_back(GroupEstimate{
-        groups.key_of(number), tallies.ids(number), estimate_count(tallies.count(number), design)});
-    for (std::size_t i = 0; i < sums_.size(); ++i) {
-      const Tally& tally = tallies.sum(number, i);
-      group.sums[sums_[i]] = {estimate_sum(tally, design), format_amount(tally.values[1])};
-    }
-  }
+void Estimator::add_group(std::vector<std::string> key, const Tally& count, std::span<const Tally> sums,
+                          std::uint64_t ids, const Design& design, Estimates& estimates) const {
+  GroupEstimate& group =
+      estimates.groups.emplace_back(GroupEstimate{std::move(key), ids, estimate_count(count, design)});
+  for (std::size_t i = 0; i < sums_.size(); ++i)
+    group.sums[sums_[i]] = {estimate_sum(sums[i], design), format_amount(sums[i].values[1])};
 }
 
 void warn_of_no_overlap(const Estimate& overlap, Monitor& monitor) {

@@ -25,10 +25,17 @@ class Estimator {
   void read(Party& party, const Tape& bits, const Places& places, const Noise& noise, Outcome& outcome,
             ReceiverReport& report) const;
 
- private:
-  void estimate_groups(const GroupTallies& tallies, const Groups& groups, const Design& design,
-                       Estimates& estimates) const;
+  // The two steps from tallies to figures, for those that were added up elsewhere. Groups come in their
+  // order.
+  void estimate(const AnswerSummary& summary, const Design& design, const Reading& reading,
+                const Noise& noise, Monitor& monitor, ReceiverReport& report) const;
+  void add_group(std::vector<std::string> key, const Tally& count, std::span<const Tally> sums,
+                 std::uint64_t ids, const Design& design, Estimates& estimates) const;
 
+  // If set, read() gives its tallies to this, and estimates nothing.
+  std::function<void(const AnswerSummary&)> take_tallies;
+
+ private:
   std::vector<std::string> sums_;
   std::optional<Publisher> publisher_;
   double published_epsilon_ = 0;

@@ -47,8 +47,10 @@ class GroupTallies {
   }
   Tally count(std::size_t group) const { return tally_of_ones(counts_[3 * group], counts_[3 * group + 1]); }
 
-  // Its `largest` covers the unsampled ids too.
-  const Tally& sum(std::size_t group, std::size_t column) const { return tallies_[group * sums_ + column]; }
+  // Their `largest` covers the unsampled ids too.
+  std::span<const Tally> sums(std::size_t group) const {
+    return std::span(tallies_).subspan(group * sums_, sums_);
+  }
 
  private:
   const Groups& groups_;

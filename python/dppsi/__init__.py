@@ -46,7 +46,7 @@ def send(
     by: Columns = None,
     **options: Unpack[_keywords.SendOptions],
 ) -> dict[str, Any]:
-    """Be the sender, and get its report. `ids` is a column, or a table, a stream or a path with a column `id`.
+    """Be the sender, and get its report. `ids` is a column, or a table, stream or path with a column `id`.
 
     `sums` and `by` are for a measured table.
     """

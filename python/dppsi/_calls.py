@@ -79,6 +79,8 @@ class Call:
         # Imported late, so that the command does not wait for pyarrow.
         from ._tables import Given, names_of
 
+        if type(data).__module__.startswith("pyspark."):
+            raise TypeError("a Spark DataFrame goes to the functions of dppsi.spark")
         if self._is_path(data):
             if isinstance(sums, Mapping) or isinstance(by, Mapping):
                 raise TypeError("with a path, sums and by name its columns")

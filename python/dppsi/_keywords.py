@@ -63,6 +63,9 @@ class _40(TypedDict, total=False):
     open: str
     budget: float
 
+class _80(TypedDict, total=False):
+    test: bool
+
 class _200(TypedDict, total=False):
     exact: bool
 
@@ -76,6 +79,9 @@ class _20D(TypedDict, total=False):
 
 class _800(TypedDict, total=False):
     metrics: str
+
+class _2003(TypedDict, total=False):
+    proxy: str
 
 class _2803(TypedDict, total=False):
     key: Path
@@ -123,6 +129,9 @@ class _16002(TypedDict, total=False):
     budget: float
     dataset: str
 
+class _16207(TypedDict, total=False):
+    job: str
+
 class _1620F(TypedDict, total=False):
     pad_to: int | Literal["auto"]
 
@@ -151,13 +160,13 @@ class _1EB17(TypedDict, total=False):
     memory_limit: int
     temp_dir: Path
 
-class SendOptions(_1, _3, _5, _7, _D, _F, _205, _20D, _2803, _2807, _12107, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class SendOptions(_1, _3, _5, _7, _D, _F, _205, _20D, _2003, _2803, _2807, _12107, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
     pass
 
-class ReceiveOptions(_3, _6, _7, _E, _F, _2803, _2807, _12006, _12107, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class ReceiveOptions(_3, _6, _7, _E, _F, _2003, _2803, _2807, _12006, _12107, _16002, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
     pass
 
-class LocalOptions(_4, _5, _6, _7, _C, _D, _E, _F, _205, _20D, _2807, _12006, _12107, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class LocalOptions(_4, _5, _6, _7, _C, _D, _E, _F, _205, _20D, _2807, _12006, _12107, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
     pass
 
 class PlanOptions(_8, _C, _D, _E, _F, _20D, _1620F, CallOptions):
@@ -169,10 +178,13 @@ class CheckOptions(_16217, _16317, _1EB17, CallOptions):
 class LedgerOptions(_40, CallOptions):
     pass
 
+class EnginesOptions(_80, CallOptions):
+    pass
+
 class CombineOptions(_12107, _16317, _1EB17, CallOptions):
     pass
 
-class BuildOptions(_200, _205, _20D, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class BuildOptions(_200, _205, _20D, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
     pass
 
 class ServeOptions(_800, _2803, _2807, _8800, _9800, _1EA07, _1EB17, CallOptions):
@@ -181,14 +193,14 @@ class ServeOptions(_800, _2803, _2807, _8800, _9800, _1EA07, _1EB17, CallOptions
 class QuotaOptions(_9800, CallOptions):
     pass
 
-class MatchOptions(_2803, _2807, _6000, _12006, _12107, _16000, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class MatchOptions(_2003, _2803, _2807, _6000, _12006, _12107, _16000, _16002, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
     pass
 
-class AskOptions(_4000, _6000, _16000, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class AskOptions(_4000, _6000, _16000, _16002, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
     pass
 
 class AnswerOptions(_8000, _8800, _9800, _1EA07, _1EB17, CallOptions):
     pass
 
-class FinishOptions(_12006, _12107, _16000, _16002, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class FinishOptions(_12006, _12107, _16000, _16002, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
     pass

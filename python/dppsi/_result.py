@@ -44,7 +44,7 @@ class Result:
 
     @property
     def table(self) -> pa.Table:
-        """The matching rows as they were read: the id columns, and those in `keep`. A text file gives all its columns."""
+        """The matching rows as read: the id columns and those in `keep`, or all of a text file's columns."""
         if "_table" not in vars(self):
             from ._kept import Kept, reader_of
 

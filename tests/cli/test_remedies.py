@@ -1,4 +1,4 @@
-"""Each case gets a message with advice. Following that advice then gives the right result, with no warning."""
+"""Each case gets a message with advice. Following it then gives the right result, with no warning."""
 
 import gzip
 import hashlib
@@ -35,7 +35,8 @@ def match(sender, receiver, flags):
     for name, content in ("s.csv", sender), ("r.csv", receiver):
         Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
     process = Process(
-        f"local --sender s.csv --receiver r.csv --output out.csv --report report.json --exact --protocol ot {flags}"
+        f"local --sender s.csv --receiver r.csv --output out.csv --report report.json "
+        f"--exact --protocol ot {flags}"
     )
     process.popen.wait(120)
     return process

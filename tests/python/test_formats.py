@@ -51,13 +51,14 @@ def estimate():
         pa.compress(LINES.encode(), "zstd", asbytes=True),
         zipped({"x/0.txt": LINES, "__MACOSX/._0.txt": "\0", "empty": ""}),
     ],
-    ids="lines marked array utf16 spread gzip zstd zip".split(),
+    ids=["lines", "marked", "array", "utf16", "spread", "gzip", "zstd", "zip"],
 )
 def test_json_is_read_as_the_text_that_it_has(content):
     Path("t").write_bytes(content)
     local("t", "out.csv", "--sum spend")
     assert Path("out.csv").read_text() == (
-        'id,spend,day,user,tags,late\na,1.234,2024-01-02,"{""mail"": ""x@y.org""}",,\nc,4,,,,12345678901234567890123\n'
+        'id,spend,day,user,tags,late\na,1.234,2024-01-02,"{""mail"": ""x@y.org""}",,\n'
+        "c,4,,,,12345678901234567890123\n"
     )
     assert estimate() == 5.234
     local("t", "out.jsonl")

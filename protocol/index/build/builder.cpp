@@ -30,44 +30,53 @@ Digest Builder::fingerprint() const {
 }
 
 BuildReport Builder::run(Source& source) {
-  Team& team = resources_.team;
-  BuildReport report;
-  report.resumed = team.from_leader(pending_ && pending_->whole());
-
   // 0. Refuse at once a build that the budget cannot pay for.
-  payment_->begin(party_, nullptr, pending_ && report.resumed ? pending_->whole()->digest : Digest{});
+  begin();
 
   // 1. Remove duplicates, since two rows for one id would depend on each other.
   party_.read_and_count(source);
-  rules_ = id_rules_of(party_, source);
 
   // 2. Mask the ids, and solve for a table that gives each its noisy value.
-  if (!report.resumed) build_table();
+  if (plan(source)) {
+    ShardRows rows(resources_, head_);
+    rows.mask(party_.list, index_secret(party_.seed));
+    rows.solve([this](std::uint64_t shard, ByteSpan table) { store_shard(shard, table); });
+  }
 
   // 3. Pay, and only then give the index its name.
-  IndexHead head;
+  return finish();
+}
+
+void Builder::begin() {
+  resumed_ = resources_.team.from_leader(pending_ && pending_->whole());
+  payment_->begin(party_, nullptr, pending_ && resumed_ ? pending_->whole()->digest : Digest{});
+}
+
+std::optional<IndexHead> Builder::plan(const Source& source) {
+  rules_ = id_rules_of(party_, source);
+  if (resumed_) return std::nullopt;
+  head_ = {stamp_of(FileKind::index), index_shape(party_.declared, values_), rules_,
+           times_generator(index_secret(party_.seed))};
+  head_.ids.flags |= IndexIds::kSaltBindsSecret;
+  return head_;
+}
+
+BuildReport Builder::finish() {
+  BuildReport report;
+  report.resumed = resumed_;
   if (pending_) {
+    if (!resumed_) pending_->complete(head_, fingerprint());
     pending_->require_same(fingerprint());
-    head = *pending_->whole();
+    head_ = *pending_->whole();
+    resources_.evidence.run = name_of_run(head_.digest);
     pay();
     report.budget_spent = payment_->spent();
     pending_->publish();
   }
-  head = team.from_leader(head);
-  report.index = info_of(head);
-  fill_index_report(party_, head, report);
+  head_ = resources_.team.from_leader(head_);
+  report.index = info_of(head_);
+  fill_index_report(party_, head_, report);
   return report;
-}
-
-void Builder::build_table() {
-  const Key secret = index_secret(party_.seed);
-  IndexHead head{stamp_of(FileKind::index), index_shape(party_.declared, values_), rules_,
-                 times_generator(secret)};
-  head.ids.flags |= IndexIds::kSaltBindsSecret;
-  ShardRows rows(resources_, head);
-  rows.mask(party_.list, secret);
-  rows.solve([&](std::uint64_t shard, ByteSpan table) { pending_->store_shard(head, shard, table); });
-  if (pending_) pending_->complete(head, fingerprint());
 }
 
 // The digest names the charge, so a table is paid for once, however often its build is stopped.

@@ -14,9 +14,15 @@ class Builder {
   Party& party() { return party_; }
   BuildReport run(Source& source);
 
+  // The steps of run(), for a table that is solved elsewhere. plan() comes once the party has declared its
+  // size, and gives no head if an earlier build stored the table whole.
+  void begin();
+  std::optional<IndexHead> plan(const Source& source);
+  void store_shard(std::uint64_t shard, ByteSpan table) { pending_->store_shard(head_, shard, table); }
+  BuildReport finish();
+
  private:
   Digest fingerprint() const;
-  void build_table();
   void pay();
 
   const ValueRule values_;
@@ -24,6 +30,8 @@ class Builder {
   Resources resources_;
   Party party_;
   IndexIds rules_;
+  IndexHead head_;
+  bool resumed_ = false;
   std::optional<Payment> payment_;
 };
 

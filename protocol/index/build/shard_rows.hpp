@@ -14,6 +14,9 @@ class ShardRows {
   // Masks the list, and files each id's row under its shard.
   void mask(List& list, const Key& secret);
 
+  // For shards that are solved elsewhere.
+  const Tape& rows_of(std::uint64_t shard) const { return shards_[shard].rows; }
+
   // Solves each shard on the rank that owns it. The leader's `store` gets every table, in no order.
   void solve(const std::function<void(std::uint64_t shard, ByteSpan table)>& store);
 

@@ -4,6 +4,7 @@
 
 #include <filesystem>
 
+#include "host/net/key_file.hpp"
 #include "host/system/rescue.hpp"
 #include "protocol/index/match/routes.hpp"
 
@@ -80,6 +81,8 @@ class AskingRoute final : public FileRoute {
     request.head.index = index.head().digest;
     if (key_) request.head.request = request.authenticator(*key_);
     request.checksum = request.write([](ByteSpan) {});
+    matcher.resources.evidence.run = name_of_run(request.checksum);
+    if (key_) matcher.resources.evidence.peer = fingerprint_of_key(*key_);
     // The state comes first, since a response is of no use without it.
     stored_ = {request.head.index,     stored_.seed,     matcher.fingerprint(), request.checksum,
                matcher.party.declared, AskState::kAsked, stored_.edition,       matcher.probes()};
@@ -130,6 +133,7 @@ class FinishingRoute final : public FileRoute {
         response.head.count != stored_.declared + stored_.probes)
       throw FileError(fmt::format("{} is the response to another request than that of {}", points_, state_));
 
+    resources.evidence.run = name_of_run(response.head.request);
     if (!resources.options.pad_to) matcher.party.pad_as_before = stored_.declared;
     matcher.prepare(source);
     matcher.accept(index.head());

@@ -61,6 +61,7 @@ void Matcher::prepare(Source& source) {
 }
 
 void Matcher::accept(const IndexHead& index) {
+  index_ = index;
   const RunOptions& options = resources.options;
   if (expected_ && *expected_ != index.digest) {
     throw PeerError(fmt::format("this is another index, {}, and --expect-digest names {}",
@@ -72,7 +73,8 @@ void Matcher::accept(const IndexHead& index) {
         "has been altered");
   if (!index.binds_secret()) {
     resources.monitor.warn(
-        "the index says that it was built before release 1.2, so its digest does not bind the secret that answers. "
+        "the index says that it was built before release 1.2, so its digest does not bind the secret that "
+        "answers. "
         "--expect-digest compares the digest, and no more can be checked; ask its owner for a new index");
   }
   use_probes(expected_ && index.binds_secret());

@@ -36,6 +36,12 @@ class Matcher {
   void finish(const IndexFile& index, const PointFile& response, const Deliver& deliver,
               ReceiverReport& report);
 
+  // For one part of a larger list: finish() then gives its tallies to this.
+  void hand_tallies_to(std::function<void(const AnswerSummary&)> take) {
+    estimator_.take_tallies = std::move(take);
+  }
+  const IndexHead& index() const { return index_; }
+
   void fill_report(const IndexHead& index, ReceiverReport& report);
 
   Digest fingerprint() const { return fingerprint_of(party, rules_); }
@@ -48,9 +54,10 @@ class Matcher {
   Tape look_up_all(const IndexFile& index, const PointFile& response);
 
   IndexIds rules_;
+  IndexHead index_;
   std::optional<Digest> expected_;
   Probes probes_;
-  const Estimator estimator_;
+  Estimator estimator_;
   const Blinding blinding_;
   std::optional<Payment> payment_;
   Tape entries_;  // in list order, each after its length in two bytes

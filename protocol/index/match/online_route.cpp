@@ -12,7 +12,8 @@ namespace {
 
 class OnlineRoute final : public Route {
  public:
-  OnlineRoute(const NetworkOptions& network, std::string copy) : copy_(std::move(copy)) {
+  OnlineRoute(const NetworkOptions& network, std::string copy, const Key& seed)
+      : copy_(std::move(copy)), seed_(seed) {
     if (network.connect.empty()) throw UsageError("matching against a served index needs --connect");
     channel_ = network_channel(network);
   }
@@ -79,6 +80,7 @@ class OnlineRoute final : public Route {
     talk.send(value_bytes(Call{Call::Kind::query, request->head.count}));
     talk.await_verdict();
     const Digest checksum = talk.send_points(*request);
+    resources.evidence.run = name_of_run(checksum);
     talk.await_verdict();
     return talk.receive_points(FileKind::response, {{}, head.digest, checksum, request->head.count},
                                resources.storage);
@@ -103,6 +105,7 @@ class OnlineRoute final : public Route {
          resources.monitor.check()) {
       std::unique_ptr<Connection> connection = NetworkChannel::of(*channel_)->open(stopped);
       if (connection && !connection->refusal().empty()) throw PeerError(connection->refusal());
+      if (connection) resources.evidence.peer = connection->peer();
       if (connection) return connection;
     }
     throw PeerError(
@@ -117,7 +120,7 @@ class OnlineRoute final : public Route {
   }
 
   const std::string copy_;
-  const Key seed_ = Key::random();
+  const Key seed_;
   std::unique_ptr<Channel> channel_;
   std::optional<IndexHead> accepted_;
   const IndexFile* index_ = nullptr;
@@ -125,8 +128,8 @@ class OnlineRoute final : public Route {
 
 }  // namespace
 
-std::unique_ptr<Route> online_route(const NetworkOptions& network, const std::string& copy) {
-  return std::make_unique<OnlineRoute>(network, copy);
+std::unique_ptr<Route> online_route(const NetworkOptions& network, const std::string& copy, const Key& seed) {
+  return std::make_unique<OnlineRoute>(network, copy, seed);
 }
 
 }  // namespace dppsi

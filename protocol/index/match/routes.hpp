@@ -24,7 +24,8 @@ class Route {
   virtual ReceiverReport run(Matcher& matcher, Source& source, const Deliver& deliver) = 0;
 };
 
-std::unique_ptr<Route> online_route(const NetworkOptions& network, const std::string& copy);
+std::unique_ptr<Route> online_route(const NetworkOptions& network, const std::string& copy,
+                                    const Key& seed = Key::random());
 std::unique_ptr<Route> asking_route(const std::string& index, const std::string& state,
                                     const std::string& request);
 std::unique_ptr<Route> finishing_route(const std::string& index, const std::string& state,

@@ -4,6 +4,7 @@
 
 #include "host/system/precious.hpp"
 #include "protocol/index/serve/responder.hpp"
+#include "protocol/party/input_digest.hpp"
 
 namespace dppsi {
 namespace {
@@ -31,6 +32,8 @@ void answer_file(Responder& responder, const Partner& partner, const std::string
                                 short_name(responder.index())));
   }
   if (!partner.name.empty()) authenticate(points, request, partner, monitor);
+  responder.resources.evidence.run = name_of_run(points.checksum);
+  responder.resources.evidence.peer = partner.name;
   monitor.begin("mask", points.head.count);
   responder
       .respond(partner, std::move(points), request, responder.resources.options.stop,
@@ -54,6 +57,7 @@ AnswerReport answer_request(const std::string& request, const std::string& respo
   Responder responder(options, {request, response});
   // Made first, so that a bad path costs no quota.
   AtomicFile file(response);
+  InputDigest digest({request});
   try {
     const Partner* partner = find_partner(partners, options.partner);
     if (partner == nullptr)
@@ -64,7 +68,9 @@ AnswerReport answer_request(const std::string& request, const std::string& respo
     if (error.status() != Status::cancelled) responder.note_refusal(options.partner, error);
     throw;
   }
-  return responder.report();
+  AnswerReport report = responder.report();
+  report.evidence.input_digest = digest.finish();
+  return report;
 }
 
 }  // namespace dppsi

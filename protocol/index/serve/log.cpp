@@ -1,13 +1,13 @@
 #include "protocol/index/serve/log.hpp"
 
 #include <fcntl.h>
-#include <fmt/chrono.h>
 #include <unistd.h>
 
 #include <filesystem>
 #include <nlohmann/json.hpp>
 
 #include "host/formats/display.hpp"
+#include "host/system/machine.hpp"
 #include "host/system/precious.hpp"
 
 namespace dppsi {
@@ -21,17 +21,12 @@ struct LineRate {
 constexpr LineRate kStrangersLines{20, 60};
 constexpr LineRate kReceiversLines{100, 10};
 
-std::string time_now() {
-  timespec now{};
-  clock_gettime(CLOCK_REALTIME, &now);
-  return fmt::format("{:%Y-%m-%dT%H:%M:%S}.{:03}Z", fmt::gmtime(now.tv_sec), now.tv_nsec / 1000000);
-}
-
 std::string line_of(const LogEvent& event) {
   nlohmann::ordered_json json = {{"time", time_now()}, {"event", event.name}, {"partner", nullptr}};
   if (!event.partner.empty()) json["partner"] = event.partner;
   if (event.unit != nullptr) json[event.unit] = event.amount;
   if (!event.reason.empty()) json["reason"] = event.reason;
+  if (!event.run.empty()) json["run"] = event.run;
   if (!event.address.empty()) json["address"] = event.address;
   return printable_json(json.dump(-1, ' ', false, nlohmann::ordered_json::error_handler_t::replace)) + "\n";
 }

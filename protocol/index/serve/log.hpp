@@ -9,7 +9,7 @@
 
 namespace dppsi {
 
-// Nothing in it comes from the content of a request, or from a secret.
+// Nothing in it comes from a secret, or from the content of a request but its checksum.
 struct LogEvent {
   std::string name;
   std::string partner = {};
@@ -17,6 +17,7 @@ struct LogEvent {
   std::uint64_t amount = 0;
   std::string reason = {};
   std::string address = {};
+  std::string run = {};
 };
 
 // Thread-safe. A line that cannot be written is counted, and the server goes on.

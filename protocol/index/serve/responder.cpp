@@ -43,7 +43,11 @@ PointFile Responder::respond(const Partner& partner, PointFile request, const st
   admit(partner, count);
   require_engine();
   if (quota.charge(partner, request.checksum, count, stop)) {
-    log.write({"query", partner.name, "ids", count});
+    log.write({.name = "query",
+               .partner = partner.name,
+               .unit = "ids",
+               .amount = count,
+               .run = name_of_run(request.checksum)});
   } else {
     log.write_some({"repeat", partner.name, "repeated_ids", count});
   }
@@ -95,6 +99,8 @@ void Responder::require_engine() {
 
 AnswerReport Responder::report() {
   const std::optional<QuotaReport> use = quota.report();
+  Evidence evidence;
+  resources.fill_evidence(evidence);
   return {hex_of(index_),
           resources.engine->name(),
           requests_,
@@ -102,7 +108,8 @@ AnswerReport Responder::report() {
           queries_,
           use ? std::optional(use->total.used) : std::nullopt,
           seconds_since(start_),
-          resources.monitor.warnings()};
+          resources.monitor.warnings(),
+          evidence};
 }
 
 }  // namespace dppsi

@@ -55,7 +55,7 @@ class Formats:
         temp_dir: str,
         memory_limit: int,
     ) -> Opened:
-        """`names` are the columns that the job may ask for. With `is_text`, JSON is taken as lines of text."""
+        """`names` are the columns that the job may use. With `is_text`, JSON is taken as lines of text."""
         files = self._files
         parts = _core.parts_of(paths, files)
         kinds = {part: files.kind_of(part) for part in parts}

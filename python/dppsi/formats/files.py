@@ -1,4 +1,4 @@
-"""One tree of files over the local disk, object stores and zip archives, and what kind of table each file holds."""
+"""One tree over the local disk, object stores and zip archives, and the kind of table in each file."""
 
 import contextlib
 import enum

@@ -61,7 +61,8 @@ def _spread_records(file: IO[str], path: str) -> Iterator[str]:
             except json.JSONDecodeError as error:
                 if len(text) - at > _MOST_RECORD_BYTES or not (more := file.read(_BLOCK_BYTES)):
                     raise FileError(
-                        f"{path}, record {count + 1}: it is cut short, over the limit of 8 MiB, or not JSON ({error.msg})"
+                        f"{path}, record {count + 1}: it is cut short, over the limit of 8 MiB, "
+                        f"or not JSON ({error.msg})"
                     ) from None
                 text, at = text[at:] + more, 0
                 continue
@@ -134,7 +135,8 @@ class _Block:
             else:
                 raise self.refusal(
                     len(texts),
-                    f"'{name}' is not text or a number; name a field inside a record as {name}.FIELD, and give each item of a list a record",
+                    f"'{name}' is not text or a number; name a field inside a record as {name}.FIELD, "
+                    "and give each item of a list a record",
                 )
         try:
             return pa.array(texts, TEXT)

@@ -1,4 +1,4 @@
-"""Delta and Iceberg tables. Their own libraries read them, at one snapshot, and leave the deleted rows out."""
+"""Delta and Iceberg tables. Their own libraries read one snapshot, and leave the deleted rows out."""
 
 import importlib
 import os
@@ -86,7 +86,8 @@ def _current_metadata(files: Files, path: str) -> str:
         version = version if text.isdigit() else int(re.sub(r"^v?(\d*).*", r"0\1", text))
     if len(versions[version]) > 1:
         raise FileError(
-            f"{path} has {len(versions[version])} metadata files of version {version}, and only its catalog knows which was "
+            f"{path} has {len(versions[version])} metadata files of version {version}, "
+            "and only its catalog knows which was "
             "committed; name that .metadata.json file in place of the folder"
         )
     return os.path.join(path, "metadata", versions[version][0])

@@ -27,7 +27,8 @@ class Stores:
         parts = urlsplit(url)
         if parts.scheme not in _SCHEMES:
             raise FileError(
-                f"dppsi reads and writes s3://, gs:// and abfs://, and not {parts.scheme}://; pipe it in with --input -"
+                f"dppsi reads and writes s3://, gs:// and abfs://, and not {parts.scheme}://; "
+                "pipe it in with --input -"
             )
         options = dict(parse_qsl(parts.query))
         # Without a region, pyarrow asks the public service for the bucket's.

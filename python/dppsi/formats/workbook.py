@@ -1,4 +1,4 @@
-"""Excel workbooks, through openpyxl. A sheet is read as CSV, so the library finds its header as in any text file."""
+"""Excel workbooks, through openpyxl. A sheet is read as CSV, so its header is found as in a text file."""
 
 import contextlib
 import csv
@@ -39,7 +39,7 @@ def _opened(files: Files, path: str) -> Iterator[Any]:
 
 def _text_of(value: object) -> object:
     if isinstance(value, float):
-        # A sheet keeps 15 digits. Longer numbers stay in scientific notation, which the id rules know for ruined.
+        # A sheet keeps 15 digits. Longer numbers stay in scientific notation, which the id rules catch.
         return (
             str(int(value))
             if value.is_integer() and abs(value) < 1e15
@@ -88,7 +88,8 @@ def convert(files: Files, path: str, wanted: str, memory_limit: int) -> list[str
         )
     if memory_limit and held > memory_limit // 2:
         raise FileError(
-            f"{path} has {held:,} bytes of text that must be held at once; raise --memory-limit to twice that, or save it as CSV"
+            f"{path} has {held:,} bytes of text that must be held at once; "
+            "raise --memory-limit to twice that, or save it as CSV"
         )
     with naming(f"read {path}"), _opened(files, path) as book:
         titles = [sheet.title for sheet in book.worksheets]
