@@ -53,7 +53,7 @@ class Program {
     model->get_option("--threads")->description("Threads per party (default: 1)");
     model
         ->add_option("--rate", settings_.model.points_per_second,
-                     "Each device's points a second (default: 1312500, an A100 slowed 16 times)")
+                     "Each device's points a second (default: an A100 slowed 16 times)")
         ->check(CLI::Range(1e4, 1e12));
     model->add_option("--devices", settings_.model.devices, "Each party's devices (default: 1)")
         ->check(CLI::Range(1, 64));

@@ -16,7 +16,7 @@ if(PROJECT_IS_TOP_LEVEL AND NOT SKBUILD AND NOT DPPSI_SANITIZE AND NOT CMAKE_CRO
   target_link_libraries(dppsi-manual PRIVATE dppsi_front dppsi::dppsi)
   target_compile_options(dppsi-manual PRIVATE ${DPPSI_COLD_FLAGS})
   set_target_properties(dppsi-manual PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
-  add_custom_command(OUTPUT dppsi.1 dppsi.bash _dppsi _keywords.py COMMAND dppsi-manual . DEPENDS dppsi-manual)
+  add_custom_command(OUTPUT dppsi.1 dppsi.bash _dppsi options.md _keywords.py COMMAND dppsi-manual . DEPENDS dppsi-manual)
   add_custom_target(dppsi_manual ALL DEPENDS dppsi.1)
 endif()
 

@@ -1,5 +1,6 @@
 #include "cli/commands.hpp"
 
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -119,9 +120,15 @@ class Console {
 
   static void print(const std::string& text) { AtomicFile("-").write(printable(text)); }
 
+  static std::string fitted(const std::string& text, int descriptor) {
+    winsize window{};
+    return ioctl(descriptor, TIOCGWINSZ, &window) == 0 && window.ws_col > 0 ? wrapped(text, window.ws_col)
+                                                                            : text;
+  }
+
   void say(const std::string& text) {
     if (service_) return service_->say(text);
-    const std::string summary = printable(text);
+    const std::string summary = fitted(printable(text), output_is_taken_ ? STDERR_FILENO : STDOUT_FILENO);
     if (output_is_taken_ && settings_.quiet) return;
     // The summary may be all that there is of a count.
     if (output_is_taken_ || std::fputs(summary.c_str(), stdout) < 0 || std::fflush(stdout) != 0)

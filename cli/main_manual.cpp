@@ -1,8 +1,9 @@
-// dppsi-manual FOLDER: writes the man page, the completions and Python's typed keywords there.
+// dppsi-manual FOLDER: writes the man page, the completions, the page of options and Python's typed keywords.
 #include <fmt/core.h>
 
 #include <algorithm>
 #include <map>
+#include <utility>
 
 #include "cli/command_table.hpp"
 #include "host/system/file.hpp"
@@ -135,6 +136,41 @@ case $command in
   return text + "esac\n";
 }
 
+// The commands that take an option, with the index's under one word.
+std::string command_list(options::Commands commands) {
+  std::string plain;
+  std::string of_index;
+  for (const std::string_view name : options::kCommandNames) {
+    if ((commands & options::command_named(name)) == 0) continue;
+    if (name.starts_with("index "))
+      of_index += fmt::format("{}{}", of_index.empty() ? "index " : "/", name.substr(name.find(' ') + 1));
+    else
+      plain += fmt::format("{}{}", plain.empty() ? "" : ", ", name);
+  }
+  return plain + (plain.empty() || of_index.empty() ? "" : ", ") + of_index;
+}
+
+std::string options_page() {
+  std::string page = R"(<!-- dppsi-manual writes this page from protocol/options/rows.cpp. -->
+# Options
+
+Each option has one name everywhere. The flag `--id-type` is `id-type` in a config file and in C, and `id_type` in Python.
+An option has several rows if it means different things to different commands.
+[The command line](command-line.md) has the rules that hold for all of them.
+)";
+  std::string_view group;
+  for (const options::Option& option : options::all_options()) {
+    if (std::exchange(group, option.group) != option.group)
+      page += fmt::format("\n## {}\n\n| Option | Commands | Meaning |\n|---|---|---|\n", group);
+    std::string flag = option.name == "file" ? "" : fmt::format("--{}", option.name);
+    flag += fmt::format("{}{}", flag.empty() || option.value.empty() ? "" : " ", option.value);
+    page += fmt::format("| `{}` | {} | {}{} |\n", replaced(flag, "|", "\\|"), command_list(option.commands),
+                        option.full_help(),
+                        (option.doors & options::kCommandLine) == 0 ? " (only in Python and C)" : "");
+  }
+  return page;
+}
+
 // A class for each set of commands that share options, and one for each command.
 std::string python_keywords() {
   const std::map<std::string_view, const char*> hints = {{"list[str]", "str | Sequence[str]"},
@@ -191,6 +227,7 @@ int main(int argc, char** argv) {
     for (const auto& [name, text] : {std::pair("/dppsi.1", man_page(commands)),
                                      {"/dppsi.bash", bash_completion(commands)},
                                      {"/_dppsi", zsh_completion(commands)},
+                                     {"/options.md", options_page()},
                                      {"/_keywords.py", python_keywords()}}) {
       dppsi::AtomicFile file(argv[1] + std::string(name));
       file.write(text);

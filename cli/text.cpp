@@ -182,6 +182,27 @@ std::string duration(double seconds) {
   return seconds < 6000 ? fmt::format("{:.1f} min", seconds / 60) : fmt::format("{:.1f} h", seconds / 3600);
 }
 
+std::string wrapped(std::string_view text, std::size_t width) {
+  const std::string indent(width < 60 ? 4 : line("", "").size() - 1, ' ');
+  std::string lines;
+  std::size_t column = 0;
+  while (!text.empty()) {
+    const std::size_t blanks = std::min(text.find_first_not_of(' '), text.size());
+    const std::size_t end =
+        text.starts_with('\n') ? 1 : std::min(text.find_first_of(" \n", blanks), text.size());
+    std::string_view word = text.substr(0, end);  // with the blanks before it
+    text.remove_prefix(end);
+    if (word != "\n" && column > indent.size() && column + word.size() > width) {
+      lines += "\n" + indent;
+      column = indent.size();
+      word.remove_prefix(blanks);
+    }
+    lines += word;
+    column = word == "\n" ? 0 : column + word.size();
+  }
+  return lines;
+}
+
 std::string speed_advice(const Report& report) {
   if (report.protocol != "dh" || report.engine == "cuda" || report.privacy.count_only ||
       report.seconds.at("total") <= 10)

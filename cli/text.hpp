@@ -12,6 +12,9 @@ namespace dppsi::cli {
 std::string scaled(double value);  // 1.23 M
 std::string duration(double seconds);
 
+// Breaks long lines between words, since a terminal of that width would break them anywhere, in a number too.
+std::string wrapped(std::string_view text, std::size_t width);
+
 std::string describe(const SenderReport& report);
 std::string describe(const ReceiverReport& report);
 std::string describe(const IndexInfo& info);

@@ -1,4 +1,4 @@
-"""Fail on an include that points the wrong way. docs/architecture.md has the same order."""
+"""Fail on an include that points the wrong way. docs/design/architecture.md has the same order."""
 
 import re
 import sys

@@ -1,4 +1,4 @@
-"""Draw plots from the JSON of `dppsi-bench kernel`, `dppsi-bench paper` and `scripts/compare-spu`."""
+"""Draw plots from the JSON of `dppsi-bench kernel`, `dppsi-bench paper`, compare-spu and time_links.py."""
 
 import argparse
 import json
@@ -29,6 +29,27 @@ def draw_runs(rows: list[dict[str, Any]], figure: Figure) -> None:
     axes.set_xscale("log", base=2)
     axes.set(yscale="log", xlabel="ids a side", ylabel="seconds")
     axes.legend()
+
+
+def draw_links(rows: list[dict[str, Any]], figure: Figure) -> None:
+    axes = figure.subplots()
+    for row, style in zip(rows, ("s-", "^-", "o-"), strict=True):
+        seconds = {link: value for link, value in row["seconds"].items() if not link.endswith("ms")}
+        axes.plot(
+            list(seconds),
+            list(seconds.values()),
+            style,
+            label=f"{row['protocol']}, {row['bytes'] / 1e6:.0f} MB",
+        )
+        for link, value in seconds.items():
+            axes.annotate(
+                f"{value:.1f}", (link, value), xytext=(0, 6), textcoords="offset points", ha="center"
+            )
+    axes.set(yscale="log", ylabel="seconds for 2^20 ids a side")
+    axes.set_yticks([1, 3, 10], ["1", "3", "10"])
+    axes.margins(y=0.15)
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
 
 
 def draw_peers(results: dict[str, Any], figure: Figure) -> None:
@@ -66,6 +87,8 @@ def main() -> None:
         figure = Figure(figsize=(6.4, 3.2), layout="constrained")
         if command == "peers":
             draw_peers(results, figure)
+        elif command == "links":
+            draw_links(results["results"], figure)
         elif command in ("kernel", "paper"):
             (draw_kernels if command == "kernel" else draw_runs)(results["results"], figure)
             figure.suptitle(results["hardware"]["cpu"], fontsize="medium")

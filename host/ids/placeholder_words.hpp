@@ -1,4 +1,4 @@
-// The texts that stand where an id is missing. docs/files.md lists them. Case does not matter.
+// The texts that stand where an id is missing. docs/reference/files.md lists them. Case does not matter.
 #pragma once
 
 #include <string_view>

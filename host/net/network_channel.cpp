@@ -53,7 +53,7 @@ NetworkChannel::NetworkChannel(const NetworkOptions& options, bool secure)
   if (proxy_ && !secure && !options.insecure && !is_loopback) refuse_plain_tcp(host);
   const bool names_host = options.peer_name.empty() && options.listen.empty();
   if (secure) tls_ = std::make_shared<TlsContext>(options, names_host ? host : options.peer_name);
-  if (!options.listen.empty()) doorman_.emplace(endpoint_).use(tls_);
+  if (!options.listen.empty()) acceptor_.emplace(endpoint_).use(tls_);
   const std::lock_guard lock(live_channels().mutex);
   live_channels().all[this] = this;
 }
@@ -71,7 +71,7 @@ NetworkChannel* NetworkChannel::of(const Channel& channel) {
 
 std::unique_ptr<Connection> NetworkChannel::open(const std::atomic<bool>& cancelled) {
   std::unique_lock lock(opening_);
-  if (doorman_) return doorman_->admit(cancelled);
+  if (acceptor_) return acceptor_->admit(cancelled);
   File socket = endpoint_.try_connect(cancelled);
   lock.unlock();
   if (!socket) return nullptr;
@@ -98,7 +98,7 @@ std::unique_ptr<Channel> NetworkChannel::another(const std::atomic<bool>& cancel
 
 bool NetworkChannel::connect() {
   const auto require_welcome = [this](const std::shared_ptr<Connection>& connection) {
-    if (!doorman_ && connection && !connection->refusal().empty()) throw PeerError(connection->refusal());
+    if (!acceptor_ && connection && !connection->refusal().empty()) throw PeerError(connection->refusal());
   };
   require_welcome(connection_);
   closed_ = false;
@@ -124,7 +124,7 @@ void NetworkChannel::close() noexcept {
 
 std::vector<std::string> NetworkChannel::take_refusals() {
   const std::lock_guard lock(opening_);
-  return doorman_ ? doorman_->take_refusals() : std::vector<std::string>();
+  return acceptor_ ? acceptor_->take_refusals() : std::vector<std::string>();
 }
 
 std::string NetworkChannel::peer() const {

@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "host/net/doorman.hpp"
+#include "host/net/acceptor.hpp"
 #include "host/net/proxy.hpp"
 
 namespace dppsi {
@@ -18,7 +18,7 @@ class NetworkChannel final : public Channel {
   // Null for any other channel.
   static NetworkChannel* of(const Channel& channel);
 
-  bool listens() const { return doorman_.has_value(); }
+  bool listens() const { return acceptor_.has_value(); }
   bool is_plain() const { return !tls_; }
   unsigned connections_wanted() const { return wanted_; }
 
@@ -50,7 +50,7 @@ class NetworkChannel final : public Channel {
   const std::optional<HttpProxy> proxy_;
   TcpEndpoint endpoint_;
   std::shared_ptr<const TlsContext> tls_;
-  std::optional<Doorman> doorman_;
+  std::optional<Acceptor> acceptor_;
   std::mutex opening_;
   mutable std::mutex mutex_;
   std::string proxy_failure_;

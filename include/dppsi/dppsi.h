@@ -1,4 +1,4 @@
-/* dppsi for C99, and for any language that can call C. docs/c-api.md has examples.
+/* dppsi for C99, and for any language that can call C. docs/reference/c.md has examples.
  *
  * Ownership
  * - A handle comes from its create function, and goes to its destroy function once. Destroying NULL does

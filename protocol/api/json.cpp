@@ -1,4 +1,4 @@
-// The JSON forms of the public structs. Their field names are a contract; see docs/reports.md.
+// The JSON forms of the public structs. Their field names are a contract; see docs/reference/reports.md.
 #include <fmt/format.h>
 
 #include <nlohmann/json.hpp>

@@ -1,4 +1,4 @@
-// The numbered messages of the paper's run; docs/wire-protocol.md describes them.
+// The numbered messages of the paper's run; docs/design/dh.md describes them.
 #pragma once
 
 #include "cuda/curve/types.hpp"

@@ -1,4 +1,4 @@
-// The two sides of the paper's run, as the numbered steps of docs/wire-protocol.md.
+// The two sides of the paper's run, as the numbered steps of docs/design/dh.md.
 #pragma once
 
 #include "protocol/dh/side.hpp"

@@ -1,4 +1,4 @@
-// What a party needs to continue a run; docs/large-runs.md describes the files.
+// What a party needs to continue a run; docs/design/dh.md describes the files.
 //
 // Everything that a party sends follows from its seed, its input and what it has received. So the state
 // is the seed, a journal of what was received, and the sender's answer.

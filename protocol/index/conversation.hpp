@@ -1,5 +1,5 @@
-// One connection between `index match` and `index serve`; docs/index.md describes it. The server opens with
-// the index's head. The receiver then makes calls, and each gets a verdict before anything else.
+// One connection between `index match` and `index serve`; docs/design/index.md describes it. The server opens
+// with the index's head. The receiver then makes calls, and each gets a verdict before anything else.
 #pragma once
 
 #include "host/net/connection.hpp"

@@ -1,4 +1,5 @@
-// What an index adds to a party: its limits, the record of its id rules, and its part of the report.
+// What an index adds to a party: its limits, the record of its id rules, and its part of the report. An
+// index is a Diffie-Hellman OPRF, with randomised response stored in an OKVS; see docs/design/index.md.
 #pragma once
 
 #include "protocol/index/index_file.hpp"

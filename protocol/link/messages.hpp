@@ -1,4 +1,4 @@
-// What a link puts on the wire; docs/wire-protocol.md describes it. The structs are the wire layout.
+// What a link puts on the wire; docs/design/dh.md describes it. The structs are the wire layout.
 #pragma once
 
 #include <array>

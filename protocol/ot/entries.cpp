@@ -87,15 +87,15 @@ std::vector<std::span<const Entry>> Entries::find_up_to(std::uint64_t last) {
   }
 }
 
-// A stretch keeps every real entry, even beyond its public load.
-void Entries::top_up(Stretch& stretch) const {
-  Unfilled<Entry>& entries = stretch.entries;
+// A range keeps every real entry, even beyond its public load.
+void Entries::top_up(PositionRange& range) const {
+  Unfilled<Entry>& entries = range.entries;
   const std::size_t real = entries.size();
-  entries.resize(std::max(real, public_load(party_.declared, stretch.first, stretch.last)));
+  entries.resize(std::max(real, public_load(party_.declared, range.first, range.last)));
   const auto added = entries.begin() + static_cast<std::ptrdiff_t>(real);
-  Random random(party_.seed.derive("top up", stretch.first));
+  Random random(party_.seed.derive("top up", range.first));
   for (Entry& entry : std::span(added, entries.end())) {
-    entry = {stretch.first + scale_down(random.next(), stretch.last - stretch.first),
+    entry = {range.first + scale_down(random.next(), range.last - range.first),
              {random.next(), random.next()},
              Entry::kNoId};
   }
@@ -103,27 +103,27 @@ void Entries::top_up(Stretch& stretch) const {
   std::ranges::inplace_merge(entries, added, {}, &Entry::position);
 }
 
-void Entries::take(std::span<Stretch> stretches) {
+void Entries::take(std::span<PositionRange> position_ranges) {
   std::vector<std::vector<std::span<const Entry>>> parts;
-  for (const Stretch& stretch : stretches) parts.push_back(find_up_to(stretch.last));
-  party_.resources.workers.for_each(stretches.size(), [&](std::size_t i) {
-    Unfilled<Entry>& entries = stretches[i].entries;
+  for (const PositionRange& range : position_ranges) parts.push_back(find_up_to(range.last));
+  party_.resources.workers.for_each(position_ranges.size(), [&](std::size_t i) {
+    Unfilled<Entry>& entries = position_ranges[i].entries;
     entries.clear();
-    entries.reserve(public_load(party_.declared, stretches[i].first, stretches[i].last));
+    entries.reserve(public_load(party_.declared, position_ranges[i].first, position_ranges[i].last));
     for (const std::span<const Entry> part : parts[i]) {
       entries.resize(entries.size() + part.size());
       std::ranges::copy(part, entries.data() + entries.size() - part.size());
     }
-    top_up(stretches[i]);
+    top_up(position_ranges[i]);
   });
   for (; run_ > 0; --run_) runs_.pop_front();
 }
 
-void Entries::for_slices(std::span<Stretch> stretches,
+void Entries::for_slices(std::span<PositionRange> position_ranges,
                          const std::function<void(std::size_t, std::span<Entry>)>& task) const {
   std::vector<std::pair<std::size_t, std::span<Entry>>> slices;
-  for (std::size_t i = 0; i < stretches.size(); ++i) {
-    for (std::span<Entry> rest = stretches[i].entries; !rest.empty();
+  for (std::size_t i = 0; i < position_ranges.size(); ++i) {
+    for (std::span<Entry> rest = position_ranges[i].entries; !rest.empty();
          rest = rest.subspan(slices.back().second.size()))
       slices.emplace_back(i, rest.first(std::min(kRowsPerSlice, rest.size())));
   }

@@ -9,7 +9,7 @@
 namespace dppsi::ot {
 
 // The positions from `first` to `last`, and the entries that have them.
-struct Stretch {
+struct PositionRange {
   std::uint64_t first;
   std::uint64_t last;
   Unfilled<Entry> entries = {};
@@ -28,17 +28,17 @@ class Entries {
   // Hashes the party's list, which has its fillers. Only `numbered` entries know their places.
   Entries(Party& party, const Hashes& hashes, bool numbered);
 
-  // Fills stretches that follow the last ones taken, and tops each up with random entries.
-  void take(std::span<Stretch> stretches);
+  // Fills ranges that follow the last ones taken, and tops each up with random entries.
+  void take(std::span<PositionRange> position_ranges);
 
-  // Calls task(stretch, entries) side by side, for a few thousand entries at a time.
-  void for_slices(std::span<Stretch> stretches,
+  // Calls task(range, entries) side by side, for a few thousand entries at a time.
+  void for_slices(std::span<PositionRange> position_ranges,
                   const std::function<void(std::size_t, std::span<Entry>)>& task) const;
 
  private:
   void hash_list(const Hashes& hashes);
   std::vector<std::span<const Entry>> find_up_to(std::uint64_t last);
-  void top_up(Stretch& stretch) const;
+  void top_up(PositionRange& range) const;
 
   Party& party_;
   Sorter sorter_;

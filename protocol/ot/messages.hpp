@@ -1,5 +1,5 @@
-// The messages that both runs on a store have, and the sizes that they follow from; docs/ot.md describes
-// them.
+// The messages that both runs on a store have, and the sizes that they follow from; docs/design/ot.md
+// describes them.
 #pragma once
 
 #include "host/random/aes.hpp"

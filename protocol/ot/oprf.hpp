@@ -1,5 +1,5 @@
-// What the two runs on a store differ in: the oblivious PRF that gives each entry its token. `ot` has it from
-// the extension, and `vole` from silent VOLE.
+// What the two runs on a store differ in: the oblivious PRF (OPRF) that gives each entry its token. `ot` has
+// it from the extension, and `vole` from silent VOLE.
 #pragma once
 
 #include "protocol/ot/entries.hpp"
@@ -37,9 +37,9 @@ class ReceiversOprf {
 
   virtual void prepare() = 0;
 
-  // Solves and sends a shard for each stretch. False if an entry could not be stored, which the sender must
+  // Solves and sends a shard for each range. False if an entry could not be stored, which the sender must
   // not learn: it chose the salt.
-  virtual bool send(std::uint64_t first_shard, std::span<const Stretch> stretches) = 0;
+  virtual bool send(std::uint64_t first_shard, std::span<const PositionRange> position_ranges) = 0;
 
   virtual void make_tokens(std::size_t which, std::span<Entry> entries) const = 0;
 

@@ -1,4 +1,4 @@
-// The two sides of a run on a store, `ot` or `vole`. docs/ot.md has its steps.
+// The two sides of a run on a store, `ot` or `vole`. docs/design/ot.md has its steps.
 #pragma once
 
 #include "protocol/result/roles.hpp"

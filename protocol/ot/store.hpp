@@ -1,4 +1,5 @@
-// One shard of the receiver's store: columns in which each entry's band gives its value.
+// One shard of the receiver's oblivious key-value store (OKVS): columns in which each entry's band gives its
+// value. It has the part of PaXoS in Pinkas, Rosulek, Trieu and Yanai (Eurocrypt 2020).
 #pragma once
 
 #include "protocol/ot/hashes.hpp"

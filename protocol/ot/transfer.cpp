@@ -12,7 +12,7 @@ class StoreReceiver {
         entries_(entries),
         oprf_(oprf),
         table_(table),
-        stretches_(side.width(store_shards_ + table_shards_)) {}
+        position_ranges_(side.width(store_shards_ + table_shards_)) {}
 
   void run() {
     side_.resources.monitor.begin("transfer", side_.party.declared + side_.peer_size);
@@ -26,28 +26,28 @@ class StoreReceiver {
   }
 
  private:
-  // Takes a few stretches, each within one shard of the store and one of the table. Returns whether they
+  // Takes a few ranges, each within one shard of the store and one of the table. Returns whether they
   // reach the last position.
   bool make_rows(std::uint64_t first_shard, std::uint64_t last) {
     const std::uint64_t first = next_;
     std::size_t count = 0;
     do {
-      Stretch& stretch = stretches_[count++];
-      stretch.first = next_;
-      stretch.last = std::min(last_position(scale_down(next_, store_shards_), store_shards_),
-                              last_position(scale_down(next_, table_shards_), table_shards_));
-      next_ = stretch.last + 1;
-    } while (count < stretches_.size() && next_ - 1 < last);
-    const auto stretches = std::span(stretches_).first(count);
-    entries_.take(stretches);
-    entries_.for_slices(stretches, [&](std::size_t i, std::span<Entry> slice) {
-      oprf_.make_tokens(scale_down(stretches[i].first, store_shards_) - first_shard, slice);
+      PositionRange& range = position_ranges_[count++];
+      range.first = next_;
+      range.last = std::min(last_position(scale_down(next_, store_shards_), store_shards_),
+                            last_position(scale_down(next_, table_shards_), table_shards_));
+      next_ = range.last + 1;
+    } while (count < position_ranges_.size() && next_ - 1 < last);
+    const auto position_ranges = std::span(position_ranges_).first(count);
+    entries_.take(position_ranges);
+    entries_.for_slices(position_ranges, [&](std::size_t i, std::span<Entry> slice) {
+      oprf_.make_tokens(scale_down(position_ranges[i].first, store_shards_) - first_shard, slice);
       table_.add(slice);
     });
 
     const std::uint64_t whole = next_ == 0 ? table_shards_ : scale_down(next_, table_shards_);
-    while (whole - table_.solved() >= (next_ == 0 ? 1 : stretches_.size()))
-      table_.solve(std::min(whole, table_.solved() + stretches_.size()), side_.resources.workers);
+    while (whole - table_.solved() >= (next_ == 0 ? 1 : position_ranges_.size()))
+      table_.solve(std::min(whole, table_.solved() + position_ranges_.size()), side_.resources.workers);
     side_.resources.monitor.advance(scale_down(next_ - 1 - first, side_.party.declared + side_.peer_size) +
                                     1);
     return next_ - 1 == last;
@@ -59,7 +59,7 @@ class StoreReceiver {
   Entries& entries_;
   SendersOprf& oprf_;
   TableMaker& table_;
-  std::vector<Stretch> stretches_;
+  std::vector<PositionRange> position_ranges_;
   std::uint64_t next_ = 0;  // the first position to come; it wraps round to 0 at the end
 };
 
@@ -70,22 +70,23 @@ SentStore send_store(Side& side, Entries& entries, ReceiversOprf& oprf) {
   const std::uint64_t shards = kSharding.shards(side.party.declared);
   resources.monitor.begin("transfer", side.party.declared);
   SentStore sent;
-  std::vector<Stretch> stretches(side.width(shards));
-  for (std::uint64_t first = 0; first < shards; first += stretches.size()) {
-    stretches.resize(std::min(stretches.size(), shards - first));
-    for (std::uint64_t shard = first; Stretch & stretch : stretches) {
-      stretch.first = shard == 0 ? 0 : last_position(shard - 1, shards) + 1;
-      stretch.last = last_position(shard++, shards);
+  std::vector<PositionRange> position_ranges(side.width(shards));
+  for (std::uint64_t first = 0; first < shards; first += position_ranges.size()) {
+    position_ranges.resize(std::min(position_ranges.size(), shards - first));
+    for (std::uint64_t shard = first; PositionRange & range : position_ranges) {
+      range.first = shard == 0 ? 0 : last_position(shard - 1, shards) + 1;
+      range.last = last_position(shard++, shards);
       sent.tokens.emplace_back(resources.storage);
     }
-    entries.take(stretches);
-    sent.solved &= oprf.send(first, stretches);
-    entries.for_slices(stretches, [&](std::size_t i, std::span<Entry> slice) { oprf.make_tokens(i, slice); });
-    resources.workers.for_each(stretches.size(), [&](std::size_t i) {
-      sent.tokens[first + i].append(range_bytes(stretches[i].entries), sizeof(Entry));
+    entries.take(position_ranges);
+    sent.solved &= oprf.send(first, position_ranges);
+    entries.for_slices(position_ranges,
+                       [&](std::size_t i, std::span<Entry> slice) { oprf.make_tokens(i, slice); });
+    resources.workers.for_each(position_ranges.size(), [&](std::size_t i) {
+      sent.tokens[first + i].append(range_bytes(position_ranges[i].entries), sizeof(Entry));
       sent.tokens[first + i].settle();
     });
-    resources.monitor.advance(stretches.size() * divide_up(side.party.declared, shards));
+    resources.monitor.advance(position_ranges.size() * divide_up(side.party.declared, shards));
   }
   return sent;
 }

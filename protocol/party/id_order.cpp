@@ -13,30 +13,30 @@ void IdChain::append(const IdChain& later) {
 }
 
 void IdOrder::add(const RowFormat& format, ByteSpan rows) {
-  Stretch stretch{RowFormat::number(rows), 0, {}};
+  RowRange range{RowFormat::number(rows), 0, {}};
   Unfilled<curve::Tag> hashes(rows.size() / format.layout().fixed_size);
   std::size_t count = 0;
   SipHasher hasher(kIdHashKey, sizeof(curve::Tag));
   format.layout().for_each(rows, [&](ByteSpan row) {
     hasher.add(format.message(row).subspan(1), &hashes[count++]);
-    stretch.last_row = RowFormat::number(row);
+    range.last_row = RowFormat::number(row);
   });
   hasher.finish();
-  for (const curve::Tag& hash : std::span(hashes).first(count)) stretch.chain.add(hash.high);
+  for (const curve::Tag& hash : std::span(hashes).first(count)) range.chain.add(hash.high);
 
   const std::lock_guard lock(mutex_);
-  if (stretches_.empty() || stretches_.back().last_row + 1 != stretch.first_row)
-    return stretches_.push_back(stretch);
-  stretches_.back().last_row = stretch.last_row;
-  stretches_.back().chain.append(stretch.chain);
+  if (row_ranges_.empty() || row_ranges_.back().last_row + 1 != range.first_row)
+    return row_ranges_.push_back(range);
+  row_ranges_.back().last_row = range.last_row;
+  row_ranges_.back().chain.append(range.chain);
 }
 
 IdChain IdOrder::gather(Team& team) const {
-  Bytes bytes = team.gather(copy_of(range_bytes(stretches_)));
-  const std::span<Stretch> all = view_as<Stretch>(bytes);
-  std::ranges::sort(all, {}, &Stretch::first_row);
+  Bytes bytes = team.gather(copy_of(range_bytes(row_ranges_)));
+  const std::span<RowRange> all = view_as<RowRange>(bytes);
+  std::ranges::sort(all, {}, &RowRange::first_row);
   IdChain chain;
-  for (const Stretch& stretch : all) chain.append(stretch.chain);
+  for (const RowRange& range : all) chain.append(range.chain);
   return chain;
 }
 

@@ -40,14 +40,14 @@ class IdOrder {
   IdChain gather(Team& team) const;
 
  private:
-  struct Stretch {
+  struct RowRange {
     std::uint64_t first_row;
     std::uint64_t last_row;
     IdChain chain;
   };
 
   std::mutex mutex_;
-  std::vector<Stretch> stretches_;
+  std::vector<RowRange> row_ranges_;
 };
 
 }  // namespace dppsi

@@ -1,4 +1,4 @@
-// The mathematics of docs/privacy.md: from privacy options to the protocol's parameters.
+// The mathematics of docs/design/privacy.md: from privacy options to the protocol's parameters.
 #pragma once
 
 #include <cstdint>

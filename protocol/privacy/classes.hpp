@@ -1,5 +1,5 @@
 // A measured table's public shape. Each party puts each of its ids in exactly one class: a group and a level.
-// docs/measure.md has the construction.
+// docs/design/measure.md has the construction.
 #pragma once
 
 #include "dppsi/options.hpp"

@@ -1,4 +1,4 @@
-// How a noisy table's values follow from epsilon. See docs/index.md.
+// How a noisy table's values follow from epsilon. See docs/design/index.md.
 #pragma once
 
 #include <cstdint>

@@ -1,4 +1,4 @@
-// A match's answers, in a file or in memory; docs/combine.md has the format.
+// A match's answers, in a file or in memory; docs/design/combining.md has the format.
 #pragma once
 
 #include "dppsi/combine.hpp"

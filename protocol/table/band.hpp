@@ -1,4 +1,5 @@
-// One shard's table: the XOR of the columns that an id's band selects is the id's value.
+// One shard's table: the XOR of the columns that an id's band selects is the id's value. It is an oblivious
+// key-value store (OKVS) on a random band matrix (Bienstock, Patel, Seo and Yeo, USENIX Security 2023).
 #pragma once
 
 #include <algorithm>

@@ -1,4 +1,4 @@
-"""Both roles of --protocol ot, written from docs/ot.md with nothing of the product's."""
+"""Both roles of --protocol ot, written from docs/design/ot.md with nothing of the product's."""
 
 import ctypes
 import ctypes.util

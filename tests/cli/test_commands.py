@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import pty
@@ -6,6 +7,7 @@ import signal
 import socket
 import stat
 import subprocess
+import termios
 from pathlib import Path
 
 import pytest
@@ -154,6 +156,23 @@ def test_progress_is_redrawn_on_a_terminal_and_plain_elsewhere():
     assert "\rmasking: " in shown and "points/s" in shown and " left" in shown
     write_sets(10)
     assert "\r" not in local("--id id", saying="masking\n").err
+
+
+def test_a_summary_breaks_between_words_on_a_narrow_terminal():
+    write_sets(2000)
+    screen, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 64))
+    flags = ["local", "--sender=s.csv", "--receiver=r.csv", "--id=id", "--output=o", "--exact", "--sum=spend"]
+    subprocess.run([BIN / "dppsi", *flags], stdout=terminal, check=True)
+    os.close(terminal)
+    shown = b""
+    with contextlib.suppress(OSError):
+        while part := os.read(screen, 1 << 16):
+            shown += part
+    assert max(map(len, shown.splitlines())) <= 64
+    assert re.search(
+        r" \d{1,3}(,\d{3})+\.\d\d over the result's rows, which is biased", " ".join(shown.decode().split())
+    )
 
 
 def test_interrupt_stops_a_party_whose_input_is_silent():

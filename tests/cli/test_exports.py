@@ -110,7 +110,7 @@ def test_ids_that_resemble_placeholders_are_kept():
 def test_the_docs_list_every_word():
     root = Path(__file__).parents[2]
     source = re.sub(r"//.*", "", (root / "host/ids/placeholder_words.hpp").read_text())
-    docs = (root / "docs/files.md").read_text()
+    docs = (root / "docs/reference/files.md").read_text()
     words = [
         word.replace('\\"', '"').replace("\\\\", "\\") for word in re.findall(r'"((?:\\.|[^"])*)"', source)
     ]

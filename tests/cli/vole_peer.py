@@ -1,4 +1,4 @@
-"""Both roles of --protocol vole, written from docs/vole.md with nothing of the product's.
+"""Both roles of --protocol vole, written from docs/design/vole.md with nothing of the product's.
 
 A pair is a number of 128 bits. The receiver keeps a correlation as one of 192: c, and above it a.
 """

@@ -1,4 +1,4 @@
-"""The wire protocol, written from docs/wire-protocol.md with nothing of the product's: a mock peer."""
+"""The wire protocol, written from docs/design/dh.md with nothing of the product's: a mock peer."""
 
 import hashlib
 import socket

@@ -205,6 +205,22 @@ TEST_P(Curve, HashesIdsOfEveryLengthAsTheReferenceDoes) {
   }
 }
 
+// Three points of RFC 9380, appendix J.4.1, for a checkout that lacks the files of vectors.
+TEST_P(Curve, GivesPublishedPointsOfRfc9380) {
+  const std::string domain = "QUUX-V01-CS02-with-curve25519_XMD:SHA-512_ELL2_RO_";
+  for (const auto& [text, u] :
+       {std::pair<std::string, std::string>(
+            "", "2de3780abb67e861289f5749d16d3e217ffa722192d16bbd9d1bfb9d112b98c0"),
+        {"abc", "2b4419f1f2d48f5872de692b0aca72cc7b0a60915dd70bde432e826b6abc526d"},
+        {"abcdef0123456789", "68ca1ea5a6acf4e9956daa101709b1eee6c1bb0df1de3b90d4602382a104c036"}}) {
+    const Bytes message = copy_of(range_bytes(text));
+    Bytes expected = from_hex(u);
+    std::ranges::reverse(expected);
+    EXPECT_EQ(mask_ids(nullptr, {message}, domain)[0], load<Point>(expected.data()));
+    EXPECT_EQ(hash_to_curve(message, domain), load<Point>(expected.data()));
+  }
+}
+
 TEST_P(Curve, GivesTheVectorsOfRfc9380) {
   const nlohmann::json suite = read_vectors("rfc9380-curve25519-ro.json");
   if (suite.is_null()) GTEST_SKIP() << "no vectors in " DPPSI_VECTORS;

@@ -87,7 +87,7 @@ class Combining : public testing::TestWithParam<Scenario> {
     return bytes;
   }
 
-  // The offsets are those of docs/combine.md.
+  // The offsets are those of docs/design/combining.md.
   std::vector<Answers> drawn_answers() {
     std::map<std::pair<int, int>, unsigned> given;
     std::vector<Answers> all;

@@ -1,4 +1,4 @@
-// The index's parts against libsodium, and against a reader that knows only docs/index.md.
+// The index's parts against libsodium, and against a reader that knows only docs/design/index.md.
 #include <gtest/gtest.h>
 #include <sodium.h>
 

@@ -1,4 +1,4 @@
-// Rates, intervals and traffic, against the formulas of docs/privacy.md.
+// Rates, intervals and traffic, against the formulas of docs/design/privacy.md.
 #include <gtest/gtest.h>
 
 #include <cmath>

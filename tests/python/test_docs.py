@@ -13,9 +13,9 @@ import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "SECURITY.md", *sorted(ROOT.glob("docs/**/*.md"))]
 SAMPLES = [
-    pytest.param(language, code, id=f"{page.name}-{language}")
+    pytest.param(language, code, id=f"{page.parent.name}-{page.name}-{language}")
     for page in PAGES
     for language, code in re.findall(r"```(c|cpp|python)\n(.*?)```", page.read_text(), re.DOTALL)
 ]
@@ -24,6 +24,7 @@ SAMPLES = [
 @pytest.mark.parametrize(("language", "code"), SAMPLES)
 def test_sample_runs(language, code, tmp_path):
     command = [sys.executable, "-c", code]
+    settings = os.environ | {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     if language != "python":
         library = ROOT / "build/lib"
         flags = [
@@ -42,7 +43,9 @@ def test_sample_runs(language, code, tmp_path):
             text=True,
             check=True,
         )
-    assert subprocess.run(command, cwd=tmp_path, check=True, stdout=subprocess.PIPE, timeout=120).stdout
+    assert subprocess.run(
+        command, cwd=tmp_path, env=settings, check=True, stdout=subprocess.PIPE, timeout=300
+    ).stdout
 
 
 def write_example_files():
@@ -83,7 +86,7 @@ MPIRUN = "mpirun --allow-run-as-root --oversubscribe --mca pml ob1 --mca btl sel
 MPIRUN += " --mca oob_tcp_if_include lo -np 2"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}-{page.name}")
 def test_a_pages_commands_run_in_order(page):
     """All on loopback. A listener runs beside the command that calls it."""
     if "mpirun -np" in page.read_text() and not (ROOT / "build/bin/dppsi-mpi").exists():
@@ -129,6 +132,11 @@ def test_links_between_pages_lead_somewhere():
             assert not anchor or anchor in anchors, f"{page.name} links to {target}#{anchor}"
 
 
+def test_only_one_page_names_releases_and_commits():
+    naming = re.compile(r"[Rr]eleases? \d\.\d|`(?=[0-9a-f]*\d)[0-9a-f]{7}`")
+    assert [page.name for page in PAGES if naming.search(page.read_text())] == ["upgrading.md"]
+
+
 def test_the_library_exports_only_its_public_api():
     listing = subprocess.run(
         ["nm", "-DC", "--defined-only", ROOT / "build/lib/libdppsi.so"],
@@ -143,7 +151,7 @@ def test_the_library_exports_only_its_public_api():
     )
     in_c = set(re.findall(r"DPPSI_C_API [^;(]*?(dppsi_\w+)\(", (ROOT / "include/dppsi/dppsi.h").read_text()))
     exported = {
-        re.match(r"(?:(?:\w+ )*dppsi::)?(\w+)", line.split(maxsplit=2)[2])[1]
+        re.match(r"(?:(?:\w+ )*dppsi::(?:distributed::)?)?(\w+)", line.split(maxsplit=2)[2])[1]
         for line in listing.stdout.splitlines()
     }
     assert {"Sender", "plan", "dppsi_job_run"} | in_c <= exported <= public | in_c

@@ -187,9 +187,10 @@ def test_empty_and_idle_keywords_come_before_paying():
         dppsi.local(["a"], ["a"], delimiter=";")
 
 
-def test_the_typed_keywords_are_those_of_the_table():
+@pytest.mark.parametrize("path", ["python/dppsi/_keywords.py", "docs/reference/options.md"])
+def test_the_generated_files_are_those_of_the_table(path):
     root = Path(__file__).parents[2]
-    made, kept = root / "build/cli/_keywords.py", root / "python/dppsi/_keywords.py"
+    made, kept = root / "build/cli" / Path(path).name, root / path
     assert made.read_text() == kept.read_text(), f"copy {made} to {kept}"
 
 

@@ -1,5 +1,5 @@
-// The two sides of a measured table, as the numbered steps of docs/measure.md. Each begins once the parties
-// have greeted, and all ranks call it together.
+// The two sides of a measured table, as the numbered steps of docs/design/measure.md. Each begins once the
+// parties have greeted, and all ranks call it together.
 #pragma once
 
 #include "protocol/dh/side.hpp"

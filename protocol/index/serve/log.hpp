@@ -1,4 +1,4 @@
-// What a server does, counted and written as JSON lines; docs/index-server.md lists the events.
+// What a server does, counted and written as JSON lines; docs/guides/index.md lists the events.
 #pragma once
 
 #include <map>

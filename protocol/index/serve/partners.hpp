@@ -1,4 +1,4 @@
-// The partners file; docs/index-server.md describes it.
+// The partners file; docs/guides/index.md describes it.
 #pragma once
 
 #include <map>

@@ -1,9 +1,9 @@
 // Serves an index to many receivers at once: lets them in, and reads its settings again when asked to.
 #include <fmt/core.h>
 
-#include "host/net/doorman.hpp"
+#include "host/net/acceptor.hpp"
+#include "protocol/index/serve/connection_slots.hpp"
 #include "protocol/index/serve/metrics.hpp"
-#include "protocol/index/serve/seats.hpp"
 
 namespace dppsi {
 namespace {
@@ -44,7 +44,7 @@ class Server {
         index_(index, responder_.resources.workers),
         endpoint_(network.listen, true, !admission_.tls && !network.insecure),
         // A connection's thread and buffers take about a quarter of a MiB.
-        seats_(std::clamp<std::uint64_t>(responder_.resources.memory.link_window / (256 * kKiB), 32, 128)) {
+        slots_(std::clamp<std::uint64_t>(responder_.resources.memory.link_window / (256 * kKiB), 32, 128)) {
     if (index_.head().digest != responder_.index()) {
       throw FileError(fmt::format("{} is the secret of another index, {}, and {} is index {}", options.secret,
                                   short_name(responder_.index()), index, short_name(index_.head().digest)));
@@ -54,7 +54,7 @@ class Server {
                                   options.secret, index));
     if (!options.metrics.empty())
       pages_.emplace(options.metrics, [this](const std::string& path) { return page_at(path); });
-    doorman_.on_refusal = [this](const std::string& reason, const std::string& address) {
+    acceptor_.on_refusal = [this](const std::string& reason, const std::string& address) {
       responder_.log.write_some({.name = "refused", .reason = reason, .address = address}, true);
     };
     adopt(Admission(admission_));
@@ -69,16 +69,16 @@ class Server {
     if (!stopped) responder_.resources.monitor.begin("serve");
     for (Clock::time_point asked; !stopped;) {
       std::unique_ptr<Connection> connection =
-          doorman_.admit(stopped, milliseconds(seats_.arrange() ? 2 : 20));
+          acceptor_.admit(stopped, milliseconds(slots_.arrange() ? 2 : 20));
       end_if_engine_failed();
-      if (connection) seats_.add(std::move(connection), service_);
-      for (const std::string& refusal : doorman_.take_refusals())
+      if (connection) slots_.add(std::move(connection), service_);
+      for (const std::string& refusal : acceptor_.take_refusals())
         responder_.warn("turned a caller away: " + refusal);
       if (!options_.should_reload || seconds_since(asked) < 0.02) continue;
       asked = Clock::now();
       if (options_.should_reload()) reload();
     }
-    seats_.clear();
+    slots_.clear();
     responder_.log.tell_skipped();
     responder_.log.write({"stop"});
     return responder_.report();
@@ -92,7 +92,7 @@ class Server {
       responder_.require_engine();
     } catch (const Error& error) {
       std::this_thread::sleep_for(std::chrono::milliseconds(200));
-      seats_.clear();
+      slots_.clear();
       responder_.log.write({.name = "stop", .reason = error.what()});
       throw;
     }
@@ -103,8 +103,8 @@ class Server {
       responder_.quota.list(next.partners);
       if (next.partners.empty()) responder_.warn(options_.partners + " lists no partner, so nobody can call");
     }
-    doorman_.use(next.tls);
-    seats_.end_if([&](const Visit& visit) { return visit.guest() && !next.tls->knows(*visit.guest()); });
+    acceptor_.use(next.tls);
+    slots_.end_if([&](const Visit& visit) { return visit.guest() && !next.tls->knows(*visit.guest()); });
     const std::lock_guard lock(mutex_);
     admission_ = next;
   }
@@ -117,7 +117,7 @@ class Server {
       const std::lock_guard lock(mutex_);
       admission_.partners = std::move(revocation.left);
     }
-    seats_.end_if([&](const Visit& visit) { return revocation.reasons.contains(visit.partner()); });
+    slots_.end_if([&](const Visit& visit) { return revocation.reasons.contains(visit.partner()); });
     for (const auto& [name, reason] : revocation.reasons)
       responder_.log.write({.name = "revoked", .partner = name, .reason = reason});
   }
@@ -154,7 +154,7 @@ class Server {
   Page page_at(const std::string& path) {
     if (path == "/metrics")
       return metrics_page(
-          {hex_of(responder_.index()), responder_.log.counts(), seats_.taken(), responder_.quota.report()});
+          {hex_of(responder_.index()), responder_.log.counts(), slots_.taken(), responder_.quota.report()});
     if (path != "/health" && path != "/healthz") return {404, "there are /metrics and /health\n"};
     index_.require_unchanged();
     responder_.require_engine();
@@ -170,8 +170,8 @@ class Server {
   const IndexFile index_;
   const Service service_{responder_, index_, [this](const Guest& guest) { return terms_of(guest); }};
   TcpEndpoint endpoint_;
-  Doorman doorman_{endpoint_};
-  Seats seats_;
+  Acceptor acceptor_{endpoint_};
+  ConnectionSlots slots_;
   std::optional<PageServer> pages_;
 };
 

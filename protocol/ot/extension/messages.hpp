@@ -1,4 +1,4 @@
-// The extension's messages, and the sizes that they follow from; docs/ot.md describes them.
+// The extension's messages, and the sizes that they follow from; docs/design/ot.md describes them.
 #pragma once
 
 #include "protocol/ot/extension/code.hpp"

@@ -1,5 +1,5 @@
-// The oblivious PRF of `ot`, as the numbered steps of docs/ot.md (Pinkas, Rosulek, Trieu and Yanai, Eurocrypt
-// 2020).
+// The oblivious PRF of `ot`, as the numbered steps of docs/design/ot.md (Pinkas, Rosulek, Trieu and Yanai,
+// Eurocrypt 2020).
 #include "protocol/ot/oprf.hpp"
 
 #include "protocol/ot/extension/coded_store.hpp"
@@ -56,15 +56,16 @@ class ExtendingReceiver final : public ReceiversOprf {
   void prepare() override { extension_.finish_base_transfers(); }
 
   // 2 and 3. The store, and its extension.
-  bool send(std::uint64_t first_shard, std::span<const Stretch> stretches) override {
+  bool send(std::uint64_t first_shard, std::span<const PositionRange> position_ranges) override {
     Resources& resources = side_.resources;
-    while (stores_.size() < stretches.size())
+    while (stores_.size() < position_ranges.size())
       planes_.push_back(stores_.emplace_back(tokens_.shape).code_planes());
-    while (own_planes_.size() < first_shard + stretches.size()) own_planes_.emplace_back(resources.storage);
+    while (own_planes_.size() < first_shard + position_ranges.size())
+      own_planes_.emplace_back(resources.storage);
     std::atomic<bool> solved = true;
-    resources.workers.for_each(stretches.size(), [&](std::size_t i) {
+    resources.workers.for_each(position_ranges.size(), [&](std::size_t i) {
       CodedStore& store = stores_[i];
-      if (!store.solve(tokens_.hashes, stretches[i].entries)) solved = false;
+      if (!store.solve(tokens_.hashes, position_ranges[i].entries)) solved = false;
       store.encode(tokens_.kernels, *resources.seams.mechanism,
                    side_.party.seed.derive("hiding", first_shard + i));
       Tape& own = own_planes_[first_shard + i];
@@ -72,7 +73,7 @@ class ExtendingReceiver final : public ReceiversOprf {
       own.settle();
     });
     side_.link().wait_for_room();
-    extension_.send(first_shard, std::span(planes_).first(stretches.size()));
+    extension_.send(first_shard, std::span(planes_).first(position_ranges.size()));
     return solved;
   }
 

@@ -1,4 +1,4 @@
-// The oblivious PRF of `vole`, as the numbered steps of docs/vole.md.
+// The oblivious PRF of `vole`, as the numbered steps of docs/design/vole.md.
 #include "protocol/ot/oprf.hpp"
 
 #include <sodium.h>
@@ -179,20 +179,20 @@ class SilentReceiver final : public ReceiversOprf, End {
   }
 
   // 4. The store: u = P + a.
-  bool send(std::uint64_t first_shard, std::span<const Stretch> stretches) override {
-    while (stores_.size() < stretches.size()) stores_.emplace_back(shape, UINT64_MAX);
-    elements_.resize(stretches.size() * shape.columns);
-    make_columns(first_shard, stretches.size(), elements_.data());
+  bool send(std::uint64_t first_shard, std::span<const PositionRange> position_ranges) override {
+    while (stores_.size() < position_ranges.size()) stores_.emplace_back(shape, UINT64_MAX);
+    elements_.resize(position_ranges.size() * shape.columns);
+    make_columns(first_shard, position_ranges.size(), elements_.data());
     Link& link = side.link();
     link.wait_for_room();
     const auto messages = store_messages(1);
-    const std::uint64_t number = link.set_aside(stretches.size() * messages.size());
+    const std::uint64_t number = link.set_aside(position_ranges.size() * messages.size());
     std::atomic<bool> solved = true;
-    resources.workers.for_each(stretches.size(), [&](std::size_t i) {
+    resources.workers.for_each(position_ranges.size(), [&](std::size_t i) {
       std::vector<Element> store(shape.columns);
       resources.seams.mechanism->draw_columns(side.party.seed.derive("free", first_shard + i),
                                               writable_bytes(store));
-      if (!stores_[i].solve(hashes, stretches[i].entries, store.data())) solved = false;
+      if (!stores_[i].solve(hashes, position_ranges[i].entries, store.data())) solved = false;
       for (std::size_t column = 0; column < store.size(); ++column)
         store[column] ^= elements_[i * shape.columns + column];
       for (std::uint64_t next = number + i * messages.size(); const auto& [first, count] : messages)

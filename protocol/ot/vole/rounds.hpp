@@ -1,4 +1,4 @@
-// The rounds of silent VOLE, their messages, and the sizes that follow; docs/vole.md describes them.
+// The rounds of silent VOLE, their messages, and the sizes that follow; docs/design/vole.md describes them.
 #pragma once
 
 #include "protocol/ot/extension/messages.hpp"

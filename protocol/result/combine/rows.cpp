@@ -8,41 +8,41 @@ void CombinedRows::add(ByteSpan rows) {
   constexpr std::uint64_t kMixer = 0x9e3779b97f4a7c15;
   constexpr std::uint64_t kMostMerged = 4096;
   const PersonFormat person = format();
-  Stretch stretch{.first_row = RowFormat::number(rows)};
+  RowRange range{.first_row = RowFormat::number(rows)};
   Unfilled<std::uint8_t> records(rows.size());
   row_format_.layout().for_each(rows, [&](ByteSpan row) {
-    std::uint8_t* record = &records[stretch.records++ * person.size()];
+    std::uint8_t* record = &records[range.records++ * person.size()];
     curve::Tag all{};
     for (std::size_t key = 0; key < person.keys; ++key) {
       const auto hash = load<curve::Tag>(&row_format_.message(row)[1 + key * sizeof(curve::Tag)]);
       all = {all.high * kMixer + hash.high, all.low * kMixer + hash.low};
       store(record + person.hash_at(key), hash.high);
-      if (hash.high != 0) stretch.chains[key].add(hash.high);
+      if (hash.high != 0) range.chains[key].add(hash.high);
     }
     store(record, all);
-    store(record + sizeof all, stretch.last_row = RowFormat::number(row));
+    store(record + sizeof all, range.last_row = RowFormat::number(row));
     std::ranges::copy(row_format_.amounts(row), record + person.amount_at(0));
   });
 
   const std::lock_guard lock(mutex_);
-  stretch.first_record = records_.bytes() / person.size();
-  records_.append(std::span(records).first(stretch.records * person.size()), person.size());
-  if (stretches_.empty() || stretches_.back().last_row + 1 != stretch.first_row ||
-      stretches_.back().records + stretch.records > kMostMerged)
-    return stretches_.push_back(stretch);
-  Stretch& last = stretches_.back();
-  last.last_row = stretch.last_row;
-  last.records += stretch.records;
-  for (std::size_t key = 0; key < person.keys; ++key) last.chains[key].append(stretch.chains[key]);
+  range.first_record = records_.bytes() / person.size();
+  records_.append(std::span(records).first(range.records * person.size()), person.size());
+  if (row_ranges_.empty() || row_ranges_.back().last_row + 1 != range.first_row ||
+      row_ranges_.back().records + range.records > kMostMerged)
+    return row_ranges_.push_back(range);
+  RowRange& last = row_ranges_.back();
+  last.last_row = range.last_row;
+  last.records += range.records;
+  for (std::size_t key = 0; key < person.keys; ++key) last.chains[key].append(range.chains[key]);
 }
 
 void CombinedRows::require_same_input(const Reading& reading, const std::string& input) {
-  std::ranges::sort(stretches_, {}, &Stretch::first_row);
+  std::ranges::sort(row_ranges_, {}, &RowRange::first_row);
   std::array<IdChain, kMostMatches> chains{};
-  for (Stretch& stretch : stretches_) {
+  for (RowRange& range : row_ranges_) {
     for (std::size_t key = 0; key < format().keys; ++key) {
-      stretch.ids_before[key] = chains[key].ids;
-      chains[key].append(stretch.chains[key]);
+      range.ids_before[key] = chains[key].ids;
+      chains[key].append(range.chains[key]);
     }
   }
   for (const Match& match : matches_.all()) {
@@ -60,13 +60,13 @@ void CombinedRows::require_same_input(const Reading& reading, const std::string&
   }
 }
 
-Bytes CombinedRows::records_of(const Stretch& stretch) const {
+Bytes CombinedRows::records_of(const RowRange& range) const {
   const std::size_t size = format().size();
   const std::size_t per_chunk = kChunkBytes / size;
   Bytes records;
-  records.reserve(stretch.records * size);
+  records.reserve(range.records * size);
   Bytes scratch;
-  for (std::uint64_t at = stretch.first_record, end = at + stretch.records; at < end;) {
+  for (std::uint64_t at = range.first_record, end = at + range.records; at < end;) {
     const std::size_t count = std::min<std::uint64_t>(end - at, per_chunk - at % per_chunk);
     append(records, records_.read(at / per_chunk, scratch).subspan(at % per_chunk * size, count * size));
     at += count;
@@ -103,17 +103,17 @@ void CombinedRows::answer(const Combination& combination, const Reading& reading
     }
   }
   const PersonFormat person = format();
-  context_.workers.for_each(stretches_.size(), [&](std::size_t index) {
-    const Stretch& stretch = stretches_[index];
+  context_.workers.for_each(row_ranges_.size(), [&](std::size_t index) {
+    const RowRange& range = row_ranges_[index];
     std::array<std::vector<RowAnswer>, kMostMatches> answers;
     NextAnswers next{};
     for (std::size_t match = 0; match < matches.size(); ++match) {
       const std::size_t key = matches[match].key;
-      answers[match] = matches[match].answers.read(stretch.ids_before[key], stretch.chains[key].ids);
+      answers[match] = matches[match].answers.read(range.ids_before[key], range.chains[key].ids);
       next[match] = answers[match].data();
     }
-    Bytes records = records_of(stretch);
-    Unfilled<std::uint64_t> marked(stretch.records);
+    Bytes records = records_of(range);
+    Unfilled<std::uint64_t> marked(range.records);
     std::size_t count = 0;
     for (std::size_t at = 0; at < records.size(); at += person.size()) {
       std::uint8_t* record = &records[at];
@@ -129,7 +129,7 @@ void CombinedRows::answer(const Combination& combination, const Reading& reading
     }
     selected.add(std::span(marked).first(count));
     people.add(records);
-    monitor.advance(stretch.records);
+    monitor.advance(range.records);
   });
   records_.clear();
 }

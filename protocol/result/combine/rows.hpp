@@ -37,7 +37,7 @@ class CombinedRows {
               Sorter& people);
 
  private:
-  struct Stretch {
+  struct RowRange {
     std::uint64_t first_row = 0;
     std::uint64_t last_row = 0;
     std::uint64_t first_record = 0;
@@ -48,7 +48,7 @@ class CombinedRows {
 
   using NextAnswers = std::array<const RowAnswer*, kMostMatches>;
 
-  Bytes records_of(const Stretch& stretch) const;
+  Bytes records_of(const RowRange& range) const;
   Pattern pattern_of(const std::uint8_t* record, NextAnswers& next) const;
 
   SortContext context_;
@@ -56,7 +56,7 @@ class CombinedRows {
   RowFormat row_format_;
   std::mutex mutex_;
   Tape records_;
-  std::vector<Stretch> stretches_;
+  std::vector<RowRange> row_ranges_;
   std::array<unsigned, kMostMatches> same_source_{};  // for each match, a bit for each earlier one
 };
 
