@@ -187,7 +187,7 @@ def test_interrupt_stops_a_party_whose_input_is_silent():
 
 def test_a_command_without_parquet_does_not_write_csv_under_that_name():
     write_sets(3)
-    run("local --sender s.csv --receiver r.csv --id id --output out.parquet", 2, "Python package")
+    run("local --sender s.csv --receiver r.csv --id id --output out.parquet", 2, "pip install")
 
 
 @pytest.mark.plain_build

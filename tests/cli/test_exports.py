@@ -294,6 +294,7 @@ def test_layouts_are_refused_with_the_cause(lines, encoding, cause):
     exact("", 3, cause)
     assert_no_output()
     if encoding != "utf-8":
+        text("s.csv", "id", lines[1].split(",")[1], encoding=encoding)
         exact(f"--encoding {encoding}")
         assert output() == "\n".join(lines) + "\n"
 

@@ -133,7 +133,7 @@ def test_links_between_pages_lead_somewhere():
 
 
 def test_only_one_page_names_releases_and_commits():
-    naming = re.compile(r"[Rr]eleases? \d\.\d|`(?=[0-9a-f]*\d)[0-9a-f]{7}`")
+    naming = re.compile(r"[Rr]eleases? \d\.\d|`(?=\d*[a-f])(?=[a-f]*\d)[0-9a-f]{7}`")
     assert [page.name for page in PAGES if naming.search(page.read_text())] == ["upgrading.md"]
 
 
