@@ -114,7 +114,7 @@ def kernels() -> Table:
 def index() -> Table:
     (plain,) = bench("index --log2 20 --repeats 1")
     (served,) = bench("serve --log2 20 --list-log2 14")
-    *widths, fitted = bench("index-delta --repeats 1")
+    *widths, fitted = bench("index-delta --repeats 3")
     return [
         "Measure | Command | Result",
         f"Size | `index --log2 20` | {plain['bytes_per_id']:.2f} bytes per id",

@@ -7,6 +7,7 @@ import json
 import operator
 import re
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import IO, Any
 
 import msgspec
@@ -19,7 +20,7 @@ from .._tables import Batch
 from .files import Files, encoding_of
 from .parts import Batches, StoredTable, as_strings, filtered
 
-_BLOCK_BYTES = 1 << 20
+_BLOCK_BYTES = 1 << 18  # its records' objects then fit a core's cache
 _MOST_RECORD_BYTES = 8 << 20
 _MOST_COLUMNS = 65536
 _GAP = re.compile(r"\s*")
@@ -239,6 +240,17 @@ class Records(StoredTable):
         return self._progress
 
     def read(self, wanted: list[tuple[str, Use]]) -> Iterator[Batch]:
+        """The next block is decoded while the library works on this one."""
+        batches = self._decoded(wanted)
+        with ThreadPoolExecutor(1) as pool:
+            coming = pool.submit(next, batches, None)
+            while (current := coming.result()) is not None:
+                coming = pool.submit(next, batches, None)
+                batch, self._progress = current
+                yield batch
+        self._is_read = True
+
+    def _decoded(self, wanted: list[tuple[str, Use]]) -> Iterator[tuple[Batch, int]]:
         is_for_job = any(use.is_id for _, use in wanted)
         paths = {name: self._fields[name] for name, _ in wanted if name in self._fields}
         slots = {
@@ -270,10 +282,8 @@ class Records(StoredTable):
                     )
                 cells = block.cells(name, values, use, is_for_job and use is not Use.KEEP)
                 batch.append(as_strings(cells) if use is Use.KEEP else cells)
-            self._progress = len(block.text)
             if records:
-                yield batch
-        self._is_read = True
+                yield batch, len(block.text)
 
     def marked_rows(self, bits: bytes) -> Batches:
         def batches() -> Iterator[Batch]:
