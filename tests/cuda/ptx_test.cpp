@@ -232,7 +232,8 @@ TEST_P(PtxLadder, FieldIsRightWhenEveryCarryIsForcedAndWrongWithoutAnyOne) {
     code.reads_carry = true;
   }
   EXPECT_GT(links, 250);
-  // Five follow an addition to zero, or four where multiplies fold, and two would take a square's cross terms past 2^480.
+  // Five follow an addition to zero, or four where multiplies fold, and two would take a square's cross terms
+  // past 2^480.
   EXPECT_EQ(unforced.size(), GetParam() == Kernel::ladder_shifts ? 7 : 6) << testing::PrintToString(unforced);
 }
 

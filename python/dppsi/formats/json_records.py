@@ -272,7 +272,7 @@ class Records(StoredTable):
             batch = []
             for name, use in wanted:
                 if name not in paths:
-                    values = [self._partitions[block.path].get(name)] * len(records)
+                    values: list[Any] = [self._partitions[block.path].get(name)] * len(records)
                 else:
                     values = list(map(operator.attrgetter(slots[paths[name][0]]), records))
                     values = (

@@ -159,7 +159,7 @@ def index_match(
             "piece",
             (sql.conv(first_bytes, 16, 10).cast("long") % _core.BUCKETS).alias("bucket"),
         )
-        counts = dict(keys.groupBy("bucket").agg(sql.count_distinct("piece")).collect())  # type: ignore[arg-type]
+        counts = dict(keys.groupBy("bucket").agg(sql.count_distinct("piece")).collect())
         parts = driver.steps.plan_match(
             readings,
             [counts.get(bucket, 0) for bucket in range(_core.BUCKETS)],
