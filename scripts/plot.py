@@ -33,7 +33,7 @@ def draw_runs(rows: list[dict[str, Any]], figure: Figure) -> None:
 
 def draw_links(rows: list[dict[str, Any]], figure: Figure) -> None:
     axes = figure.subplots()
-    for row, style in zip(rows, ("s-", "^-", "o-"), strict=True):
+    for row, style, offset in zip(rows, ("s-", "^-", "o-"), ((0, 6), (-16, 2), (0, -14)), strict=True):
         seconds = {link: value for link, value in row["seconds"].items() if not link.endswith("ms")}
         axes.plot(
             list(seconds),
@@ -43,11 +43,11 @@ def draw_links(rows: list[dict[str, Any]], figure: Figure) -> None:
         )
         for link, value in seconds.items():
             axes.annotate(
-                f"{value:.1f}", (link, value), xytext=(0, 6), textcoords="offset points", ha="center"
+                f"{value:.1f}", (link, value), xytext=offset, textcoords="offset points", ha="center"
             )
     axes.set(yscale="log", ylabel="seconds for 2^20 ids a side")
     axes.set_yticks([1, 3, 10], ["1", "3", "10"])
-    axes.margins(y=0.15)
+    axes.margins(x=0.1, y=0.15)
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
 

@@ -188,3 +188,9 @@ def test_a_typed_amount_is_never_in_doubt_and_text_may_be():
     assert "decimal" in dppsi.check(["a"], sums={"spend": ["1.234"]})["warnings"][0]
     with pytest.raises(dppsi.FileError, match="decimal"):
         dppsi.check(["a"], sums={"spend": ["1.234 €"]})
+
+
+def test_an_infinite_amount_in_json_is_refused_as_in_csv():
+    Path("t.jsonl").write_text('{"id": "a", "spend": NaN}\n{"id": "b", "spend": Infinity}\n')
+    with pytest.raises(dppsi.FileError, match="not a number"):
+        dppsi.check("t.jsonl", id="id", sums="spend")

@@ -31,7 +31,9 @@ class _Number(str):
 
 
 # It takes what msgspec does not: NaN, control characters, and bytes that are not UTF-8.
-_LENIENT = json.JSONDecoder(parse_float=_Number, parse_constant=lambda _: None, strict=False)
+_LENIENT = json.JSONDecoder(
+    parse_float=_Number, parse_constant={"Infinity": "inf", "-Infinity": "-inf"}.get, strict=False
+)
 
 
 def _blocks_of_lines(file: IO[bytes], path: str) -> Iterator[bytes]:
