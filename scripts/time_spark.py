@@ -1,4 +1,4 @@
-"""Builds an index of sender.csv on Spark, with an executor for each core, for scripts/measure."""
+"""Builds an index of a CSV or Parquet file on Spark, with an executor for each core, for scripts/measure."""
 
 import json
 import os
@@ -26,8 +26,9 @@ def main() -> None:
     # A cluster is running before a job starts, so its own start is left out.
     session.range(cores, numPartitions=cores).count()
     start = time.monotonic()
-    frame = session.read.csv(os.path.abspath("sender.csv"), header=True)
-    report = dppsi.spark.index_build(frame, "spark.index", "spark.secret", id="email")
+    path = Path(sys.argv[1]).resolve()
+    frame = session.read.format(path.suffix[1:]).option("header", "true").load(str(path))
+    report = dppsi.spark.index_build(frame, f"{path}.index", f"{path}.secret", id="email")
     seconds = time.monotonic() - start
     if report["ids"] != frame.count():
         sys.exit("the index has the wrong number of ids")

@@ -63,8 +63,9 @@ bool strip_affixes(std::string_view& text, std::string_view& currency) {
     } else {
       std::string_view rest = text;
       const std::string_view found = strip_currency(rest);
-      if (found.empty() || ++currencies > 2 || (currencies == 2 && code_among(currency, found).empty()))
-        break;
+      if (found.empty()) break;
+      ++currencies;
+      if (currencies > 2 || (currencies == 2 && code_among(currency, found).empty())) break;
       currency = currencies == 2 ? code_among(currency, found) : found;
       text = rest;
     }

@@ -214,7 +214,7 @@ File lock_folder_of(const std::string& path) {
   for (int waited_ms = 0; flock(file.descriptor(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK;
        ++waited_ms) {
     if (waited_ms == 10000)
-      throw FileError("cannot write " + path + ": another program keeps " + folder + " locked");
+      throw FileError(fmt::format("cannot write {}: another program keeps {} locked", path, folder));
     usleep(1000);
   }
   return file;
