@@ -74,6 +74,35 @@ build() {
   cmake --build build --target "$@" >&2
 }
 
+# build_release COMMIT OPTIMISATION TARGET...: builds an earlier commit without CUDA, and sets $released to the folder of
+# its programs. A build is kept under the name of all that went into it: the arguments, this function, the compiler and the
+# libraries.
+build_release() {
+  need_libraries
+  need_packages git libtbb-dev libasio-dev
+  local cache=${XDG_CACHE_HOME:-$HOME/.cache}/dppsi/released tools folder lock
+  tools=$({ declare -f build_release && c++ --version && dpkg-query -W 'lib*-dev' cmake; } | sha256sum | cut -c 1-16)
+  folder=$cache/$(git rev-parse --verify --quiet --short "$1" || echo "$1")$2-$tools
+  # shellcheck disable=SC2034  # the caller reads it
+  released=$folder/bin
+  mkdir -p "$cache"
+  exec {lock}>"$cache/lock"
+  flock "$lock"
+  find "$cache" -mindepth 1 -maxdepth 1 -type d ! -name "*-$tools" -exec rm -rf {} +
+  if ! sha256sum --check --status "$folder/built" 2>/dev/null; then
+    git cat-file -e "$1^{commit}" 2>/dev/null || git fetch --quiet --unshallow
+    rm -rf "$folder"
+    mkdir -p "$folder/source"
+    git archive "$1" | tar -x -C "$folder/source"
+    cmake -S "$folder/source" -B "$folder" -G Ninja --log-level=WARNING -DDPPSI_CUDA=OFF \
+      -DCMAKE_CXX_FLAGS_RELEASE="$2" -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=40 >/dev/null
+    cmake --build "$folder" --target "${@:3}" >&2
+    find "$folder" \( -name '*.o' -o -name '*.a' \) -delete
+    sha256sum "$folder"/bin/* "$folder"/lib/* >"$folder/built"
+  fi
+  exec {lock}>&-
+}
+
 # Sets $work to a folder that is removed when the script ends, along with the script's own background jobs.
 make_work_folder() {
   work=$(mktemp -d)

@@ -59,9 +59,6 @@ def machine() -> Table:
 
 
 def links() -> Table:
-    output("dppsi-bench", "generate", "--size=2^20")
-    Path("key").unlink(missing_ok=True)
-    output("dppsi", "keygen", "key")
     # Only the loopback of a namespace of its own is slowed.
     text = output("unshare", "--map-root-user", "--net", sys.executable, SCRIPTS / "time_links.py")
     Path("result.json").write_text(text)

@@ -1,4 +1,7 @@
-"""Times each protocol over several links. scripts/measure runs this in a network namespace of its own."""
+"""Times each protocol over several links, in the current folder and a network namespace of its own.
+
+Given the path of an earlier dppsi, it times that one's `ot` in place of today's `dh`.
+"""
 
 import json
 import socket
@@ -10,8 +13,10 @@ from pathlib import Path
 
 PROXY = Path(__file__).resolve().parents[1] / "tests/cli/proxy.py"
 NEAR, FAR = 7701, 7700
-PROTOCOLS = ["dh", "ot", "vole"]
 REPEATS = 3
+
+# A program, and its protocol.
+Contender = tuple[str, str]
 
 # Megabits a second, and seconds of delay each way.
 LINKS = {
@@ -23,7 +28,7 @@ LINKS = {
 }
 
 
-def run(protocol: str, port: int) -> tuple[float, int]:
+def run(program: str, protocol: str, port: int) -> tuple[float, int]:
     """The seconds from starting both parties until both have ended, and their bytes."""
     common = f"--protocol {protocol} --id email --key key --quiet"
     commands = [
@@ -33,7 +38,7 @@ def run(protocol: str, port: int) -> tuple[float, int]:
     for name in "sent.json", "out.csv":
         Path(name).unlink(missing_ok=True)
     start = time.monotonic()
-    parties = [subprocess.Popen(["dppsi", *each.split()], stdout=subprocess.DEVNULL) for each in commands]
+    parties = [subprocess.Popen([program, *each.split()], stdout=subprocess.DEVNULL) for each in commands]
     statuses = [party.wait() for party in parties]
     seconds = time.monotonic() - start
     if any(statuses):
@@ -45,15 +50,15 @@ def run(protocol: str, port: int) -> tuple[float, int]:
     return seconds, report["bytes_sent"] + report["bytes_received"]
 
 
-def time_link(mbit: int, delay: float) -> list[tuple[float, int]]:
-    """For each protocol, its median time and its bytes. The protocols take turns."""
+def time_link(contenders: list[Contender], mbit: int, delay: float) -> list[tuple[float, int]]:
+    """For each contender, its median time and its bytes. They take turns."""
     # The proxy that delays sends each byte over loopback twice, so it also does the slowing.
     shaping = f"tbf rate {mbit}mbit burst 256k latency 100ms" if mbit and not delay else "pfifo limit 10000"
     subprocess.run(f"tc qdisc replace dev lo root {shaping}".split(), check=True)
     rate = mbit * 125000 or float("inf")
     with subprocess.Popen([sys.executable, PROXY, *map(str, (NEAR, FAR, delay, rate))]) as proxy:
         try:
-            rounds = [[run(each, NEAR if delay else FAR) for each in PROTOCOLS] for _ in range(REPEATS)]
+            rounds = [[run(*each, NEAR if delay else FAR) for each in contenders] for _ in range(REPEATS)]
         finally:
             proxy.kill()
     return [
@@ -65,16 +70,21 @@ def main() -> None:
     if [name for _, name in socket.if_nameindex() if name.startswith(("e", "w"))]:
         sys.exit("This changes loopback, so run it through scripts/measure")
     subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
-    times = {name: time_link(*link) for name, link in LINKS.items()}
+    subprocess.run(["dppsi-bench", "generate", "--size=2^20"], check=True, stdout=subprocess.DEVNULL)
+    Path("key").unlink(missing_ok=True)
+    subprocess.run(["dppsi", "keygen", "key"], check=True, stdout=subprocess.DEVNULL)
+    first = {"earlier ot": (sys.argv[1], "ot")} if sys.argv[1:] else {"dh": ("dppsi", "dh")}
+    contenders = first | {protocol: ("dppsi", protocol) for protocol in ("ot", "vole")}
+    times = {name: time_link(list(contenders.values()), *link) for name, link in LINKS.items()}
     results = [
         {
             "protocol": protocol,
             "seconds": {name: times[name][i][0] for name in LINKS},
             "bytes": times["Loopback"][i][1],
         }
-        for i, protocol in enumerate(PROTOCOLS)
+        for i, protocol in enumerate(contenders)
     ]
-    print(json.dumps({"command": "links", "results": results}))
+    print(json.dumps({"command": "links", "results": results}, indent=2))
 
 
 if __name__ == "__main__":
