@@ -163,7 +163,9 @@ def test_a_locked_ledger_does_not_keep_a_signal_waiting(command):
 def test_a_hang_up_stops_a_run_with_a_message_but_not_under_nohup():
     expected = write_sets(5)
     port = free_port()
-    stopped, kept = receiver(free_port()), receiver(port, "--exact", prefix=["nohup"])
+    # The tests may be under nohup themselves.
+    stopped = receiver(free_port(), prefix=["env", "--default-signal=HUP"])
+    kept = receiver(port, "--exact", prefix=["nohup"])
     for party in stopped, kept:
         wait_for(lambda party=party: "waiting for the peer" in party.err)
         party.popen.send_signal(signal.SIGHUP)
