@@ -50,6 +50,7 @@ const std::set<std::string>* codes_of_sign(std::string_view sign) {
       UChar code[4] = {};
       ucurr_forLocale(uloc_getAvailable(i), code, 4, &status);
       for (const auto& [locale, style] : {std::pair(uloc_getAvailable(i), UCURR_SYMBOL_NAME),
+                                          {uloc_getAvailable(i), UCURR_VARIANT_SYMBOL_NAME},
                                           {"en", UCURR_SYMBOL_NAME},
                                           {"en", UCURR_NARROW_SYMBOL_NAME}}) {
         std::int32_t size = 0;

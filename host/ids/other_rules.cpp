@@ -21,6 +21,23 @@ constexpr OtherType kOtherTypes[] = {
     {OtherRules::kPhone, IdType::phone, [](std::string_view id) { return id[0] == '+'; }},
     {OtherRules::kSha256, IdType::sha256, [](std::string_view id) { return id.size() >= 43; }}};
 
+// Whether the cell has more than one address, or anything after it that no host's name has.
+bool has_more_than_address(std::string_view id) {
+  const auto is_of_label = [](char c) {
+    return is_digit(c) || (c >= 'a' && c <= 'z') || static_cast<unsigned char>(c) >= 0x80;
+  };
+  const std::size_t at = id.find('@');
+  return id.substr(0, at).find_first_of(",;:<>|\" ") != std::string::npos || !is_of_label(id.back()) ||
+         !std::ranges::all_of(id.substr(at + 1),
+                              [&](char c) { return is_of_label(c) || c == '.' || c == '-' || c == '_'; });
+}
+
+// Whether some --region could read it as a phone number.
+bool may_be_dialled(std::string_view id) {
+  const auto digits = std::ranges::count_if(id, is_digit);
+  return digits >= 7 && digits <= 15 && id.find_first_not_of("0123456789 -.()/") == std::string::npos;
+}
+
 }  // namespace
 
 void OtherRules::add(std::size_t column, std::string_view value, Normaliser& normaliser) {
@@ -36,9 +53,7 @@ void OtherRules::add(std::size_t column, std::string_view value, Normaliser& nor
   };
   const auto compare = [&](Other rule, const std::string& other) { note(rule, !other.empty(), other != id); };
   if (id.find('@') != std::string::npos) {
-    note(kBareAddress, true,
-         id.find_first_of(",;<>|\"") != std::string::npos || id.ends_with('.') || id.ends_with(':') ||
-             std::ranges::count(id, '@') > 1);
+    note(kBareAddress, true, has_more_than_address(ascii_lower(id)));
     // Only digests can have come from a platform.
     if (normaliser.origin() != 0 && normaliser.custom() == Custom::none)
       compare(kGoogle, normaliser.unhashed(value, IdType::email, Custom::google_email));
@@ -47,6 +62,7 @@ void OtherRules::add(std::size_t column, std::string_view value, Normaliser& nor
   for (const OtherType& other : kOtherTypes) {
     if (other.may_hold(id)) compare(other.rule, normaliser.unhashed(value, other.type, Custom::none));
   }
+  note(kRegion, may_be_dialled(id), true);
   note(kLower, true, std::ranges::any_of(id, [](char c) { return c >= 'A' && c <= 'Z'; }));
   note(kUpper, true, std::ranges::any_of(id, [](char c) { return c >= 'a' && c <= 'z'; }));
 }
@@ -62,7 +78,8 @@ OtherRules& OtherRules::operator+=(const OtherRules& other) {
   return *this;
 }
 
-OtherRules::Findings OtherRules::findings(IdType type) const {
+OtherRules::Findings OtherRules::findings(const IdRules& rules) const {
+  const IdType type = id_type_named(rules.type);
   Findings found;
   for (const Column& column : columns_) {
     const std::string ids = columns_[1].ids > 0
@@ -85,6 +102,28 @@ OtherRules::Findings OtherRules::findings(IdType type) const {
               "{:.0f}% of {} change under --id-type {}, so they miss a peer that writes them another "
               "way. If that is what they are, pass it on both sides",
               100 * share(column.changed[rule]), ids, id_type_name(static_cast<std::uint8_t>(other))));
+    }
+    // Two forms of one kind of id, of which a rule would turn one into the other.
+    const auto mixes = [&](Other changed, Other kept, std::string_view flags, std::string_view others) {
+      if (!is_notable(column.valid[changed]) || !is_notable(column.valid[kept])) return false;
+      found.warnings.push_back(fmt::format(
+          "{:.0f}% of {} change under {}, and others {} already. A peer that has one form alone misses the "
+          "rest, so pass that on both sides",
+          100 * share(column.valid[changed]), ids, flags, others));
+      return true;
+    };
+    mixes(kRegion, kPhone, "--id-type phone with the --region of their country", "start with a +");
+    // With --hash-ids, the digests have a warning of their own.
+    const bool has_digests =
+        rules.hash ? is_notable(column.valid[kSha256])
+                   : mixes(kBareAddress, kSha256, "--id-type email --hash-ids", "are digests") ||
+                         mixes(kPhone, kSha256, "--id-type phone --hash-ids", "are digests");
+    if (const std::uint64_t others = column.ids - column.valid[kBareAddress];
+        !has_digests && is_notable(others) && share(others) <= 0.25) {
+      found.warnings.push_back(
+          fmt::format("{:.0f}% of {} are invalid under --id-type email, and the rest are addresses. If all "
+                      "should be addresses, those are damaged and cannot match; export them again",
+                      100 * share(others), ids));
     }
     if (fits(kGoogle) && is_notable(column.changed[kGoogle])) {
       found.warnings.push_back(fmt::format(

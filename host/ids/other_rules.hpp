@@ -22,6 +22,7 @@ class OtherRules {
     kLower,
     kUpper,
     kBareAddress,
+    kRegion,
     kOthers
   };
 
@@ -34,7 +35,7 @@ class OtherRules {
     std::vector<std::string> warnings;
     std::vector<std::string> guesses;
   };
-  Findings findings(IdType type) const;
+  Findings findings(const IdRules& rules) const;
 
  private:
   struct Column {

@@ -153,7 +153,7 @@ bool Reading::is_crowded(std::uint64_t most_rows, std::uint64_t distinct_ids) co
 
 std::vector<std::string> Reading::guesses(const IdRules& rules) const {
   const IdType type = id_type_named(rules.type);
-  std::vector<std::string> found = rows.other_rules.findings(type).guesses;
+  std::vector<std::string> found = rows.other_rules.findings(rules).guesses;
   if (rows.rehashed > 0 && rows.rehashed == rows.kept()) found.push_back(std::string("the ids ") + kRehashed);
   if (type == IdType::automatic && is_common(rows.digests, rows)) {
     found.emplace_back(
@@ -190,7 +190,7 @@ std::vector<std::string> Reading::warnings(const IdRules& rules) const {
   }
   // Among plain ids, digests are a partial loss.
   if (rows.rehashed < rows.kept()) of_rows(rows.rehashed, kRehashed);
-  std::ranges::move(rows.other_rules.findings(id_type_named(rules.type)).warnings, std::back_inserter(found));
+  std::ranges::move(rows.other_rules.findings(rules).warnings, std::back_inserter(found));
 
   std::uint64_t empty_cells = 0;
   for (const ColumnFacts& column : columns) empty_cells += column.empty_cells;

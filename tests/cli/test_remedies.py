@@ -62,6 +62,8 @@ CASES = [
     ),
     (column(PHONES), column(each[1:] for each in PHONES), "--id id --id-type phone", "--region intl", 100),
     (column(map(sha, MAILS)), column(MAILS), "--id id --id-type email", "--hash-ids", 100),
+    (column(MAILS), column(some(MAILS, sha)), "--id id", "--id-type email --hash-ids", 100),
+    (column(map(sha, PHONES)), column(some(PHONES, sha)), "--id id", "--id-type phone --hash-ids", 100),
     (
         column(sha(each.replace(".", "", each in GMAIL)) for each in GMAIL + MAILS),
         column(GMAIL + MAILS),
@@ -88,6 +90,13 @@ def test_a_flag_that_a_message_names_mends_the_run(sender, receiver, flags, advi
         not in match(sender, receiver, f"{flags} {advice}" + " gbk" * (advice == "--encoding")).ends().err
     )
     assert report()["receiver"]["result_rows"] == rows
+
+
+def test_and_so_for_national_numbers_among_international_ones():
+    files = column(PHONES), column(some(PHONES, lambda each: f"0{each[3:]}"))
+    match(*files, "--id id").ends(0, "25% of these ids change under --id-type phone with the --region")
+    assert "warning" not in match(*files, "--id id --id-type phone --region GB").ends().err
+    assert report()["receiver"]["result_rows"] == 100
 
 
 @pytest.mark.parametrize(
@@ -119,6 +128,14 @@ def test_and_so_for_amounts(cells, status, advice, total):
             "--id-type email",
             "a cell of its own",
             lambda each: each.strip(";"),
+        ),
+        (some(MAILS, lambda each: each + ")"), "", "a cell of its own", lambda each: each.strip(")")),
+        (some(MAILS, lambda each: each + " (work)"), "", "a cell of its own", lambda each: each.split()[0]),
+        (
+            some(MAILS, lambda each: each.replace("@", "%40")),
+            "",
+            "25% of these ids are invalid under --id-type email",
+            lambda each: each.replace("%40", "@"),
         ),
     ],
 )
@@ -155,6 +172,8 @@ def test_the_advice_on_a_long_zstd_window_works():
         ["".join(DRAW.choices("0123456789ABCDEF", k=8)) for _ in range(300)],
         [f"020 7946 {i:04}" for i in range(1, 300)],
         GMAIL + MAILS,
+        [f"o'neil+{i}@bücher-{i}.example" for i in range(100)],
+        [f"user{i}" for i in range(100)] + MAILS,
         PHONES,
     ],
 )
@@ -172,6 +191,7 @@ def test_clean_ids_get_no_warning_in_a_run(ids):
         ("RM12", 12),
         ("R 12", 12),
         ("12 Ft", 12),
+        ("12,50 TL", 12.5),
         ("MX$12", 12),
         ("12円", 12),
         ("$.50", 0.5),
