@@ -115,6 +115,7 @@ void MemorySource::use_reader(const InputTable& table) {
               .columns = columns,
               .id_columns = wanted_.ids};
   reader_ = table.reader;
+  if (table.paths.size() == 1) place_prefix_ = name + ", ";
   PartList list = with_folders_opened(table);
   for (const std::string& warning : list.warnings) monitor_.warn(warning);
   reading_.skipped_files = std::move(list.skipped);

@@ -38,6 +38,7 @@ class MemorySource final : public Source {
   std::uint64_t size_hint() const override { return reader_ ? reader_->bytes() : 0; }
   Reading read(const RowSink& sink) override;
   TableSummary summary() const override { return summary_; }
+  std::string place_of(std::uint64_t row) const override { return place_prefix_ + Source::place_of(row); }
 
  private:
   void require_whole() const;
@@ -50,6 +51,7 @@ class MemorySource final : public Source {
   bool incomplete_ = false;
 
   std::shared_ptr<TableReader> reader_;
+  std::string place_prefix_;
   TableReader::Wanted wanted_;
   std::size_t id_parts_ = 1;
   char decimal_mark_ = '.';

@@ -47,11 +47,13 @@ def estimate():
         json.dumps(RECORDS).encode(),
         json.dumps(RECORDS, indent=2).encode("utf-16"),
         "".join(json.dumps(each, indent=1) for each in RECORDS).encode(),
+        LINES.replace("\n", "").encode(),
+        LINES.replace("\n", "\r").encode(),
         gzip.compress(LINES.encode()) + bytes(99),
         pa.compress(LINES.encode(), "zstd", asbytes=True),
         zipped({"x/0.txt": LINES, "__MACOSX/._0.txt": "\0", "empty": ""}),
     ],
-    ids=["lines", "marked", "array", "utf16", "spread", "gzip", "zstd", "zip"],
+    ids=["lines", "marked", "array", "utf16", "spread", "joined", "returns", "gzip", "zstd", "zip"],
 )
 def test_json_is_read_as_the_text_that_it_has(content):
     Path("t").write_bytes(content)
@@ -192,5 +194,5 @@ def test_a_typed_amount_is_never_in_doubt_and_text_may_be():
 
 def test_an_infinite_amount_in_json_is_refused_as_in_csv():
     Path("t.jsonl").write_text('{"id": "a", "spend": NaN}\n{"id": "b", "spend": Infinity}\n')
-    with pytest.raises(dppsi.FileError, match="not a number"):
+    with pytest.raises(dppsi.FileError, match="t.jsonl, row 1: .* not a number"):
         dppsi.check("t.jsonl", id="id", sums="spend")

@@ -44,8 +44,15 @@ def _blocks_of_lines(file: IO[bytes], path: str) -> Iterator[bytes]:
         yield block + rest
 
 
+def _is_one_record(line: bytes) -> bool:
+    try:
+        return isinstance(_LENIENT.decode(line.decode(errors="surrogateescape")), dict)
+    except (ValueError, RecursionError):
+        return False
+
+
 def _spread_records(file: IO[str], path: str) -> Iterator[str]:
-    """The text of each record of an array, or of a file whose records take several lines."""
+    """The text of each record of an array, or of a file that does not have one record on each line."""
     text, at, count, expected = "", 0, 0, "[{"
     while True:
         at = _GAP.match(text, at).end()  # type: ignore[union-attr]
@@ -213,7 +220,7 @@ class Records(StoredTable):
                 head = self._files.unpacked(path, stack).readline(_MOST_RECORD_BYTES)
                 file = self._files.unpacked(path, stack)
                 unit, first = "line", 1
-                if (line := head.strip()).startswith(b"{") and line.endswith(b"}"):
+                if _is_one_record(head):
                     texts = _blocks_of_lines(file, path)
                 else:
                     unit, records = (
