@@ -289,7 +289,8 @@ std::string describe(const ReceiverReport& report) {
   if (report.probes > 0) text += line("sender checked", fmt::format("by {} hidden points", report.probes));
   for (const auto& [name, sum] : estimates.sums) {
     text += line("sum of " + name, with_interval(sum, Unit::amount) + ", unbiased") +
-            line("", grouped(std::stod(sum.plain), 2) + " over the result's rows, which is biased");
+            line("", shown(std::stod(sum.plain), unit_for(sum, Unit::amount)) +
+                         " over the result's rows, which is biased");
     if (!sum.published) continue;
     text += line("", fmt::format("{} safe to publish at epsilon = {:.4g}; its noise is within {} (95%)",
                                  grouped(sum.published->value, 2), sum.published->epsilon,

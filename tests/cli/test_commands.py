@@ -175,6 +175,12 @@ def test_a_summary_breaks_between_words_on_a_narrow_terminal():
     )
 
 
+def test_both_sums_in_a_summary_have_the_same_decimals():
+    write_sets(2000)
+    shown = run("local --sender s.csv --receiver r.csv --id id --output o --sum spend --epsilon 0.1").out
+    assert re.search(r"spend +-?[\d,]+ \(95%.*, unbiased\n +[\d,]+ over the result's rows", shown)
+
+
 def test_interrupt_stops_a_party_whose_input_is_silent():
     party = Process(
         f"receive --input - --output out.csv --listen 127.0.0.1:{free_port()}", stdin=subprocess.PIPE
