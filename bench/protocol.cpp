@@ -188,6 +188,8 @@ std::vector<Row> run_host(const Settings& settings) {
     for (const unsigned threads : settings.threads) {
       RunSpec spec = make_spec(settings, 3, std::max(threads, 1U), "none");
       spec.times_threads = true;
+      // It belongs to no stage: nothing waits for it until the report.
+      spec.options.digest_input = false;
       spec.options.protocol = settings.protocols[0];
       if (spec.options.protocol != "dh") spec.options.engine.name = "auto";
       if (spec.connections == 0) spec.connections = std::clamp(threads / 2, 1U, 8U);

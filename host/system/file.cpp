@@ -317,13 +317,14 @@ std::optional<std::uint64_t> AtomicFile::set_aside(std::size_t size) {
   return std::exchange(size_, size_ + size);
 }
 
-// The disk starts on each stretch once it is likely to be complete, so that little is left for commit().
+// The disk starts on each part of the file once it is likely to be complete, so that little is left for
+// commit().
 void AtomicFile::write_at(std::uint64_t offset, std::string_view text) const {
-  constexpr std::uint64_t kStretch = 8 * kMiB;
+  constexpr std::uint64_t kPartBytes = 2 * kMiB;
   file_.write_at(offset, range_bytes(text));
-  const std::uint64_t stretch = (offset + text.size()) / kStretch;
-  if (stretch >= 2 && stretch > offset / kStretch)
-    sync_file_range(file_.descriptor(), static_cast<off_t>((stretch - 2) * kStretch), kStretch,
+  const std::uint64_t part = (offset + text.size()) / kPartBytes;
+  if (part >= 2 && part > offset / kPartBytes)
+    sync_file_range(file_.descriptor(), static_cast<off_t>((part - 2) * kPartBytes), kPartBytes,
                     SYNC_FILE_RANGE_WRITE);
 }
 

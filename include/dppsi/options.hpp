@@ -75,6 +75,8 @@ struct RunOptions {
   std::string protocol = "dh";
   // In place of `pad_to`: declare a secret random number of ids more, which costs an epsilon of 0.1.
   bool pad_auto = false;
+  // The report's `input_digest` takes a further pass over the files, on a thread of its own.
+  bool digest_input = true;
 };
 
 struct Budget {

@@ -15,6 +15,7 @@ TableSummary check_table(const InputTable& table, const RunOptions& options,
   RunOptions local = options;
   local.engine.name = "portable";
   local.pad_to.reset();
+  local.digest_input = false;
   Resources resources(local, {});
   Party party(resources, Key::random(), {.format = {sums.size(), !by.empty()}});
   Input input(party, {.sums = sums, .by = by});
@@ -28,7 +29,6 @@ TableSummary check_table(const InputTable& table, const RunOptions& options,
       });
     };
   }
-  input.leave_undigested();
   input.use_table(table);
   Source& source = input.source();
   party.read(source);

@@ -98,7 +98,8 @@ void Input::open_table(InputTable table, bool read_twice) {
     table.reader = stream_ =
         std::make_shared<StreamReader>(OwnedStream(std::exchange(table.stream, nullptr)));
   for (const std::string& path : table.paths) refuse_overwrite(keeper_ ? keeper_->path() : "", path);
-  if (is_digested_ && resources_.team.leads() && !table.paths.empty()) digest_.emplace(table.paths);
+  if (resources_.options.digest_input && resources_.team.leads() && !table.paths.empty())
+    digest_.emplace(table.paths);
   if (matches_ != nullptr) return open_for_matches(std::move(table));
   given_ = table;
   if (table.reader) return batches_.use_reader(table);

@@ -27,8 +27,6 @@ class Input {
   void combine(Matches& matches);
   const RowSink& sink() const { return sink_; }
 
-  void leave_undigested() { is_digested_ = false; }
-
   void add(const TableReader::Cells& cells);
   void use_table(InputTable table);
   void use_table(InputTable table, const OutputTable& output);
@@ -68,7 +66,6 @@ class Input {
   std::optional<InputDigest> digest_;
   std::optional<AnswerKeeper> keeper_;
   Matches* matches_ = nullptr;
-  bool is_digested_ = true;
   bool verbatim_ = false;
   bool lost_table_ = false;
 };

@@ -250,6 +250,8 @@ Settings Given::resolve() const {
     throw UsageError(
         fmt::format("{} needs --output, or one of --estimates, --report and --html", name_of(command_)));
   settings.output.figures_only = !has_rows;
+  // Python and C always return a report.
+  settings.run.digest_input = door_ != kCommandLine || !settings.report.empty();
   join_pieces(settings);
   list_files(settings);
   return settings;
