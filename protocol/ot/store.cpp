@@ -41,14 +41,18 @@ template <class Value>
 bool Store<Value>::solve(const Hashes& hashes, std::span<const Entry> entries, Value* columns) {
   constexpr std::size_t kAtOnce = 512;
   bool solved = true;
-  eliminator_.clear();
+  if (eliminator_) {
+    eliminator_->clear();
+  } else {
+    eliminator_.emplace(shape_.columns - kBandBits);
+  }
   Unfilled<Row> rows(std::min(kAtOnce, entries.size()));
   for (std::size_t first = 0; first < entries.size(); first += kAtOnce) {
     const auto part = entries.subspan(first, std::min(kAtOnce, entries.size() - first));
     expand(hashes.store_key(), part, rows.data());
-    solved &= add_rows(eliminator_, shape_, part, rows.data(), mask_);
+    solved &= add_rows(*eliminator_, shape_, part, rows.data(), mask_);
   }
-  solve_back(eliminator_, columns);
+  solve_back(*eliminator_, columns);
   return solved;
 }
 

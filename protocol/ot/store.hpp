@@ -11,8 +11,7 @@ template <class Value>
 class Store {
  public:
   // Of the last 16 bytes of an entry's row, its value has the bits of the mask.
-  Store(const StoreShape& shape, Value mask)
-      : shape_(shape), mask_(mask), eliminator_(shape.columns - kBandBits) {}
+  Store(const StoreShape& shape, Value mask) : shape_(shape), mask_(mask) {}
 
   // The entries ascend, and the free columns stay as they are. False if an entry depends on the others, and
   // so was skipped; the time does not show that.
@@ -21,7 +20,8 @@ class Store {
  private:
   StoreShape shape_;
   Value mask_;
-  Eliminator<Value> eliminator_;
+  std::optional<Eliminator<Value>>
+      eliminator_;  // made by the worker that first solves, which clears its pages
 };
 
 }  // namespace dppsi::ot
