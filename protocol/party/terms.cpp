@@ -111,8 +111,14 @@ void check_modes(Role role, const Modes& own, const std::optional<Modes>& peer) 
         fmt::format("the {} asked for a --protocol that needs the {} to upgrade", other, name_of(role)));
   if (theirs != Protocol::unnamed && theirs != run_of(own.protocol)) {
     const bool is_own = run_of(own.protocol) > theirs;
-    throw PrivacyError(fmt::format("only the {} asked for --protocol {}; both parties must pass it",
-                                   is_own ? name_of(role) : other, name_of(is_own ? own.protocol : theirs)));
+    // Release 1.2 names its protocol too, so nothing shows whether the peer has vole.
+    const std::string advice =
+        own.protocol == Protocol::vole
+            ? fmt::format(". That needs the {} to upgrade, if its dppsi is older than 1.3", other)
+            : "";
+    throw PrivacyError(fmt::format("only the {} asked for --protocol {}; both parties must pass it{}",
+                                   is_own ? name_of(role) : other, name_of(is_own ? own.protocol : theirs),
+                                   advice));
   }
   if (!peer && own.count_only != 0) throw_upgrade(role, "--count-only", "1.1");
   if (peer && peer->count_only != own.count_only) {
