@@ -166,6 +166,14 @@ def test_a_proxys_failures_are_named_and_its_password_is_not(proxy):
         assert "hush" not in receiver(free_port(), f"--timeout 1.5 --proxy {url}").ends(status, saying).err
 
 
+@pytest.mark.parametrize(
+    "command", ["local --proxy URL", "send --proxi=URL", "send --proxy= URL", "send --proxy URL URL"]
+)
+def test_a_misplaced_proxy_does_not_show_its_password(command):
+    said = run(command.replace("URL", "http://me:s3cret@127.0.0.1:1"), 2).err
+    assert "s3cret" not in said
+
+
 @pytest.mark.parametrize(("flags", "exempt"), [("", ""), ("--proxy env", "a.example, 127.0.0.0/8")])
 def test_the_environment_changes_no_route_unless_it_is_asked_to(flags, exempt):
     settings = environment(HTTPS_PROXY=f"http://127.0.0.1:{free_port()}", NO_PROXY=exempt)
