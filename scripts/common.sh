@@ -6,6 +6,12 @@ export CCACHE_BASEDIR=$PWD
 venv=${DPPSI_VENV:-$PWD/build/venv}
 conda=${venv%/*}/conda
 
+# Scripts may run side by side, and take turns at apt and pip.
+in_turn() {
+  mkdir -p build
+  flock --close build/.lock "$@"
+}
+
 need_packages() {
   if ! command -v dpkg-query >/dev/null; then
     echo "This is not Debian or Ubuntu; make sure that you have the equivalents of: $*" >&2
@@ -18,15 +24,15 @@ need_packages() {
   ((${#missing[@]})) || return 0
   ((EUID == 0)) || as_root=(sudo)
   echo "Installing ${missing[*]}" >&2
-  "${as_root[@]}" apt-get update -qq >&2
-  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+  in_turn "${as_root[@]}" apt-get update -qq >&2
+  in_turn "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
 # Installs Python packages into build/venv, and puts its programs on the PATH.
 need_python() {
   need_packages python3 python3-venv python3-dev
-  [[ -x $venv/bin/pip ]] || python3 -m venv "$venv"
-  "$venv/bin/pip" install --quiet --disable-pip-version-check "$@" >&2
+  [[ -x $venv/bin/pip ]] || in_turn python3 -m venv "$venv"
+  in_turn "$venv/bin/pip" install --quiet --disable-pip-version-check "$@" >&2
   PATH=$venv/bin:$PATH
 }
 
@@ -37,7 +43,7 @@ need_promtool() {
   if command -v promtool >/dev/null || ! command -v apt-get >/dev/null; then return; fi
   local package=prometheus as_root=()
   ((EUID == 0)) || as_root=(sudo)
-  "${as_root[@]}" apt-get update -qq >&2
+  in_turn "${as_root[@]}" apt-get update -qq >&2
   if apt-cache show promtool 2>/dev/null | grep -q ^Filename; then package=promtool; fi
   mkdir -p "$folder"
   (cd "$folder" && apt-get download -qq -o APT::Sandbox::User=root "$package" && dpkg-deb -x ./*.deb . && rm ./*.deb)
