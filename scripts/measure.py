@@ -11,8 +11,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pyarrow import csv, parquet
-
 SCRIPTS = Path(__file__).resolve().parent
 DOCS = SCRIPTS.parent / "docs"
 Table = list[str]
@@ -149,23 +147,13 @@ def reading() -> Table:
 def spark() -> Table:
     output("dppsi-bench", "generate", "--size=2^24", "--receiver-size=0")
     alone = seconds_of("dppsi", "index", "build", "--input=sender.csv", "--index=i", "--secret=k", "--quiet")
-    parquet.write_table(csv.read_csv("sender.csv"), "sender.parquet")
-    timings = {
-        name: json.loads(
-            output(sys.executable, SCRIPTS / "time_spark.py", f"sender.{name.lower()}").splitlines()[-1]
-        )
-        for name in ("CSV", "Parquet")
-    }
-    core_hours = timings["CSV"]["seconds"] * timings["CSV"]["cores"] / 2**24 / 3600
+    run = json.loads(output(sys.executable, SCRIPTS / "time_spark.py", "sender.csv").splitlines()[-1])
+    core_hours = run["seconds"] * run["cores"] / 2**24 / 3600
     return [
         "Build of an index | Time",
-        f"2^24 ids, by the command, from CSV | {alone:.0f} s",
-        *(
-            f"2^24 ids, by Spark, from {name} | {run['seconds']:.0f} s, or "
-            f"{run['seconds'] / alone:.2f} times as long, "
-            f"with {run['driver_mib']:.0f} MiB at the peak of the driver's Python"
-            for name, run in timings.items()
-        ),
+        f"2^24 ids, by the command | {alone:.0f} s",
+        f"2^24 ids, by Spark | {run['seconds']:.0f} s, or {run['seconds'] / alone:.2f} times as long, "
+        f"with {run['driver_mib']:.0f} MiB at the peak of the driver's Python",
         *(
             f"10^{power} ids on {cores:,} such cores: an **estimate** | "
             f"{60 * core_hours * 10**power / cores:.0f} min"
