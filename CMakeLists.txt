@@ -9,7 +9,7 @@ set(DPPSI_SANITIZE "" CACHE STRING "Sanitizers for the host code, as for -fsanit
 option(DPPSI_TESTS "Build the tests" OFF)
 option(DPPSI_TOOLS "Build dppsi-bench, and dppsi-mpi when MPI is found" ${PROJECT_IS_TOP_LEVEL})
 option(DPPSI_PYTHON "Build the Python module" OFF)
-option(DPPSI_OWN_OPENSSL "For a wheel that will carry OpenSSL: read no openssl.cnf" OFF)
+option(DPPSI_OWN_OPENSSL "For a package that will carry OpenSSL: read no openssl.cnf" OFF)
 option(DPPSI_UNITY "Compile neighbouring files together, which is much faster for a whole build" ON)
 option(DPPSI_WERROR "Treat compiler warnings as errors" OFF)
 
@@ -93,6 +93,9 @@ target_include_directories(dppsi PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/
                                         $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_features(dppsi PUBLIC cxx_std_20)
 set_target_properties(dppsi PROPERTIES LINKER_LANGUAGE CXX LINK_DEPENDS ${PROJECT_SOURCE_DIR}/cmake/exports.map)
+if(DPPSI_OWN_OPENSSL)
+  target_sources(dppsi PRIVATE packaging/own_openssl.cpp)
+endif()
 if(NOT SKBUILD)
   # The SONAME rises whenever a public struct's layout changes, whatever the package's version. A wheel cannot
   # hold the symbolic links of a versioned library.

@@ -41,12 +41,16 @@ inline void require(bool holds, const std::string& what) {
 // libsodium's X25519 multiplications a second, on this many threads together: the yardstick.
 double libsodium_rate(unsigned threads, std::size_t points_per_thread);
 
+// The paper's time for the intersection of two sets of that size, if it has one.
+std::optional<double> paper_seconds(unsigned log2_size);
+
 std::vector<Row> run_kernel(const Settings& settings);
 std::vector<Row> run_protocol(const Settings& settings);
 std::vector<Row> run_table(const Settings& settings);
 std::vector<Row> run_paper(const Settings& settings);
 std::vector<Row> run_host(const Settings& settings);
 std::vector<Row> run_gpu(const Settings& settings);
+std::vector<Row> run_sort(const Settings& settings);
 std::vector<Row> run_gpu_model(const Settings& settings);
 std::vector<Row> run_index(const Settings& settings);
 std::vector<Row> run_index_delta(const Settings& settings);

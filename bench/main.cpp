@@ -47,6 +47,12 @@ class Program {
     add_sizes(gpu);
     gpu->remove_option(gpu->get_option("--engine"));
     gpu->add_flag("--model", settings_.on_model, "Use the model of gpu-model in place of real GPUs");
+    CLI::App* sort =
+        add_timed("sort", "One partition's sort on the host, and on each GPU, idle and busy", run_sort);
+    sort->remove_option(sort->get_option("--engine"));
+    sort->add_option("--log2", settings_.log2_sizes, "Numbers of keys, as powers of two (default: 16)")
+        ->delimiter(',')
+        ->check(CLI::Range(1, 28));
     CLI::App* model = add_runs("gpu-model", "How busy whole runs keep a model of a GPU", run_gpu_model);
     add_sizes(model);
     model->remove_option(model->get_option("--engine"));

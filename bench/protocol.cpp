@@ -145,6 +145,11 @@ void add_published(Row& row, const std::string& name, const double (&figures)[2]
 
 }  // namespace
 
+std::optional<double> paper_seconds(unsigned log2_size) {
+  if (log2_size < kFirstLog2 || log2_size >= kFirstLog2 + std::size(kPaper)) return std::nullopt;
+  return kPaper[log2_size - kFirstLog2].dppsi[0];
+}
+
 std::vector<Row> run_protocol(const Settings& settings) {
   std::vector<Row> rows;
   for (const unsigned log2_size : settings.log2_sizes) {

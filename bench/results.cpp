@@ -23,16 +23,12 @@ std::string cpu_name() {
   return "unknown CPU";
 }
 
-std::string number(double value) {
-  return std::abs(value) >= 1000 ? fmt::format("{:.0f}", value) : fmt::format("{:.4g}", value);
-}
-
 std::string as_text(const Value& value) {
   if (const auto* text = std::get_if<std::string>(&value)) return *text;
-  if (const auto* single = std::get_if<double>(&value)) return number(*single);
+  if (const auto* single = std::get_if<double>(&value)) return number_text(*single);
   const auto& spread = std::get<Spread>(value);
-  if (spread.least == spread.most || spread.median == 0) return number(spread.median);
-  return fmt::format("{} +-{:.0f}%", number(spread.median),
+  if (spread.least == spread.most || spread.median == 0) return number_text(spread.median);
+  return fmt::format("{} +-{:.0f}%", number_text(spread.median),
                      50 * (spread.most - spread.least) / std::abs(spread.median));
 }
 

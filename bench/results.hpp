@@ -1,12 +1,19 @@
 // Rows of measurements, printed as a table or as JSON, with the machine that they came from.
 #pragma once
 
+#include <fmt/core.h>
+
+#include <cmath>
 #include <map>
 #include <string>
 #include <variant>
 #include <vector>
 
 namespace dppsi::bench {
+
+inline std::string number_text(double value) {
+  return std::abs(value) >= 1000 ? fmt::format("{:.0f}", value) : fmt::format("{:.4g}", value);
+}
 
 struct Spread {
   double median;

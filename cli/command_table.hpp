@@ -46,7 +46,8 @@ Exit status: 0 done, 2 usage, 3 input or output file, 4 peer or network,
     {"ledger", "List the runs charged to a privacy ledger, or record a budget in it", R"(
   dppsi ledger spent.db
   dppsi ledger spent.db --open crm --budget 9)"},
-    {"engines", "Show what this machine can run, and why not the rest", "\n  dppsi engines"},
+    {"engines", "Show what this machine can run, and why not the rest",
+     "\n  dppsi engines\n  dppsi engines --test --engine cuda"},
     {"combine", "Join the answers of several matches of one input; needs no peer", R"(
   dppsi combine --input crm.csv --answers email=a.answers --answers phone=b.answers --any \
       --output matches.csv)"},

@@ -1,5 +1,6 @@
 #include "cli/commands.hpp"
 
+#include <fmt/core.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
@@ -102,8 +103,10 @@ class Console {
       print(settings_.json ? job::to_json(outcome)
                            : (settings_.test ? describe_machine() : "") + describe(value));
       for (const EngineInfo& engine : value) {
-        if (!std::ranges::all_of(engine.tests, &EngineTest::passed))
-          throw ResourceError("the " + engine.name + " engine failed a test");
+        if (const auto test = std::ranges::find(engine.tests, false, &EngineTest::passed);
+            test != engine.tests.end())
+          throw ResourceError(
+              fmt::format("the {} engine failed the test '{}': {}", engine.name, test->name, test->detail));
       }
     } else if constexpr (std::is_same_v<Value, std::vector<LedgerEntry>>) {
       print(settings_.json  ? job::to_json(outcome)

@@ -347,7 +347,7 @@ std::string describe_machine() {
 
 std::string describe(const std::vector<EngineInfo>& engines) {
   std::string text;
-  bool chosen = false;
+  bool chosen = engines.size() == 1;  // one that was named need not be the default
   for (const EngineInfo& engine : engines) {
     text += fmt::format("{:<9} {:<12} {}{}\n", engine.name, engine.available ? "available" : "unavailable",
                         engine.detail, engine.available && !chosen ? " (the default)" : "");

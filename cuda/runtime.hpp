@@ -59,7 +59,7 @@ class Runtime {
   virtual void launch(Stream stream, Kernel kernel, const Job& job) = 0;
   virtual void sort(Stream stream, const SortJob& job) = 0;
 
-  // A clock to time kernels by, in seconds.
+  // A clock to time kernels and sorts by, in seconds.
   virtual double now() {
     return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
   }

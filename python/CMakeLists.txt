@@ -7,10 +7,6 @@ nanobind_add_module(_core STABLE_ABI NB_SUPPRESS_WARNINGS caller.cpp distributed
 target_link_libraries(_core PRIVATE dppsi_commands dppsi_front dppsi::dppsi)
 dppsi_unity(_core)
 
-if(DPPSI_OWN_OPENSSL)
-  target_sources(dppsi PRIVATE own_openssl.cpp)
-endif()
-
 if(SKBUILD)
   # The module, which holds the command too, and the library sit side by side in the package.
   set_target_properties(_core PROPERTIES INSTALL_RPATH "$ORIGIN")

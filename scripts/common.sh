@@ -61,6 +61,12 @@ need_conda() {
   echo "$*" >"$conda/$1/wanted"
 }
 
+# Packages are built with CUDA 12, which needs only driver 525.
+need_cuda12() {
+  need_conda cuda12 cuda-version=12.8 cuda-nvcc-tools cuda-nvvm-impl cuda-{nvcc-dev,cudart-dev,cudart-static,cccl}_linux-64
+  export CUDACXX=$conda/cuda12/bin/nvcc
+}
+
 need_libraries() {
   need_packages g++ cmake ninja-build ccache pkg-config libsodium-dev libssl-dev \
     libcli11-dev libtomlplusplus-dev nlohmann-json3-dev libfmt-dev libboost-dev libicu-dev libphonenumber-dev libprotobuf-dev \

@@ -6,7 +6,7 @@ add_library(test_settings INTERFACE)
 target_compile_options(test_settings INTERFACE -O0 -Wno-psabi)
 target_link_libraries(test_settings INTERFACE dppsi_internal)
 
-add_library(test_support STATIC support/oracle.cpp support/field_emulated.cpp)
+add_library(test_support STATIC cuda/fake_runtime.cpp support/oracle.cpp support/field_emulated.cpp)
 target_link_libraries(test_support PUBLIC test_settings GTest::gmock GTest::gtest_main)
 set_source_files_properties(support/field_emulated.cpp PROPERTIES COMPILE_OPTIONS "-O1;-fno-sanitize=all")
 if(DPPSI_X86)
@@ -27,9 +27,11 @@ function(dppsi_add_test name label)
                        PROPERTIES LABELS ${label} TIMEOUT 300)
 endfunction()
 
-dppsi_add_test(engine_tests engine host/curve_test.cpp cuda/engine_test.cpp cuda/fake_runtime.cpp cuda/run_test.cpp
-               protocol/index_test.cpp)
-target_compile_definitions(engine_tests PRIVATE DPPSI_VECTORS="${PROJECT_SOURCE_DIR}/../shared/vectors")
+add_library(engine_cases OBJECT host/curve_test.cpp cuda/engine_test.cpp cuda/run_test.cpp protocol/index_test.cpp)
+target_link_libraries(engine_cases PUBLIC test_support)
+dppsi_unity(engine_cases)
+dppsi_add_test(engine_tests engine $<TARGET_OBJECTS:engine_cases>)
+target_compile_definitions(engine_cases PRIVATE DPPSI_VECTORS="${PROJECT_SOURCE_DIR}/../shared/vectors")
 dppsi_add_test(protocol_tests protocol host/channel_test.cpp host/machine_test.cpp host/normaliser_test.cpp host/search_test.cpp
                host/sort_test.cpp protocol/api_test.cpp protocol/arrow_test.cpp protocol/coding_test.cpp protocol/list_test.cpp
                protocol/ot_test.cpp protocol/turns_test.cpp protocol/vole_test.cpp host/neighbour_test.cpp)
@@ -54,6 +56,23 @@ endif()
 
 add_library(kill_at MODULE support/kill_at.cpp)
 target_link_libraries(kill_at PRIVATE dppsi_settings ${CMAKE_DL_LIBS})
+
+# The programs of the GPU archive, with a stand-in for the GPUs.
+if(DPPSI_TOOLS)
+  add_library(stand_in_gpus OBJECT cuda/stand_in_gpus.cpp)
+  target_link_libraries(stand_in_gpus PUBLIC test_support)
+  function(dppsi_add_stand_in name)
+    add_executable(stand_in_${name})
+    target_link_libraries(stand_in_${name} PRIVATE stand_in_gpus ${ARGN})
+    target_link_options(stand_in_${name} PRIVATE LINKER:--wrap=_ZN5dppsi3gpu14system_runtimeEv)
+    set_target_properties(stand_in_${name} PROPERTIES OUTPUT_NAME ${name} LINKER_LANGUAGE CXX
+                          RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin/stand-in)
+  endfunction()
+  dppsi_add_stand_in(dppsi dppsi_commands)
+  target_sources(stand_in_dppsi PRIVATE ${PROJECT_SOURCE_DIR}/cli/main.cpp)
+  dppsi_add_stand_in(dppsi-bench dppsi_benchmarks)
+  dppsi_add_stand_in(engine_tests engine_cases)
+endif()
 
 dppsi_add_test(privacy_tests privacy protocol/audit_test.cpp protocol/count_and_group_test.cpp
                protocol/index_audit_test.cpp protocol/ot_audit_test.cpp protocol/table_audit_test.cpp
@@ -93,7 +112,7 @@ if(DPPSI_HAS_CUDA)
     COMPILE_DEFINITIONS "DPPSI_KERNELS_PTX=\"${DPPSI_KERNELS_PTX}\";DPPSI_FIELD_PTX=\"${field_ptx}\"")
 
   # The shipped calls into CUDA, each redirected to a stand-in.
-  dppsi_add_test(cuda_call_tests engine cuda/calls_test.cpp cuda/faults_test.cpp cuda/fake_calls.cpp cuda/fake_runtime.cpp)
+  dppsi_add_test(cuda_call_tests engine cuda/calls_test.cpp cuda/faults_test.cpp cuda/fake_calls.cpp)
   target_include_directories(cuda_call_tests SYSTEM PRIVATE ${DPPSI_CUDA_INCLUDE_DIR})
   file(STRINGS cuda/fake_calls.cpp wrapped REGEX "__wrap_")
   string(REGEX MATCHALL "__wrap_[A-Za-z0-9_]+" wrapped "${wrapped}")

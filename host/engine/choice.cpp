@@ -26,6 +26,10 @@ constexpr CpuChoice kCpuChoices[] = {
 
 constexpr const char* kWrongAnswers = "it gives wrong answers on this CPU, which may be faulty";
 
+[[noreturn]] void throw_unknown_engine(const std::string& name) {
+  throw UsageError(fmt::format("unknown engine '{}': use auto, cuda, ifma, avx512, avx2 or portable", name));
+}
+
 }  // namespace
 
 const curve::CpuKernels& fastest_cpu_kernels() {
@@ -86,24 +90,33 @@ std::unique_ptr<Engine> choose_cpu_engine(const std::string& name, const Workers
                                    kernels != nullptr ? kWrongAnswers : choice.absent));
   }
   if (!faults.empty()) throw ResourceError(faults.back());
-  throw UsageError(fmt::format("unknown engine '{}': use auto, cuda, ifma, avx512, avx2 or portable", name));
+  throw_unknown_engine(name);
 }
 
 std::vector<EngineInfo> list_engines() {
+  return list_engines({});
+}
+
+std::vector<EngineInfo> list_engines(const EngineOptions& only) {
+  const auto is_wanted = [&](const char* name) { return only.name == "auto" || only.name == name; };
   std::vector<EngineInfo> engines;
   try {
-    const std::vector<std::string> warnings = make_gpu_engine(gpu::system_runtime(), {})->warnings;
-    engines.push_back({"cuda", true, describe_devices(*gpu::system_runtime())});
-    for (const std::string& warning : warnings) engines.back().detail += "; " + warning;
+    if (is_wanted("cuda")) {
+      const auto warnings = make_gpu_engine(gpu::system_runtime(), only.devices)->warnings;
+      engines.push_back({"cuda", true, describe_devices(*gpu::system_runtime())});
+      for (const std::string& warning : warnings) engines.back().detail += "; " + warning;
+    }
   } catch (const ResourceError& error) {
     engines.push_back({"cuda", false, error.what()});
   }
   for (const CpuChoice& choice : kCpuChoices) {
+    if (!is_wanted(choice.name)) continue;
     const curve::CpuKernels* kernels = cpu_kernels(choice.name);
     const bool available = kernels != nullptr && gives_known_answers(*kernels);
     const char* reason = kernels != nullptr ? kWrongAnswers : choice.absent;
     engines.push_back({choice.name, available, available ? choice.present : reason});
   }
+  if (engines.empty()) throw_unknown_engine(only.name);
   return engines;
 }
 

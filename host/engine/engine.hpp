@@ -120,6 +120,9 @@ std::unique_ptr<Engine> make_cpu_engine(std::string name, const curve::CpuKernel
 std::unique_ptr<Engine> choose_cpu_engine(const std::string& name, const Workers& workers,
                                           const curve::CpuKernels* (*find)(const std::string&) = cpu_kernels);
 
+// As the public list_engines(), but only the engine and the devices that are named, if any are.
+std::vector<EngineInfo> list_engines(const EngineOptions& only);
+
 // When "auto" does not get a GPU, `fallback_reason` says why. All GPUs' batches keep within `pinned_bytes`.
 std::unique_ptr<Engine> choose_engine(const EngineOptions& options, const Workers& workers,
                                       std::string& fallback_reason, std::size_t pinned_bytes = SIZE_MAX);

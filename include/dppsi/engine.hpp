@@ -35,6 +35,9 @@ DPPSI_API std::vector<EngineInfo> list_engines();
 
 // The same, with tests and times of each that is usable, and of each GPU. A failure does not stop the others.
 DPPSI_API std::vector<EngineInfo> test_engines();
+
+// That engine alone, on those devices. One that cannot run has a failed test that says why.
+DPPSI_API std::vector<EngineInfo> test_engines(const EngineOptions& only);
 DPPSI_API std::string to_json(const std::vector<EngineInfo>& engines);
 
 // All engines give the same bytes. Use one object from one thread at a time.

@@ -1,6 +1,8 @@
 // A first contact with a machine's engines. Every id here is made up, so the outcome can be shown to anyone.
 #include <fmt/core.h>
 
+#include <numeric>
+
 #include "dppsi/dppsi.hpp"
 #include "host/engine/cpu/known_answers.hpp"
 #include "host/engine/gpu/gpu_engine.hpp"
@@ -126,11 +128,14 @@ void test_engine(const EngineOptions& options, const std::string& prefix, std::v
   });
 }
 
-void test_gpus(std::vector<EngineTest>& tests) {
+void test_gpus(std::vector<int> devices, std::vector<EngineTest>& tests) {
   try {
     const int count = gpu::system_runtime() != nullptr ? gpu::system_runtime()->device_count() : 0;
-    for (int device = 0; device < count; ++device)
-      test_engine({"cuda", {device}}, fmt::format("GPU {}: ", device), tests);
+    if (devices.empty() || count == 0) {
+      devices.resize(count);
+      std::iota(devices.begin(), devices.end(), 0);
+    }
+    for (const int device : devices) test_engine({"cuda", {device}}, fmt::format("GPU {}: ", device), tests);
   } catch (const gpu::NoDevice&) {  // NOLINT(bugprone-empty-catch): there is nothing to test
   } catch (const Error& error) {
     tests.push_back({"driver", false, error.what()});
@@ -140,11 +145,20 @@ void test_gpus(std::vector<EngineTest>& tests) {
 }  // namespace
 
 std::vector<EngineInfo> test_engines() {
-  std::vector<EngineInfo> engines = list_engines();
-  for (EngineInfo& engine : std::span(engines).subspan(1)) {
-    if (cpu_kernels(engine.name) != nullptr) test_engine({engine.name}, "", engine.tests);
+  return test_engines({});
+}
+
+std::vector<EngineInfo> test_engines(const EngineOptions& only) {
+  const bool is_named = only.name != "auto";
+  std::vector<EngineInfo> engines = list_engines(only);
+  for (EngineInfo& engine : engines) {
+    if (engine.name == "cuda") {
+      test_gpus(only.devices, engine.tests);
+    } else if (cpu_kernels(engine.name) != nullptr) {
+      test_engine({engine.name}, "", engine.tests);
+    }
+    if (is_named && !engine.available) engine.tests.push_back({"available", false, engine.detail});
   }
-  test_gpus(engines[0].tests);
   return engines;
 }
 

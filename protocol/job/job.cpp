@@ -145,7 +145,7 @@ class Job {
       case options::kBatchEngine:
         break;
     }
-    return s.test ? test_engines() : list_engines();
+    return s.test ? test_engines(s.run.engine) : list_engines();
   }
 
   // The parties share the process's memory, and the receiver shows the progress.

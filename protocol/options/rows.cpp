@@ -18,6 +18,7 @@ constexpr Commands kReceiving = kReceive | kLocal | kPlan;
 
 constexpr std::uint8_t kNotPython = kCommandLine | kC;
 constexpr Range kEpsilons{1e-6, 1000};
+constexpr std::string_view kEngineNames = "auto cuda ifma avx512 avx2 portable";
 constexpr Range kSteps{1, 1000};
 constexpr IfEmpty kWarn = IfEmpty::warn;
 constexpr Access kRead = Access::read;
@@ -188,7 +189,7 @@ const std::vector<Option>& all_options() {
     add("threads", "N", AT(run.engine.threads), kWorking | kBatchEngine, "Default: all permitted cores");
     add("memory-limit", "SIZE", AS(MemorySize{&s.run.memory_limit}), kWorking, "Spill to disk past this, such as 512M (default: 3/4 of memory)");
     add("temp-dir", "DIR", AT(run.temp_dir), kWorking, "For spill files (default: $TMPDIR or /tmp)", {.if_empty = kWarn});
-    add("engine", "NAME", AT(run.engine.name), kMasking | kBatchEngine, "", {.choices = "auto cuda ifma avx512 avx2 portable"});
+    add("engine", "NAME", AT(run.engine.name), kMasking | kBatchEngine, "", {.choices = kEngineNames});
     add("devices", "N,N", AT(run.engine.devices), kMasking | kBatchEngine, "The GPUs to use (default: all)", {.idle = kCpuEngine, .if_empty = kWarn});
     add("state", "DIR", AT(run.state_dir), kRuns, "Keep what is needed to continue a broken run", {.if_empty = kWarn});
     add("report", "FILE", AT(report), kMasking | kCombine, "Write a JSON report; - for standard output",
@@ -205,6 +206,8 @@ const std::vector<Option>& all_options() {
     add("budget", "E", AT(pieces.budget.epsilon), kLedger, "With --open: the most that all its runs may spend", {.needs = "open"});
     add("csv", "", AT(csv), kLedger, "Print the charges as CSV", {.replaces = "json", .if_empty = kWarn, .doors = kCommandLine});
     add("test", "", AT(test), kEngines, "Check and time each engine and each GPU, for a report to share", {.if_empty = kWarn});
+    add("engine", "NAME", AT(run.engine.name), kEngines, "With --test: only this one, which must pass", {.choices = kEngineNames, .needs = "test"});
+    add("devices", "N,N", AT(run.engine.devices), kEngines, "With --test: only these GPUs", {.needs = "test", .idle = kCpuEngine});
     add("json", "", AT(json), kPlan | kCheck | kLedger | kEngines | kShow | kQuota, "Print JSON", {.if_empty = kWarn, .doors = kCommandLine});
     return rows;
   }();

@@ -146,6 +146,9 @@ def ledger(path: Path, **options: Unpack[_keywords.LedgerOptions]) -> list[dict[
     return list(Call("ledger", options, file=path).report())
 
 
-def engines(*, test: bool = False) -> list[dict[str, Any]]:
-    """What this machine can run, fastest first, and why not the rest. `test` also checks and times each."""
-    return list(Call("engines", {}, test=test).report())
+def engines(*, test: bool = False, engine: str | None = None) -> list[dict[str, Any]]:
+    """What this machine can run, fastest first, and why not the rest.
+
+    `test` also checks and times each, or only `engine`, which then has a failed test if it cannot run.
+    """
+    return list(Call("engines", {}, test=test, engine=engine).report())

@@ -225,3 +225,14 @@ def test_engines_are_tested_with_one_command():
     assert said.startswith("dppsi ") and "FAILED" not in said and socket.gethostname() not in said.split()
     for engine in run_json("engines --test"):
         assert not engine["available"] or engine["tests"][-1]["name"].endswith("a whole run")
+
+
+@pytest.mark.plain_build
+def test_a_named_engine_must_pass_its_tests():
+    hidden = os.environ | {"CUDA_VISIBLE_DEVICES": ""}
+    assert "FAILED" in run("engines --test --engine cuda", 6, "the cuda engine failed", env=hidden).out
+    for engine in run_json("engines")[1:]:
+        tested = run(f"engines --test --engine {engine['name']} --json", 0 if engine["available"] else 6)
+        assert [each["name"] for each in json.loads(tested.out)] == [engine["name"]]
+    run("engines --test --engine gpu", 2, "unknown engine 'gpu'")
+    run("engines --engine cuda", 2, "--test")

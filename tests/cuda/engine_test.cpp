@@ -2,6 +2,7 @@
 #include <gmock/gmock.h>
 
 #include "host/engine/gpu/gpu_engine.hpp"
+#include "host/engine/gpu/sort_race.hpp"
 #include "host/engine/suite.hpp"
 #include "tests/cuda/fake_runtime.hpp"
 #include "tests/support/oracle.hpp"
@@ -70,12 +71,15 @@ class RealEngine : public testing::TestWithParam<std::string> {
  protected:
   void SetUp() override {
     std::string ignored;
-    if (GetParam() != "cuda" && cpu_kernels(GetParam()) == nullptr)
+    // A filter such as */cuda asks for that engine, and must not pass without it.
+    const bool is_asked_for = GTEST_FLAG_GET(filter).find("*/" + GetParam()) != std::string::npos;
+    if (!is_asked_for && GetParam() != "cuda" && cpu_kernels(GetParam()) == nullptr)
       GTEST_SKIP() << "this CPU lacks the instructions";
     // A GPU or a driver that is there and fails is no reason to skip.
     try {
       engine_ = choose_engine({GetParam()}, workers_, ignored);
     } catch (const gpu::NoDevice& error) {
+      ASSERT_FALSE(is_asked_for) << error.what();
       GTEST_SKIP() << error.what();
     }
     ASSERT_THAT(engine_->warnings, testing::IsEmpty());
@@ -194,6 +198,44 @@ TEST(Pipeline, SortsOnTheDeviceWhenItFitsAndOtherwiseOnTheHost) {
   runtime.devices[0].memory = 20 * kMiB;
   expect_sorts(engine->sort_backend(), 900000);
   EXPECT_EQ(runtime.devices[0].sorts, 1);
+}
+
+TEST(Pipeline, StopsSortingOnADeviceThatIsSlowerThanTheHost) {
+  for (const auto& [seconds, on_device] : {std::pair(0, 7), {1, 2}}) {
+    FakeRuntime runtime(1);
+    const auto engine = make_gpu_engine(&runtime, {});
+    runtime.devices[0].sorts = 0;
+    runtime.sort_seconds = seconds;
+    for (int i = 0; i < 8; ++i) expect_sorts(engine->sort_backend(), 20000);
+    EXPECT_EQ(runtime.devices[0].sorts, on_device);
+  }
+}
+
+// The time of a thousand sorts, where the host takes 1 for each.
+double time_of_sorts(SortRace& race, const SortRace::Sort& sort, double on_device) {
+  double total = 0;
+  for (int i = 0; i < 1000; ++i) {
+    const bool goes = race.goes_to_device(sort);
+    race.record(sort, goes, goes ? on_device : 1);
+    total += goes ? on_device : 1;
+  }
+  return total;
+}
+
+TEST(SortRace, CostsLittleMoreThanTheFasterPlaceWhicheverThatIs) {
+  for (const double on_device : {0.05, 0.5, 0.95, 1.05, 2.0, 8.0}) {
+    SortRace race;
+    EXPECT_LT(time_of_sorts(race, {1 << 19, true}, on_device), 1060 * std::min(on_device, 1.0)) << on_device;
+  }
+}
+
+TEST(SortRace, JudgesEachSizeAndLoadByItselfAndRecoversFromABadTiming) {
+  SortRace race;
+  time_of_sorts(race, {1 << 19, true}, 4);
+  EXPECT_LT(time_of_sorts(race, {1 << 19, false}, 0.25), 265);
+  EXPECT_LT(time_of_sorts(race, {1 << 22, true}, 0.25), 265);
+  EXPECT_LT(time_of_sorts(race, {1 << 19, true}, 0.25), 400);
+  EXPECT_FALSE(race.goes_to_device({1000, false}));
 }
 
 TEST(Pipeline, ASortThatIsWrongOrLosesItsDeviceIsAnError) {

@@ -63,7 +63,7 @@ std::size_t FakeRuntime::free_bytes() {
 
 double FakeRuntime::now() {
   const Lock lock(mutex_);
-  return current().seconds;
+  return seconds_ + devices.at(thread_device).seconds;
 }
 
 gpu::DeviceInfo FakeRuntime::describe() {
@@ -207,6 +207,7 @@ void FakeRuntime::sort(gpu::Stream stream, const gpu::SortJob& job) {
   require_on_device(job.order, 4 * job.count, thread_device);
   require_on_device(job.scratch, job.scratch_bytes, thread_device);
   ++current().sorts;
+  seconds_ += sort_seconds;
   if (current().lost_in_sort) current().lost_after_launches = 0;
   enqueue(stream, [job, wrong = current().missorts] {
     std::memcpy(job.scratch, job.keys, 4 * job.count);

@@ -61,6 +61,7 @@ class FakeRuntime final : public gpu::Runtime {
   bool has_driver = true;
   bool driver_loaded = false;
   int waits_to_ignore = 0;
+  double sort_seconds = 0;  // by now(), on which the host's work takes no time
   std::size_t most_busy_streams = 0;
 
  private:
@@ -90,6 +91,7 @@ class FakeRuntime final : public gpu::Runtime {
   std::map<const std::uint8_t*, Block> blocks_;
   std::list<Queue> streams_;
   std::vector<Bytes> freed_;
+  double seconds_ = 0;
 };
 
 }  // namespace dppsi::test

@@ -81,7 +81,7 @@ def address_for(page):
 
 
 # These build or install, and are steps of CI.
-RUN_BY_CI = {"scripts/demo": ".ci/run", "scripts/test": ".ci/run", "pip install": "scripts/verify-packages"}
+RUN_BY_CI = {"scripts/demo": ".ci/run", "scripts/test": ".ci/run", "pip install": "scripts/verify-packages", "scripts/gpu-pack": "scripts/verify-gpu-pack"}
 MPIRUN = "mpirun --allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,vader"
 MPIRUN += " --mca oob_tcp_if_include lo -np 2"
 

@@ -7,14 +7,11 @@
 #include <numeric>
 
 #include "host/engine/gpu/gpu_checks.hpp"
+#include "host/engine/gpu/sort_race.hpp"
 #include "host/engine/suite.hpp"
 
 namespace dppsi {
 namespace {
-
-// A sort on the device waits for a wave of the ladder, about 2.4 ms on an A100. The host sorts this many keys
-// in that time.
-constexpr std::size_t kLeastDeviceSort = std::size_t{1} << 18;
 
 struct Card {
   Card(gpu::Runtime& runtime, int device, std::size_t pinned_bytes)
@@ -23,6 +20,8 @@ struct Card {
 
   gpu::Pipeline pipeline;
   gpu::DeviceSorter sorter;
+  SortRace race;
+  std::atomic<unsigned> batches_in_flight = 0;
   std::atomic<bool> is_lost = false;
 };
 
@@ -74,8 +73,10 @@ class GpuEngine final : public Engine, SortBackend {
   void submit(Batch& batch, const curve::Scalar& secret, Batch::Done done) override {
     Card* card = card_for(batch.home, batch.capacity);
     if (card == nullptr) return cpu_->submit(batch, secret, std::move(done));
+    ++card->batches_in_flight;
     card->pipeline.submit(batch, secret,
                           [this, &batch, &secret, card, done = std::move(done)](std::exception_ptr error) {
+                            --card->batches_in_flight;
                             try {
                               if (!error)
                                 spot_check(batch, secret, reference_, turn_++, card->pipeline.device());
@@ -103,13 +104,19 @@ class GpuEngine final : public Engine, SortBackend {
 
  private:
   void permute(std::span<std::uint32_t> keys, std::span<std::uint32_t> order) const override {
-    Card* card = keys.size() < kLeastDeviceSort ? nullptr : card_for(sorts_++, 0);
+    Card* card = card_for(sorts_++, 0);
+    if (card == nullptr) return host_sort_backend().permute(keys, order);
+    const SortRace::Sort sort{keys.size(), card->batches_in_flight > 0};
+    double start = runtime_.now();
     try {
-      if (card != nullptr && card->sorter.try_permute(keys, order)) return;
+      if (card->race.goes_to_device(sort) && card->sorter.try_permute(keys, order))
+        return card->race.record(sort, true, runtime_.now() - start);
     } catch (const ResourceError&) {
       if (!goes_on_without(*card, std::current_exception())) throw;
     }
+    start = runtime_.now();
     host_sort_backend().permute(keys, order);
+    card->race.record(sort, false, runtime_.now() - start);
   }
 
   // The first from that place on that is not lost, and has the capacity.

@@ -1,4 +1,4 @@
-// For a wheel, which carries its own OpenSSL. The machine's openssl.cnf is written for another one, and may
+// For a package that carries its own OpenSSL. The machine's openssl.cnf is written for another one, and may
 // name providers and options that this one lacks.
 #include <openssl/crypto.h>
 
