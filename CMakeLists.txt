@@ -23,8 +23,8 @@ include(cmake/cuda.cmake)
 file(GLOB front_sources CONFIGURE_DEPENDS host/arrow/*.cpp host/formats/commits.cpp host/formats/display.cpp
      host/formats/endings.cpp host/formats/file_tree.cpp host/formats/folder.cpp
      host/formats/manifest.cpp host/formats/packer.cpp host/formats/settings_file.cpp host/random/random.cpp
-     host/sort/storage.cpp host/system/file.cpp host/system/machine.cpp host/system/precious.cpp host/system/rescue.cpp
-     host/system/spool.cpp protocol/job/*.cpp protocol/options/*.cpp)
+     host/sort/storage.cpp host/system/file.cpp host/system/machine.cpp host/system/protected_files.cpp host/system/rescue.cpp
+     host/system/spool.cpp protocol/party/mode.cpp api/job/*.cpp api/options/*.cpp)
 add_library(dppsi_front OBJECT ${front_sources})
 target_link_libraries(dppsi_front PUBLIC dppsi_settings fmt::fmt PkgConfig::DPPSI_FRONT_LIBRARIES
                       PRIVATE nlohmann_json::nlohmann_json)
@@ -32,16 +32,16 @@ target_include_directories(dppsi_front SYSTEM PUBLIC ${DPPSI_TOML_DIR})
 if(NOT DPPSI_SANITIZE)
   target_compile_options(dppsi_front PRIVATE $<$<CONFIG:Release>:-O1>)
 endif()
-dppsi_unity(dppsi_front protocol/)
+dppsi_unity(dppsi_front "api/|protocol/")
 
 # The rest of the library. The tests, the benchmark and dppsi-mpi link all of it.
-file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cuda/pipeline.cpp cuda/sort/*.cpp host/*.cpp protocol/*.cpp)
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cuda/pipeline.cpp cuda/sort/*.cpp host/*.cpp protocol/*.cpp report/*.cpp api/*.cpp)
 list(REMOVE_ITEM core_sources ${front_sources})
-list(FILTER core_sources EXCLUDE REGEX "/host/(cluster/.*|engine/cpu/kernels_(avx2|avx512|ifma).cpp)$|/vole/kernels_(aesni|avx2|avx512|pmull).cpp$")
+list(FILTER core_sources EXCLUDE REGEX "/report/text/|/host/(cluster/.*|engine/cpu/kernels_(avx2|avx512|ifma).cpp)$|/vole/kernels_(aesni|avx2|avx512|pmull).cpp$")
 add_library(dppsi_core OBJECT ${core_sources})
 target_link_libraries(dppsi_core PRIVATE dppsi_settings dppsi_dependencies)
 dppsi_unity(dppsi_core "host/(formats|ids|rows)" "host/(engine|random|sort|system)|cuda/" "protocol/(dh|link|party)"
-            "protocol/(ot|table)" "protocol/(privacy|result)" "host/net|protocol/index")
+            "protocol/(ot|okvs)" "protocol/(privacy|result)" "host/net|protocol/index" "api/|report/")
 set_source_files_properties(host/sort/host_backend.cpp PROPERTIES
   COMPILE_DEFINITIONS THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP COMPILE_OPTIONS "-isystem${DPPSI_THRUST_DIR}")
 if(DPPSI_SANITIZE MATCHES undefined)

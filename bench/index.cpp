@@ -213,7 +213,7 @@ std::vector<Row> run_index_delta(const Settings& settings) {
   }
   const double slope = (count * sums[2] - sums[0] * sums[1]) / (count * sums[3] - sums[0] * sums[0]);
   const double fitted = sums[1] / count + slope * (kBandBits - sums[0] / count);
-  require(fitted < std::log2(kTableDelta), "the band is too narrow for the stated delta");
+  require(fitted < std::log2(kOkvsDelta), "the band is too narrow for the stated delta");
   rows.push_back({{"band_bits", static_cast<double>(kBandBits)},
                   {"rows", 0.0},
                   {"rows_in_span", 0.0},

@@ -3,9 +3,9 @@
 #include <CLI/Formatter.hpp>
 #include <iostream>
 
+#include "api/options/values.hpp"
 #include "bench/benchmarks.hpp"
 #include "bench/customers.hpp"
-#include "protocol/options/values.hpp"
 
 namespace dppsi::bench {
 namespace {

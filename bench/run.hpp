@@ -3,9 +3,9 @@
 
 #include <string>
 
+#include "api/classes/access.hpp"
 #include "bench/benchmarks.hpp"
 #include "bench/customers.hpp"
-#include "protocol/api/access.hpp"
 
 namespace dppsi::bench {
 

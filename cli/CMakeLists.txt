@@ -1,4 +1,5 @@
-add_library(dppsi_commands OBJECT arguments.cpp commands.cpp config.cpp cells_text.cpp plan_text.cpp plot.cpp progress.cpp service.cpp text.cpp)
+file(GLOB summaries CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/report/text/*.cpp)
+add_library(dppsi_commands OBJECT arguments.cpp commands.cpp config.cpp progress.cpp service.cpp ${summaries})
 target_link_libraries(dppsi_commands PUBLIC dppsi_settings fmt::fmt Threads::Threads PkgConfig::DPPSI_FRONT_LIBRARIES
                       PRIVATE CLI11::CLI11)
 # toml++ is used as headers alone.

@@ -7,7 +7,7 @@
 #include <CLI/Formatter.hpp>
 #include <deque>
 
-#include "cli/command_table.hpp"
+#include "cli/command_texts.hpp"
 #include "cli/config.hpp"
 
 namespace dppsi::cli {
@@ -26,7 +26,7 @@ std::string without_passwords(std::string text) {
   return text;
 }
 
-// CLI11 only sorts the words. What they mean is for the table of options.
+// CLI11 only sorts the words. What they mean is for the list of options.
 class Parser {
  public:
   Parser(const std::string& program, options::Commands commands) : app_("", program) {
@@ -78,7 +78,7 @@ class Parser {
  private:
   void add_options(CLI::App& app, options::Command command) {
     for (const Option& option : options::all_options()) {
-      if ((option.commands & command) == 0 || (option.doors & options::kCommandLine) == 0) continue;
+      if ((option.commands & command) == 0 || (option.interfaces & options::kCommandLine) == 0) continue;
       const std::string flag = fmt::format("--{}", option.name);
       const std::string names = option.name == "file"              ? "FILE"
                                 : (option.by_place & command) != 0 ? "FILE," + flag

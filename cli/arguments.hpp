@@ -1,7 +1,7 @@
 // From the command line to settings.
 #pragma once
 
-#include "protocol/options/settings.hpp"
+#include "api/options/settings.hpp"
 
 namespace dppsi::cli {
 

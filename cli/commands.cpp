@@ -10,15 +10,17 @@
 #include <cstdio>
 #include <thread>
 
+#include "api/job/result_file.hpp"
 #include "cli/arguments.hpp"
 #include "cli/progress.hpp"
 #include "cli/service.hpp"
-#include "cli/text.hpp"
 #include "host/formats/display.hpp"
-#include "protocol/job/result_file.hpp"
+#include "report/text/text.hpp"
 
 namespace dppsi::cli {
 namespace {
+
+using namespace summary;
 
 std::atomic<int> stopping_signal = 0;
 std::atomic<bool> hangup_reloads = false;
@@ -45,7 +47,7 @@ std::string why_stopped(const Error& error, const options::Settings& settings) {
            ". Run the same command again: it finishes a table that was stored whole, or starts afresh, and "
            "pays once";
   if ((settings.command & (options::kSend | options::kReceive | options::kLocal)) == 0) return cause;
-  if (settings.run.protocol != "dh")
+  if (settings.mode.refused({{Feature::state, ""}}) != nullptr)
     return cause + ". A new run spends epsilon again if this one had answered";
   return cause +
          ". Without --state it cannot be resumed; a new run spends epsilon again if this one had answered";

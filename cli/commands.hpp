@@ -1,7 +1,7 @@
 // The program behind dppsi, dppsi-mpi and the Python package's command.
 #pragma once
 
-#include "protocol/job/job.hpp"
+#include "api/job/job.hpp"
 
 namespace dppsi::cli {
 

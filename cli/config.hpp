@@ -1,7 +1,7 @@
 // Config files: TOML, or the looser INI, whose values need no quotes.
 #pragma once
 
-#include "protocol/options/given.hpp"
+#include "api/options/given.hpp"
 
 namespace dppsi::cli {
 

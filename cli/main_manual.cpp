@@ -5,9 +5,9 @@
 #include <map>
 #include <utility>
 
-#include "cli/command_table.hpp"
+#include "api/options/option.hpp"
+#include "cli/command_texts.hpp"
 #include "host/system/file.hpp"
-#include "protocol/options/table.hpp"
 
 namespace dppsi::cli {
 namespace {
@@ -43,7 +43,7 @@ Commands command_help() {
     if (name.empty() || name == "index") continue;
     for (const options::Option& option : options::all_options()) {
       if ((option.commands & options::command_named(name)) == 0 ||
-          (option.doors & options::kCommandLine) == 0)
+          (option.interfaces & options::kCommandLine) == 0)
         continue;
       help.options.push_back({option.name == "file" ? "" : fmt::format("--{}", option.name),
                               std::string(option.value), option.full_help(), std::string(option.choices)});
@@ -151,7 +151,7 @@ std::string command_list(options::Commands commands) {
 }
 
 std::string options_page() {
-  std::string page = R"(<!-- dppsi-manual writes this page from protocol/options/rows.cpp. -->
+  std::string page = R"(<!-- dppsi-manual writes this page from api/options/list.cpp. -->
 # Options
 
 Each option has one name everywhere. The flag `--id-type` is `id-type` in a config file and in C, and `id_type` in Python.
@@ -166,7 +166,7 @@ An option has several rows if it means different things to different commands.
     flag += fmt::format("{}{}", flag.empty() || option.value.empty() ? "" : " ", option.value);
     page += fmt::format("| `{}` | {} | {}{} |\n", replaced(flag, "|", "\\|"), command_list(option.commands),
                         option.full_help(),
-                        (option.doors & options::kCommandLine) == 0 ? " (only in Python and C)" : "");
+                        (option.interfaces & options::kCommandLine) == 0 ? " (only in Python and C)" : "");
   }
   return page;
 }
@@ -180,7 +180,7 @@ std::string python_keywords() {
   std::map<options::Commands, std::string> fields;
   for (const options::Option& option : options::all_options()) {
     // The functions have parameters of their own for these.
-    if ((option.doors & options::kPython) == 0 || option.is_needed || option.value == "COLUMN" ||
+    if ((option.interfaces & options::kPython) == 0 || option.is_needed || option.value == "COLUMN" ||
         option.group == "Rule" || option.value == "COPY")
       continue;
     const bool is_path = option.value == "FILE" || option.value == "DIR";
@@ -195,7 +195,7 @@ std::string python_keywords() {
     fields[option.commands & ~(own | options::kBatchEngine)] +=
         fmt::format("    {}: {}\n", replaced(std::string(option.name), "-", "_"), hint);
   }
-  std::string text = R"("""The keywords' types. dppsi-manual writes this file from the table of options."""
+  std::string text = R"("""The keywords' types. dppsi-manual writes this file from the list of options."""
 
 from collections.abc import Sequence
 from typing import Literal, TypedDict

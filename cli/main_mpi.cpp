@@ -2,11 +2,11 @@
 #include <algorithm>
 #include <numeric>
 
+#include "api/classes/access.hpp"
 #include "cli/commands.hpp"
 #include "cuda/runtime.hpp"
 #include "host/cluster/mpi_team.hpp"
 #include "host/system/machine.hpp"
-#include "protocol/api/access.hpp"
 
 namespace dppsi {
 namespace {
@@ -29,9 +29,7 @@ std::vector<int> own_devices(std::vector<int> devices, const MpiTeam& team) {
 template <class Options>
 Options for_this_rank(Options options, const MpiTeam& team) {
   RunOptions& run = options.run;
-  if (run.protocol != "dh")
-    throw UsageError("MPI cannot go with --protocol " + run.protocol +
-                     ": each party is one process. Use dppsi itself");
+  Mode::of(run).require({{Feature::ranks, "MPI"}});
   if (run.memory_limit == 0)
     run.memory_limit = std::max(default_memory_limit() / team.local_size(), 128 * kMiB);
   if (run.engine.threads == 0) run.engine.threads = std::max(1U, machine_cores() / team.local_size());

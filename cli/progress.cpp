@@ -6,11 +6,14 @@
 #include <algorithm>
 #include <cstdio>
 
-#include "cli/text.hpp"
 #include "host/formats/display.hpp"
+#include "report/text/text.hpp"
 
 namespace dppsi::cli {
 namespace {
+
+using summary::duration;
+using summary::scaled;
 
 struct StageWords {
   std::string_view stage;
@@ -41,7 +44,7 @@ constexpr StageWords kStages[] = {
     {"write", "writing", "B"},
 };
 
-std::string describe(const Progress& progress, double seconds) {
+std::string progress_line(const Progress& progress, double seconds) {
   const StageWords& words = *std::ranges::find(kStages, progress.stage, &StageWords::stage);
   if (progress.done == 0 || seconds <= 0) return words.label;
   const auto done = static_cast<double>(progress.done);
@@ -80,7 +83,7 @@ void ProgressPrinter::show(const Progress& progress) {
     return;
   }
   last_shown_ = now;
-  const std::string line = describe(progress, std::chrono::duration<double>(now - stage_start_).count());
+  const std::string line = progress_line(progress, std::chrono::duration<double>(now - stage_start_).count());
   put(terminal_ ? "\r" + line + "\033[K" : line + "\n");
 }
 

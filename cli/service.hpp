@@ -1,8 +1,8 @@
 // The index server as a service: what it tells systemd, and a console that cannot hold it up.
 #pragma once
 
+#include "api/options/settings.hpp"
 #include "host/system/spool.hpp"
-#include "protocol/options/settings.hpp"
 
 namespace dppsi::cli {
 

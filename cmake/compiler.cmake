@@ -54,19 +54,33 @@ if(DPPSI_SANITIZE)
   list(APPEND DPPSI_KERNEL_FLAGS -fno-sanitize=thread,undefined $<$<CXX_COMPILER_ID:GNU>:--param=asan-stack=0>)
 endif()
 
+# A file with flags of its own cannot use its target's precompiled headers.
+function(dppsi_skip_odd_files target)
+  get_target_property(sources ${target} SOURCES)
+  list(FILTER sources INCLUDE REGEX "\\.cpp$")
+  foreach(source IN LISTS sources)
+    get_source_file_property(options ${source} COMPILE_OPTIONS)
+    if(options)
+      set_source_files_properties(${source} PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+    endif()
+  endforeach()
+endfunction()
+
 # Nearly all of a file's compile time goes to the headers that it shares with its neighbours, so a target's files
 # are compiled together. Each further argument is a pattern of paths that make a unit; the rest make one more. CMake
-# leaves out a file that has flags of its own.
+# leaves out a file that has flags of its own. Without DPPSI_UNITY, those headers are precompiled.
 function(dppsi_unity target)
-  if(NOT DPPSI_UNITY)
-    return()
-  endif()
-  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
   get_target_property(sources ${target} SOURCES)
   list(FILTER sources INCLUDE REGEX "\\.cpp$")
   if(NOT sources)
     return()
   endif()
+  if(NOT DPPSI_UNITY)
+    target_precompile_headers(${target} PRIVATE <algorithm> <chrono> <filesystem> <functional> <future> <map> <fmt/format.h>)
+    cmake_language(EVAL CODE "cmake_language(DEFER CALL dppsi_skip_odd_files ${target})")
+    return()
+  endif()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
   set_source_files_properties(${sources} PROPERTIES UNITY_GROUP rest)
   foreach(pattern IN LISTS ARGN)
     set(members ${sources})

@@ -6,7 +6,7 @@ find_package(CLI11 REQUIRED)
 find_package(fmt REQUIRED)
 find_package(nlohmann_json REQUIRED)
 pkg_check_modules(DPPSI_LIBRARIES REQUIRED IMPORTED_TARGET
-                  libsodium openssl>=3 icu-uc zlib libdeflate libzstd sqlite3 protobuf-lite)
+                  libsodium openssl>=3 icu-uc icu-i18n zlib libdeflate libzstd sqlite3 protobuf-lite)
 pkg_check_modules(DPPSI_FRONT_LIBRARIES REQUIRED IMPORTED_TARGET libsodium libcrypto zlib libzstd)
 find_path(DPPSI_TOML_DIR toml++/toml.h REQUIRED)
 find_library(DPPSI_PHONENUMBER phonenumber REQUIRED)

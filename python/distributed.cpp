@@ -5,8 +5,8 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
+#include "api/options/given.hpp"
 #include "host/arrow/stream_reader.hpp"
-#include "protocol/options/given.hpp"
 #include "python/tables.hpp"
 
 namespace dppsi::python {

@@ -1,7 +1,7 @@
 // The library's distributed steps, for dppsi.spark.
 #pragma once
 
-#include "protocol/options/settings.hpp"
+#include "api/options/settings.hpp"
 #include "python/caller.hpp"
 
 namespace dppsi::python {

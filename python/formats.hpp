@@ -1,7 +1,7 @@
 // The package's formats, as a job uses them; dppsi/formats has a module for each.
 #pragma once
 
-#include "protocol/job/formats.hpp"
+#include "api/job/formats.hpp"
 #include "python/caller.hpp"
 
 namespace dppsi::python {

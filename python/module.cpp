@@ -7,11 +7,11 @@
 
 #include <algorithm>
 
+#include "api/options/given.hpp"
 #include "cli/commands.hpp"
 #include "cli/progress.hpp"
 #include "host/formats/display.hpp"
 #include "host/system/machine.hpp"
-#include "protocol/options/given.hpp"
 #include "python/distributed.hpp"
 #include "python/formats.hpp"
 #include "python/tables.hpp"
@@ -26,7 +26,7 @@ std::string text_of(const nb::bytes& bytes) {
 // A table or a stream may be as large as memory itself, so a party on it takes just what its threads need. A
 // GPU needs more to be kept busy, and gets the usual default.
 std::uint64_t streaming_limit(const RunOptions& run) {
-  if (run.protocol != "dh") return (72 + 80 * std::uint64_t{permitted_cores()}) << 20;
+  if (Mode::of(run).route != Mode::Route::dh) return (72 + 80 * std::uint64_t{permitted_cores()}) << 20;
   const bool may_use_gpu = run.engine.name == "auto" || run.engine.name == "cuda";
   return may_use_gpu && offers_gpu() ? 0 : (72 + 8 * std::uint64_t{permitted_cores()}) << 20;
 }
@@ -64,8 +64,8 @@ class Call {
       if (run.memory_limit == 0 && nb::cast<bool>(table.attr("streams")))
         run.memory_limit = streaming_limit(run);
     }
-    const bool gives_rows =
-        options::find_option("keep", settings.command, options::kPython) != nullptr && !run.count_only;
+    const bool gives_rows = options::find_option("keep", settings.command, options::kPython) != nullptr &&
+                            settings.mode.gives_rows();
     if (gives_rows) kept_ = std::make_shared<RowStore>(run);
     for (const auto& [name, table] : tables)
       (name == "sender" ? settings.sender_table : settings.table).reader =
@@ -172,7 +172,7 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param): the 
       .def("rows", &Call::rows)
       .def("drop_rows", &Call::drop_rows)
       .def("estimates", &Call::estimates);
-  module.def("type_of", type_of).def("run_command", run_command);
+  module.def("type_of", type_of).def("run_command", run_command).def("cell_texts", cell_texts);
   module.def("with_keywords",
              [](std::string_view text) { return dppsi::printable(dppsi::options::with_keywords(text)); });
   module.def("stage_label", dppsi::cli::stage_label);

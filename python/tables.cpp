@@ -71,6 +71,21 @@ nb::capsule capsule_of(OwnedStream stream) {
           [](void* held) noexcept { delete static_cast<OwnedStream*>(held); }};
 }
 
+nb::tuple cell_texts(const nb::capsule& column, const std::string& use) {
+  StreamReader reader(OwnedStream(static_cast<ArrowArrayStream*>(column.data())));
+  TableReader::Wanted wanted{.id_types = {use}};
+  (use == "amount" ? wanted.amounts : use == "text" ? wanted.texts : wanted.ids) = reader.columns();
+  std::string texts;
+  std::vector<std::uint64_t> offsets = {0};
+  reader.read(wanted, [&](const TableReader::Cells& cells) {
+    for (const auto& some : {cells.ids, cells.amounts, cells.texts}) {
+      for (const std::string_view cell : some) offsets.push_back((texts += cell).size());
+    }
+  });
+  return nb::make_tuple(nb::bytes(offsets.data(), range_bytes(offsets).size()),
+                        nb::bytes(texts.data(), texts.size()));
+}
+
 nb::handle table_behind(TableReader& reader) {
   return static_cast<Reader&>(reader).table;
 }

@@ -2,6 +2,7 @@
 // streams.
 #pragma once
 
+#include "dppsi/files.hpp"
 #include "host/arrow/row_store.hpp"
 #include "python/caller.hpp"
 
@@ -16,5 +17,8 @@ nb::capsule capsule_of(OwnedStream stream);
 
 // Of a reader from reader_of().
 nb::handle table_behind(TableReader& reader);
+
+// The offsets and the bytes of a stream's one column as text. `use` is amount, text, or an id's type.
+nb::tuple cell_texts(const nb::capsule& column, const std::string& use);
 
 }  // namespace dppsi::python

@@ -73,6 +73,13 @@ need_libraries() {
     zlib1g-dev libdeflate-dev libzstd-dev libsqlite3-dev libthrust-dev libopenmpi-dev openmpi-bin libgtest-dev libgmock-dev valgrind
 }
 
+need_test_tools() {
+  need_packages openssl zstd tinyproxy-bin
+  need_python pytest pytest-xdist cryptography nanobind numpy pandas polars pyarrow duckdb msgspec openpyxl \
+    nvidia-cuda-cuobjdump nvidia-cuda-nvdisasm pyelftools
+  need_promtool
+}
+
 # configure PRESET [CMAKE OPTION...]. Warnings are errors where CI is set.
 configure() {
   need_libraries

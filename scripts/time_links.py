@@ -11,7 +11,7 @@ import sys
 import time
 from pathlib import Path
 
-PROXY = Path(__file__).resolve().parents[1] / "tests/cli/proxy.py"
+PROXY = Path(__file__).resolve().parents[1] / "tests/support/proxy.py"
 NEAR, FAR = 7701, 7700
 REPEATS = 3
 

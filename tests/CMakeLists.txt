@@ -27,14 +27,16 @@ function(dppsi_add_test name label)
                        PROPERTIES LABELS ${label} TIMEOUT 300)
 endfunction()
 
-add_library(engine_cases OBJECT host/curve_test.cpp cuda/engine_test.cpp cuda/run_test.cpp protocol/index_test.cpp)
+add_library(engine_cases OBJECT host/engine/curve_test.cpp cuda/engine_test.cpp cuda/run_test.cpp protocol/index/index_test.cpp)
 target_link_libraries(engine_cases PUBLIC test_support)
 dppsi_unity(engine_cases)
 dppsi_add_test(engine_tests engine $<TARGET_OBJECTS:engine_cases>)
 target_compile_definitions(engine_cases PRIVATE DPPSI_VECTORS="${PROJECT_SOURCE_DIR}/../shared/vectors")
-dppsi_add_test(protocol_tests protocol host/channel_test.cpp host/machine_test.cpp host/normaliser_test.cpp host/search_test.cpp
-               host/sort_test.cpp protocol/api_test.cpp protocol/arrow_test.cpp protocol/coding_test.cpp protocol/list_test.cpp
-               protocol/ot_test.cpp protocol/turns_test.cpp protocol/vole_test.cpp host/neighbour_test.cpp)
+dppsi_add_test(protocol_tests protocol host/net/channel_test.cpp host/system/machine_test.cpp
+               host/ids/normaliser_test.cpp host/ids/search_test.cpp host/sort/sort_test.cpp api/classes_test.cpp
+               host/arrow/arrow_test.cpp protocol/dh/coding_test.cpp protocol/party/list_test.cpp
+               protocol/ot/ot_test.cpp protocol/index/turns_test.cpp protocol/ot/vole_test.cpp
+               host/formats/neighbour_test.cpp)
 
 foreach(target index measure messages ot state table vole)
   add_library(fuzz_${target}_target OBJECT fuzz/${target}.cpp)
@@ -74,24 +76,25 @@ if(DPPSI_TOOLS)
   dppsi_add_stand_in(engine_tests engine_cases)
 endif()
 
-dppsi_add_test(privacy_tests privacy protocol/audit_test.cpp protocol/count_and_group_test.cpp
-               protocol/index_audit_test.cpp protocol/ot_audit_test.cpp protocol/table_audit_test.cpp
-               protocol/cells_test.cpp protocol/measure_audit_test.cpp protocol/combine_test.cpp protocol/interval_test.cpp protocol/statistics_test.cpp)
+dppsi_add_test(privacy_tests privacy protocol/dh/audit_test.cpp protocol/privacy/count_and_group_test.cpp
+               protocol/index/index_audit_test.cpp protocol/ot/ot_audit_test.cpp protocol/okvs/okvs_audit_test.cpp
+               protocol/privacy/cells_test.cpp protocol/dh/measure_audit_test.cpp protocol/result/combine_test.cpp
+               protocol/privacy/interval_test.cpp protocol/privacy/statistics_test.cpp)
 
 if(DPPSI_X86)
-  dppsi_add_test(trap_tests engine host/ifma_trap_test.cpp)
-  set_source_files_properties(host/ifma_trap_test.cpp PROPERTIES COMPILE_OPTIONS -O2)
+  dppsi_add_test(trap_tests engine host/engine/ifma_trap_test.cpp)
+  set_source_files_properties(host/engine/ifma_trap_test.cpp PROPERTIES COMPILE_OPTIONS -O2)
 endif()
 
 find_program(DPPSI_VALGRIND valgrind REQUIRED)
-add_executable(constant_time host/constant_time.cpp)
+add_executable(constant_time host/engine/constant_time.cpp)
 target_link_libraries(constant_time PRIVATE test_settings)
 foreach(engine ifma avx512 avx2 portable leaky)
   add_test(NAME ConstantTime.${engine} COMMAND ${DPPSI_VALGRIND} -q --error-exitcode=1 $<TARGET_FILE:constant_time> ${engine})
   set_tests_properties(ConstantTime.${engine} PROPERTIES LABELS privacy SKIP_RETURN_CODE 77)
 endforeach()
 foreach(run ot vole)
-  add_executable(constant_time_${run} host/constant_time_${run}.cpp)
+  add_executable(constant_time_${run} protocol/ot/constant_time_${run}.cpp)
   target_link_libraries(constant_time_${run} PRIVATE test_settings)
   foreach(engine auto portable leaky)
     add_test(NAME ConstantTime.${run}.${engine}

@@ -45,16 +45,30 @@ void write_decimal(std::string_view bytes, int scale, bool is_id, std::string& o
   out += is_negative ? "-" + digits : digits;
 }
 
+void write_half(std::string_view bytes, std::string& out) {
+  const auto bits = load<std::uint16_t>(bytes.data());
+  const int exponent = bits >> 10 & 31;
+  const auto fraction = static_cast<float>(bits & 1023);
+  const float size = exponent == 31
+                         ? (fraction == 0 ? HUGE_VALF : NAN)
+                         : std::ldexp(fraction + (exponent > 0 ? 1024.0F : 0), std::max(exponent, 1) - 25);
+  write_number<float>(as_text(value_bytes(bits >= 0x8000 ? -size : size)), out);
+}
+
+void write_clock(std::int64_t of_day, int digits, std::string& out) {
+  const std::int64_t per_second = std::llround(std::pow(10, digits));
+  const std::int64_t second = of_day / per_second;
+  out += fmt::format("{:02}:{:02}:{:02}", second / 3600, second / 60 % 60, second % 60);
+  if (digits > 0) out += fmt::format(".{:0{}}", of_day % per_second, digits);
+}
+
 // `digits` are those of a second's fraction, or -1 for a date alone. A time with a zone is written in UTC.
 void write_time(std::int64_t ticks, std::int64_t per_day, int digits, bool has_zone, std::string& out) {
   const std::int64_t days = ticks / per_day - (ticks % per_day < 0 ? 1 : 0);
   const std::chrono::year_month_day date{std::chrono::sys_days(std::chrono::days(days))};
   out += fmt::format("{:04}-{:02}-{:02}", int{date.year()}, unsigned{date.month()}, unsigned{date.day()});
   if (digits < 0) return;
-  const std::int64_t of_day = (ticks % per_day + per_day) % per_day;
-  const std::int64_t second = of_day / (per_day / 86400);
-  out += fmt::format(" {:02}:{:02}:{:02}", second / 3600, second / 60 % 60, second % 60);
-  if (digits > 0) out += fmt::format(".{:0{}}", of_day % (per_day / 86400), digits);
+  write_clock((ticks % per_day + per_day) % per_day, digits, out += ' ');
   if (has_zone) out += 'Z';
 }
 
@@ -99,9 +113,16 @@ CellWriter plain_writer(const ArrowType& column, CellUse use) {
                         : write_time(load<std::int64_t>(bytes.data()), 86400000, -1, false, out);
     };
   }
+  if (format == "e" && !is_id) return write_half;
+  const int digits = format.size() > 2 ? 3 * static_cast<int>(std::string_view("smun").find(format[2])) : 0;
+  if (format.starts_with("tt") && use == CellUse::text) {
+    return [digits](std::string_view bytes, std::string& out) {
+      write_clock(bytes.size() == 4 ? load<std::int32_t>(bytes.data()) : load<std::int64_t>(bytes.data()),
+                  digits, out);
+    };
+  }
   if (format.starts_with("ts") && use == CellUse::text) {
-    return [digits = 3 * static_cast<int>(std::string_view("smun").find(format[2])),
-            has_zone = format.size() > 4](std::string_view bytes, std::string& out) {
+    return [digits, has_zone = format.size() > 4](std::string_view bytes, std::string& out) {
       write_time(load<std::int64_t>(bytes.data()), 86400 * std::llround(std::pow(10, digits)), digits,
                  has_zone, out);
     };

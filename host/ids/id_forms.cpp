@@ -184,4 +184,19 @@ std::optional<std::string> read_uuid(std::string_view text) {
   return hex;
 }
 
+bool is_bare_address(std::string_view id) {
+  const auto is_of_label = [](char c) {
+    return is_digit(c) || ((c | 32) >= 'a' && (c | 32) <= 'z') || static_cast<unsigned char>(c) >= 0x80;
+  };
+  const std::size_t at = id.find('@');
+  return id.substr(0, at).find_first_of(",;:<>|\" ") == std::string::npos && is_of_label(id.back()) &&
+         std::ranges::all_of(id.substr(at + 1),
+                             [&](char c) { return is_of_label(c) || c == '.' || c == '-' || c == '_'; });
+}
+
+std::size_t phone_digits(std::string_view id) {
+  const std::size_t digits = std::ranges::count_if(id, is_digit);
+  return digits <= 15 && consists_of(id, "0123456789+ -.()/") ? digits : 0;
+}
+
 }  // namespace dppsi

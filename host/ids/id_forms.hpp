@@ -48,4 +48,9 @@ std::optional<std::string> read_uuid(std::string_view text);
 
 std::string to_hex(std::string_view bytes);
 
+// For warnings. The first says whether a text with an @ is one address, with nothing before or after it. The
+// second counts the digits of a text that could be a phone number, and is otherwise 0.
+bool is_bare_address(std::string_view id);
+std::size_t phone_digits(std::string_view id);
+
 }  // namespace dppsi

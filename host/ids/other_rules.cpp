@@ -21,23 +21,6 @@ constexpr OtherType kOtherTypes[] = {
     {OtherRules::kPhone, IdType::phone, [](std::string_view id) { return id[0] == '+'; }},
     {OtherRules::kSha256, IdType::sha256, [](std::string_view id) { return id.size() >= 43; }}};
 
-// Whether the cell has more than one address, or anything after it that no host's name has.
-bool has_more_than_address(std::string_view id) {
-  const auto is_of_label = [](char c) {
-    return is_digit(c) || (c >= 'a' && c <= 'z') || static_cast<unsigned char>(c) >= 0x80;
-  };
-  const std::size_t at = id.find('@');
-  return id.substr(0, at).find_first_of(",;:<>|\" ") != std::string::npos || !is_of_label(id.back()) ||
-         !std::ranges::all_of(id.substr(at + 1),
-                              [&](char c) { return is_of_label(c) || c == '.' || c == '-' || c == '_'; });
-}
-
-// Whether some --region could read it as a phone number.
-bool may_be_dialled(std::string_view id) {
-  const auto digits = std::ranges::count_if(id, is_digit);
-  return digits >= 7 && digits <= 15 && id.find_first_not_of("0123456789 -.()/") == std::string::npos;
-}
-
 }  // namespace
 
 void OtherRules::add(std::size_t column, std::string_view value, Normaliser& normaliser) {
@@ -53,7 +36,7 @@ void OtherRules::add(std::size_t column, std::string_view value, Normaliser& nor
   };
   const auto compare = [&](Other rule, const std::string& other) { note(rule, !other.empty(), other != id); };
   if (id.find('@') != std::string::npos) {
-    note(kBareAddress, true, has_more_than_address(ascii_lower(id)));
+    note(kBareAddress, true, !is_bare_address(id));
     // Only digests can have come from a platform.
     if (normaliser.origin() != 0 && normaliser.custom() == Custom::none)
       compare(kGoogle, normaliser.unhashed(value, IdType::email, Custom::google_email));
@@ -62,7 +45,7 @@ void OtherRules::add(std::size_t column, std::string_view value, Normaliser& nor
   for (const OtherType& other : kOtherTypes) {
     if (other.may_hold(id)) compare(other.rule, normaliser.unhashed(value, other.type, Custom::none));
   }
-  note(kRegion, may_be_dialled(id), true);
+  note(kRegion, phone_digits(id) >= 7 && id.find('+') == std::string::npos, true);
   note(kLower, true, std::ranges::any_of(id, [](char c) { return c >= 'A' && c <= 'Z'; }));
   note(kUpper, true, std::ranges::any_of(id, [](char c) { return c >= 'a' && c <= 'z'; }));
 }

@@ -14,13 +14,9 @@ using ShapeEntries = std::span<const Shapes::Entry>;
 constexpr std::uint64_t kLeastShapes = 10;
 constexpr std::size_t kLongestShape = 130;
 
-bool consists_of(std::string_view text, std::string_view characters) {
-  return text.find_first_not_of(characters) == std::string_view::npos;
-}
-
-// Dates have fewer digits, and decimals and IP addresses have only points.
-bool is_written_as_phone(std::string_view id, std::size_t digits) {
-  return digits >= (id[0] == '+' ? 8 : 10) && digits <= 15 && consists_of(id, "0123456789+-(). ") &&
+// Dates have fewer digits, or slashes, and decimals and IP addresses have only points.
+bool is_written_as_phone(std::string_view id) {
+  return phone_digits(id) >= (id[0] == '+' ? 8 : 10) && id.find('/') == std::string_view::npos &&
          id.find_first_of("+-( ") != std::string_view::npos && id[0] != '-';
 }
 
@@ -28,15 +24,14 @@ ShapeKind kind_of_id(std::string_view id) {
   const unsigned traits = traits_of(id);
   if ((traits & kAt) != 0) {
     if (std::ranges::count(id, '@') > 1) return ShapeKind::several_emails;
-    return is_email(id, traits) && id.find_first_of(",;<>|") == std::string_view::npos ? ShapeKind::email
-                                                                                       : ShapeKind::other;
+    return is_email(id, traits) && is_bare_address(id) ? ShapeKind::email : ShapeKind::other;
   }
   const auto digits = static_cast<std::size_t>(std::ranges::count_if(id, is_digit));
   if (digits == 0) return ShapeKind::words;
   if (digits + (id[0] == '-' ? 1 : 0) == id.size()) return ShapeKind::digits;
   if (is_uuid(id)) return ShapeKind::uuid;
   if ((traits & kNotHex) == 0 && id.size() >= 16) return ShapeKind::hex;
-  if (is_written_as_phone(id, digits)) return ShapeKind::phone;
+  if (is_written_as_phone(id)) return ShapeKind::phone;
   return (traits & kBlank) == 0 ? ShapeKind::code : ShapeKind::other;
 }
 

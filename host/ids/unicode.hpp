@@ -4,6 +4,8 @@
 #include <string>
 #include <string_view>
 
+#include "host/system/ascii.hpp"
+
 namespace dppsi {
 
 bool is_ascii(std::string_view text);
@@ -34,15 +36,5 @@ std::string letters_and_digits(const std::string& text);
 // These take valid UTF-8.
 std::string to_nfc(std::string_view text);
 std::string to_lower(std::string_view text);
-
-inline std::string ascii_lower(std::string_view text) {
-  std::string lowered(text);
-  for (char& c : lowered) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c | 32) : c;
-  return lowered;
-}
-
-inline bool is_digit(char c) {
-  return c >= '0' && c <= '9';
-}
 
 }  // namespace dppsi

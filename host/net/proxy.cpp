@@ -10,6 +10,7 @@
 #include <sstream>
 
 #include "host/net/tcp.hpp"
+#include "host/system/ascii.hpp"
 #include "host/system/monitor.hpp"
 #include "host/system/percent.hpp"
 
@@ -21,11 +22,6 @@ std::string variable(const char* upper, const char* lower) {
     if (const char* value = secure_getenv(name); value != nullptr && *value != 0) return value;
   }
   return {};
-}
-
-std::string in_lower_case(std::string text) {
-  for (char& c : text) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c | 32) : c;
-  return text;
 }
 
 // For a block such as 10.0.0.0/8.
@@ -47,14 +43,14 @@ bool is_in_block(const std::string& host, const std::string& block) {
 
 // NO_PROXY lists *, hosts with or without a port, domains and blocks of addresses.
 bool is_exempt(const std::string& target) {
-  const std::string host = in_lower_case(split_address(target).first);
-  std::string list = in_lower_case(variable("NO_PROXY", "no_proxy"));
+  const std::string host = ascii_lower(split_address(target).first);
+  std::string list = ascii_lower(variable("NO_PROXY", "no_proxy"));
   std::ranges::replace(list, ',', ' ');
   std::istringstream entries(list);
   for (std::string entry; entries >> entry;) {
     if (entry == "*") return true;
     entry.erase(0, entry.find_first_not_of("*."));
-    for (const std::string& name : {host, in_lower_case(target)}) {
+    for (const std::string& name : {host, ascii_lower(target)}) {
       if (name == entry || name.ends_with("." + entry)) return true;
     }
     if (is_in_block(host, entry)) return true;
@@ -85,7 +81,7 @@ HttpProxy::HttpProxy(std::string_view url, const std::string& source, std::strin
     : target_(std::move(target)) {
   const std::string usage =
       source + " takes http://HOST:PORT, with USER:PASSWORD@ before the host if the proxy needs them";
-  if (url.find("://") != std::string_view::npos && !in_lower_case(std::string(url)).starts_with("http://"))
+  if (url.find("://") != std::string_view::npos && !ascii_lower(url).starts_with("http://"))
     throw UsageError(usage);
   if (url.find("://") != std::string_view::npos) url.remove_prefix(7);
   if (const std::size_t mark = url.rfind('@'); mark != std::string_view::npos) {

@@ -6,6 +6,7 @@
 
 #include "dppsi/error.hpp"
 #include "host/ids/unicode.hpp"
+#include "host/system/byte_codec.hpp"
 
 namespace dppsi {
 
@@ -42,7 +43,7 @@ std::vector<std::string> Groups::key_of(std::size_t number) const {
   return values;
 }
 
-std::size_t Groups::Shelf::place_of(Amount hash) const {
+std::size_t Groups::Bucket::place_of(Amount hash) const {
   for (auto place = static_cast<std::size_t>(hash);; ++place) {
     place &= slots.size() - 1;
     if (slots[place].key_size == 0 || slots[place].hash == hash) return place;
@@ -51,51 +52,46 @@ std::size_t Groups::Shelf::place_of(Amount hash) const {
 
 Amount Groups::note(std::string_view key) {
   const auto hash = std::bit_cast<Amount>(key_.hash128(range_bytes(key)));
-  Shelf& shelf = shelves_[shelf_of(hash)];
-  const std::lock_guard lock(shelf.mutex);
-  Slot& slot = shelf.slots[shelf.place_of(hash)];
+  Bucket& bucket = buckets_[bucket_of(hash)];
+  const std::lock_guard lock(bucket.mutex);
+  Slot& slot = bucket.slots[bucket.place_of(hash)];
   if (slot.key_size != 0) return hash;
   room_ -= static_cast<std::int64_t>(bytes_each_ + 3 * key.size());
   if (room_ < 0)
     throw UsageError(
         "--by gives more groups than fit in memory; choose a column with fewer values, or raise "
         "--memory-limit");
-  slot = {hash, shelf.keys.size(), static_cast<std::uint32_t>(key.size())};
-  shelf.keys += key;
-  if (4 * ++shelf.used <= 3 * shelf.slots.size()) return hash;
-  for (const Slot& moved : std::exchange(shelf.slots, std::vector<Slot>(2 * shelf.slots.size()))) {
-    if (moved.key_size != 0) shelf.slots[shelf.place_of(moved.hash)] = moved;
+  slot = {hash, bucket.keys.size(), static_cast<std::uint32_t>(key.size())};
+  bucket.keys += key;
+  if (4 * ++bucket.used <= 3 * bucket.slots.size()) return hash;
+  for (const Slot& moved : std::exchange(bucket.slots, std::vector<Slot>(2 * bucket.slots.size()))) {
+    if (moved.key_size != 0) bucket.slots[bucket.place_of(moved.hash)] = moved;
   }
   return hash;
 }
 
 void Groups::list_keys() {
   keys_.clear();
-  for (Shelf& shelf : shelves_) {
-    for (Slot& slot : shelf.slots) {
+  for (Bucket& bucket : buckets_) {
+    for (Slot& slot : bucket.slots) {
       if (slot.key_size != 0)
-        keys_.emplace_back(std::string_view(shelf.keys).substr(slot.key_at, slot.key_size), &slot);
+        keys_.emplace_back(std::string_view(bucket.keys).substr(slot.key_at, slot.key_size), &slot);
     }
   }
 }
 
 void Groups::settle(Team& team) {
-  // A copy, since the others' keys move those on the shelves.
+  // A copy, since the others' keys move those on the buckets.
   std::vector<Bytes> rounds;
   if (team.size() > 1) list_keys();
   for (const auto& [key, slot] : keys_) {
     if (rounds.empty() || rounds.back().size() >= 64 * kKiB) rounds.emplace_back();
-    append(rounds.back(), value_bytes(key.size()));
-    append(rounds.back(), range_bytes(key));
+    ByteWriter(rounds.back()).text(key);
   }
   for (std::size_t round = 0; team.any(round < rounds.size()); ++round) {
     const Bytes own = round < rounds.size() ? std::move(rounds[round]) : Bytes();
     for (const Bytes& theirs : team.exchange(std::vector<Bytes>(team.size(), own))) {
-      for (std::string_view rest = as_text(theirs); !rest.empty();) {
-        const auto size = load<std::size_t>(rest.data());
-        note(rest.substr(sizeof size, size));
-        rest.remove_prefix(sizeof size + size);
-      }
+      for (ByteReader rest(theirs); !rest.empty();) note(rest.text());
     }
   }
   list_keys();

@@ -32,8 +32,8 @@ class Groups {
 
   std::size_t size() const { return keys_.size(); }
   std::uint32_t number_of(Amount hash) const {
-    const Shelf& shelf = shelves_[shelf_of(hash)];
-    return shelf.slots[shelf.place_of(hash)].number;
+    const Bucket& bucket = buckets_[bucket_of(hash)];
+    return bucket.slots[bucket.place_of(hash)].number;
   }
   std::vector<std::string> key_of(std::size_t number) const;
 
@@ -46,7 +46,7 @@ class Groups {
   };
 
   // Every row looks its group up twice, and a flat table makes each one cache miss in place of three.
-  struct Shelf {
+  struct Bucket {
     std::size_t place_of(Amount hash) const;
 
     std::mutex mutex;
@@ -55,14 +55,14 @@ class Groups {
     std::string keys;
   };
 
-  static std::size_t shelf_of(Amount hash) { return static_cast<std::size_t>(hash >> 64) % 64; }
+  static std::size_t bucket_of(Amount hash) { return static_cast<std::size_t>(hash >> 64) % 64; }
   void list_keys();
 
   const std::vector<std::string> columns_;
   const Key key_;
   const std::uint64_t bytes_each_;
   std::atomic<std::int64_t> room_;
-  std::array<Shelf, 64> shelves_;
+  std::array<Bucket, 64> buckets_;
   std::vector<std::pair<std::string_view, Slot*>> keys_;
 };
 

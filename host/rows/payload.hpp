@@ -3,6 +3,7 @@
 
 #include "host/ids/normaliser.hpp"
 #include "host/rows/declared_groups.hpp"
+#include "host/rows/groups.hpp"
 
 namespace dppsi {
 

@@ -74,9 +74,9 @@ void Reading::save(Bytes& out) const {
   append(out, range_bytes(columns));
 }
 
-void Reading::add_saved(ByteSpan& in) {
-  rows += take_value<RowFacts>(in);
-  for (ColumnFacts& column : columns) column += take_value<ColumnFacts>(in);
+void Reading::add_saved(ByteReader& in) {
+  rows += in.value<RowFacts>();
+  for (ColumnFacts& column : columns) column += in.value<ColumnFacts>();
 }
 
 void Reading::add_up(Team& team) {

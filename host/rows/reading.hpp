@@ -10,6 +10,7 @@
 #include "host/ids/other_rules.hpp"
 #include "host/ids/shapes.hpp"
 #include "host/rows/payload.hpp"
+#include "host/system/byte_codec.hpp"
 #include "host/system/monitor.hpp"
 
 namespace dppsi {
@@ -54,7 +55,7 @@ struct Reading {
 
   // The counts as bytes, for another process of the same program to add to its own.
   void save(Bytes& out) const;
-  void add_saved(ByteSpan& in);
+  void add_saved(ByteReader& in);
 
   // Numbers the groups, and throws a FileError for a column that cannot be summed. All ranks call it
   // together.

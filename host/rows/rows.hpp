@@ -117,10 +117,11 @@ class RowBuilder {
     const std::string_view id = keys_.empty() ? make_id(values) : hash_ids(values);
     if (id.empty()) return;
     for (std::size_t i = 0; i < reading.columns.size(); ++i) set_amount(i, cell(i));
-    if (group_columns_ > 0) {
+    if (declared_ != nullptr) amounts_.back() = declared_->number_of(text);
+    if (groups_ != nullptr) {
       group_.clear();
       for (std::size_t i = 0; i < group_columns_; ++i) Groups::extend(group_, text(i));
-      amounts_.back() = groups_ != nullptr ? groups_->note(group_) : declared_->number_of(group_);
+      amounts_.back() = groups_->note(group_);
     }
     keep(number, id);
   }

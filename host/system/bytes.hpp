@@ -98,15 +98,4 @@ inline void append(Bytes& target, ByteSpan bytes) {
   target.insert(target.end(), bytes.begin(), bytes.end());
 }
 
-// These take from the front of bytes that the same program wrote.
-inline ByteSpan take_bytes(ByteSpan& bytes, std::size_t size) {
-  if (size > bytes.size()) throw std::length_error("a record is cut short");
-  return std::exchange(bytes, bytes.subspan(size)).first(size);
-}
-
-template <class T>
-T take_value(ByteSpan& bytes) {
-  return load<T>(take_bytes(bytes, sizeof(T)).data());
-}
-
 }  // namespace dppsi

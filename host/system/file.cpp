@@ -14,7 +14,7 @@
 #include <utility>
 
 #include "dppsi/error.hpp"
-#include "host/system/precious.hpp"
+#include "host/system/protected_files.hpp"
 
 namespace dppsi {
 namespace {
@@ -277,10 +277,10 @@ AtomicFile::AtomicFile(const std::string& path, Kind kind) : kind_(kind) {
     if (!file_) throw_errno("open", file_.name());
     if ((fcntl(*open, F_GETFL) & O_ACCMODE) == O_RDONLY)
       throw FileError(file_.name() + " is not open for writing");
-    if (path != "-") refuse_precious(path);
+    if (path != "-") refuse_protected(path);
     return;
   }
-  refuse_precious(path, own_kind());
+  refuse_protected(path, own_kind());
   struct stat existing {};
   const bool exists = stat(path.c_str(), &existing) == 0;
   if (!exists && (errno != ENOENT || path.ends_with('/'))) throw_errno("create", path);
@@ -351,7 +351,7 @@ void AtomicFile::copy_into_place() const {
 
 void AtomicFile::commit() {
   if (target_.empty()) return;
-  refuse_precious(target_, own_kind());
+  refuse_protected(target_, own_kind());
   if (in_place_) return copy_into_place();
   file_.sync();
   const auto link_as = [this](const std::string& name) {

@@ -72,7 +72,7 @@ File lock_folder_of(const std::string& path);
 // cannot be replaced, such as one that is mounted, gets the whole content on commit().
 class AtomicFile {
  public:
-  // All but an output are their owner's alone. A new secret never replaces a file, and of the precious ones
+  // All but an output are their owner's alone. A new secret never replaces a file, and of the protected ones
   // only a state or answers replace their like.
   enum class Kind { output, state, answers, new_secret };
 

@@ -1,5 +1,7 @@
 #include "protocol/dh/point_streams.hpp"
 
+#include "protocol/privacy/accountant.hpp"
+
 namespace dppsi {
 
 PointWriter::PointWriter(Link& link, std::uint64_t size)

@@ -8,10 +8,10 @@ namespace dppsi {
 namespace {
 
 // The publication is among them, since its noise comes from the seed and must not serve two figures.
-Bytes private_settings(const ReceiverOptions& options, const Payment& payment) {
+Bytes private_settings(const Mode& mode, const ReceiverOptions& options, const Payment& payment) {
   Bytes settings;
   settings.reserve(64);
-  append(settings, value_bytes(sample_rate_of(options.privacy, false, options.run.count_only)));
+  append(settings, value_bytes(mode.sample_rate(options.privacy)));
   append(settings, value_bytes(options.publication.value_or(Publication())));
   for (const std::string& name : options.sums) append(settings, range_bytes(name + '\n'));
   for (const std::string& name : options.by) append(settings, range_bytes(name + '\t'));
@@ -25,22 +25,20 @@ std::optional<Measure> measure_of(const ReceiverOptions& options) {
 
 }  // namespace
 
-DhReceiver::DhReceiver(const ReceiverOptions& options, Seams seams)
+DhReceiver::DhReceiver(const Mode& mode, const ReceiverOptions& options, Seams seams)
     : estimator_(options),
       baseline_(options.baseline),
-      sample_rate_(sample_rate_of(options.privacy, options.run.exact, options.run.count_only)),
+      sample_rate_(options.run.exact ? 1 : mode.sample_rate(options.privacy)),
       epsilon_(options.privacy.epsilon),
       decoy_range_(decoy_range(options.privacy)),
-      payment_(options.budget,
-               checked_for_table(options.run, measure_of(options),
-                                 options.privacy.count_sample_rate ? 0 : sample_rate_),
-               *seams.team, {"receiver", epsilon_ + estimator_.published_epsilon(), options.privacy.delta}),
-      side_(options.run, std::move(seams),
+      payment_(options.budget, options.run, *seams.team,
+               {"receiver", epsilon_ + estimator_.published_epsilon(), options.privacy.delta}),
+      side_(mode, options.run, std::move(seams),
             {.role = Role::receiver,
              .epsilon = epsilon_,
              .delta = options.privacy.delta,
              .decoys = decoy_range_},
-            format_of(options), private_settings(options, payment_), measure_of(options)) {
+            format_of(options), private_settings(mode, options, payment_), measure_of(options)) {
   party().list.sample_at(sample_rate_);
 }
 
@@ -53,7 +51,7 @@ ReceiverReport DhReceiver::run(Source& source, Channel& channel, const Deliver& 
 
     // 2. Remove duplicates, sample, add decoys and fillers, and shuffle.
     const Dummies dummies = sample(source);
-    session.greet(side_.resources.options.count_only ? kCountBits * stored_cells(side_) : dummies.list_size);
+    session.greet(party().mode.gives_rows() ? dummies.list_size : kCountBits * stored_cells(side_));
     if (session.is_table()) {
       receive_table(side_, source, payment_, sample_rate_, baseline_, report);
     } else {
@@ -70,9 +68,9 @@ void DhReceiver::match(Source& source, const Dummies& dummies, const Deliver& de
   Session& session = side_.session;
   Monitor& monitor = side_.resources.monitor;
   const SortContext& context = side_.resources.sorting;
-  const bool count_only = side_.resources.options.count_only;
+  const bool counts = !party().mode.gives_rows();
   const Terms sender = session.peer_terms();
-  if (count_only) payment_.warn_of_true_size();
+  if (counts) payment_.warn_of_true_size();
   party().list.add_fillers(dummies.fillers);
   session.agree({party().declared, dummies.list_size}, payment_);
 
@@ -86,23 +84,21 @@ void DhReceiver::match(Source& source, const Dummies& dummies, const Deliver& de
   send_sorted_tags(session, context, monitor, tags);
 
   // 4. The ids whose bit is 1 are the result. A count has the decoys taken off.
-  const Tape answer = receive_answer(session, context, monitor, count_only ? kCountBits : dummies.list_size);
+  const Tape answer = receive_answer(session, context, monitor, counts ? kCountBits : dummies.list_size);
   session.see_sender_off();
-  if (count_only) {
+  if (counts) {
     read_count(answer, sender, dummies.decoys, report);
   } else {
     // Restored states could bring a second answer. Its sums get other noise, and so are paid for again.
     const Digest digest = digest_of(answer);
     LastStage{
         .source = {"dh", name_of_run(party()), {{sender.p_x, sender.q}, sample_rate_}},
-        .bits = answer,
-        .places = places,
         .noise =
             [&](std::size_t sum) { return session.seed.derive("publication", sum).derive(as_text(digest)); },
         .release = session.charge_id({}),
         .peer_size = session.peer_sizes.list,
         .figure = session.charge_id(digest)}
-        .run(party(), estimator_, payment_, deliver, report);
+        .run(party(), answer, places, estimator_, payment_, deliver, report);
   }
 }
 

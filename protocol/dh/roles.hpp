@@ -9,10 +9,10 @@ namespace dppsi {
 
 class DhSender final : public SenderRole {
  public:
-  DhSender(SenderOptions options, Seams seams);
+  DhSender(const Mode& mode, SenderOptions options, Seams seams);
 
   Party& party() override { return side_.party; }
-  const Classes* classes() const override { return side_.party.has_classes ? &side_.classes : nullptr; }
+  const Classes* classes() const override { return side_.party.mode.is_table() ? &side_.classes : nullptr; }
   SenderReport run(Source& source, Channel& channel) override;
 
  private:
@@ -26,10 +26,10 @@ class DhSender final : public SenderRole {
 
 class DhReceiver final : public ReceiverRole {
  public:
-  DhReceiver(const ReceiverOptions& options, Seams seams);
+  DhReceiver(const Mode& mode, const ReceiverOptions& options, Seams seams);
 
   Party& party() override { return side_.party; }
-  const Classes* classes() const override { return side_.party.has_classes ? &side_.classes : nullptr; }
+  const Classes* classes() const override { return side_.party.mode.is_table() ? &side_.classes : nullptr; }
   ReceiverReport run(Source& source, Channel& channel, const Deliver& deliver) override;
 
  private:

@@ -15,26 +15,25 @@ Terms sender_terms(const ResponseRule& rule) {
 }
 
 // Drawn before the peer is met, since the sampler's time depends on what it draws. Its key is never stored.
-std::optional<std::int64_t> count_noise(const Resources& resources, const ResponseRule& rule) {
-  if (!resources.options.count_only) return std::nullopt;
-  Mechanism& mechanism = *resources.seams.mechanism;
+std::optional<std::int64_t> count_noise(const Party& party, const ResponseRule& rule) {
+  if (party.mode.gives_rows()) return std::nullopt;
+  Mechanism& mechanism = *party.resources.seams.mechanism;
   Random random(mechanism.fresh_key());
   return rule.epsilon ? mechanism.count_noise(random, *rule.epsilon) : 0;
 }
 
 }  // namespace
 
-DhSender::DhSender(SenderOptions options, Seams seams)
-    : rule_(response_rule(options.privacy, options.run.exact, options.run.count_only)),
+DhSender::DhSender(const Mode& mode, SenderOptions options, Seams seams)
+    : rule_(response_rule(options.privacy, options.run.exact)),
       max_peer_classes_(options.max_peer_classes),
-      payment_(options.budget, checked_for_table(options.run, options.measure, 1), *seams.team,
-               {"sender", rule_.epsilon}),
-      side_(std::move(options.run), std::move(seams), sender_terms(rule_), {}, payment_.setting(),
+      payment_(options.budget, options.run, *seams.team, {"sender", rule_.epsilon}),
+      side_(mode, std::move(options.run), std::move(seams), sender_terms(rule_), {}, payment_.setting(),
             options.measure) {}
 
 SenderReport DhSender::run(Source& source, Channel& channel) {
   Session& session = side_.session;
-  const std::optional<std::int64_t> noise = count_noise(side_.resources, rule_);
+  const std::optional<std::int64_t> noise = count_noise(party(), rule_);
   SenderReport report;
   session.run(channel, source.id_parts(), [&] {
     // 0. Refuse at once a run that the budget cannot pay for.

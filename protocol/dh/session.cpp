@@ -18,13 +18,12 @@ std::string on_restart(Role continuing) {
 
 }  // namespace
 
-Session::Session(Resources& resources, const Normaliser& normaliser, State& stored, const Key& run_seed,
-                 const Terms& own_terms)
-    : Meeting(resources.options, resources.team, resources.monitor, normaliser, own_terms),
+Session::Session(Party& party, State& stored, const Terms& own_terms)
+    : Meeting(party, own_terms),
       state(stored),
-      seed(run_seed),
+      seed(party.seed),
       resumed_(team_.from_leader(state.resumed())),
-      resources_(resources) {}
+      resources_(party.resources) {}
 
 // A team's order on the wire depends on its round, so a resumed run keeps the one it began with.
 void Session::settle_round() {
@@ -55,7 +54,7 @@ void Session::run(Channel& channel, std::uint16_t id_parts, const std::function<
 void Session::identify(Bytes settings, ByteSpan input) {
   append(settings, value_bytes(terms));
   append(settings, input);
-  if (options_.count_only) append(settings, range_bytes(std::string_view("count only")));
+  if (!mode_.gives_rows()) append(settings, range_bytes(std::string_view("count only")));
   fingerprint_ = digest_of(settings);
   state.require_same(fingerprint_);
 }
@@ -96,7 +95,7 @@ void Session::check_peer_sizes() const {
 }
 
 bool Session::is_table() {
-  if (!options_.count_only || protocol == Protocol::table) return options_.count_only;
+  if (mode_.release != Mode::Release::count) return mode_.is_table();
   bool is_table = false;
   as_leader([&](Link& link) {
     const Bytes& opening = state.peer_opening();
@@ -176,7 +175,7 @@ void Session::fill_report(Report& report) {
                     receiver.epsilon,
                     receiver.delta,
                     receiver.decoys,
-                    options_.count_only};
+                    !mode_.gives_rows()};
   report_traffic(report);
 }
 

@@ -13,8 +13,7 @@ constexpr std::uint64_t kDecoyAllowance = 1000;
 
 class Session : public Meeting {
  public:
-  Session(Resources& resources, const Normaliser& normaliser, State& stored, const Key& run_seed,
-          const Terms& own_terms);
+  Session(Party& party, State& stored, const Terms& own_terms);
 
   // Connects, and runs the role's steps. If they fail, the peer is told.
   void run(Channel& channel, std::uint16_t id_parts, const std::function<void()>& steps);

@@ -5,24 +5,21 @@
 
 namespace dppsi {
 
-Side::Side(RunOptions options, Seams seams, const Terms& terms, RowFormat format, Bytes settings,
-           const std::optional<Measure>& measure)
+Side::Side(const Mode& mode, RunOptions options, Seams seams, const Terms& terms, RowFormat format,
+           Bytes settings, const std::optional<Measure>& measure)
     : classes(measure.value_or(Measure())),
       resources(std::move(options), std::move(seams)),
       state(resources.team.leads() ? resources.options.state_dir : "", terms.role,
             resources.seams.mechanism->fresh_key()),
       party(resources, Key(state.record().seed),
-            {.format = measure ? RowFormat{measure->sum ? 1U : 0U, classes.has_groups()} : format,
-             .keeps_rows = terms.role == Role::receiver && !resources.options.count_only,
+            {.mode = mode,
+             .format = measure ? RowFormat{measure->sum ? 1U : 0U, classes.has_groups()} : format,
+             .keeps_rows = terms.role == Role::receiver && mode.gives_rows(),
              .fingerprints = !resources.options.state_dir.empty(),
              .edition = static_cast<Edition>(state.record().edition)}),
-      session(resources, party.normaliser, state, party.seed, terms),
+      session(party, state, terms),
       settings_(std::move(settings)) {
-  if (measure) {
-    session.protocol = Protocol::table;
-    party.has_classes = true;
-    append(settings_, encode_declaration(classes));
-  }
+  if (measure) append(settings_, encode_declaration(classes));
   // The pace of a list that has early points would tell how much of it is padding.
   if (session.resumed() || party.is_padded()) return;
   party.on_rows = [this](std::span<std::uint8_t> rows) { start_early(rows); };
@@ -69,7 +66,7 @@ void Side::exchange(List& list, const Places& places, const PeerTags& peer_tags)
 void Side::fill_report(Report& report) {
   session.fill_report(report);
   party.fill_report(report);
-  report.privacy.is_table = party.has_classes;
+  report.privacy.is_table = party.mode.is_table();
 }
 
 }  // namespace dppsi

@@ -13,8 +13,8 @@ namespace dppsi {
 class Side {
  public:
   // `terms` has the role and its privacy parameters; `settings` is whatever else a resumed run must keep.
-  Side(RunOptions options, Seams seams, const Terms& terms, RowFormat format, Bytes settings,
-       const std::optional<Measure>& measure);
+  Side(const Mode& mode, RunOptions options, Seams seams, const Terms& terms, RowFormat format,
+       Bytes settings, const std::optional<Measure>& measure);
 
   // Reads the source into the list, and counts its ids.
   void read(Source& source);

@@ -11,7 +11,7 @@
 #include <cstddef>
 #include <filesystem>
 
-#include "host/system/precious.hpp"
+#include "host/system/protected_files.hpp"
 
 namespace dppsi {
 namespace {
@@ -75,7 +75,7 @@ Digest digest_of(const Tape& tape) {
 
 void State::open(const std::string& folder, Role role) {
   stem_ = folder + (role == Role::sender ? "/sender" : "/receiver");
-  for (const char* ending : {".state", ".journal", ".answer"}) refuse_precious(stem_ + ending, kStateKind);
+  for (const char* ending : {".state", ".journal", ".answer"}) refuse_protected(stem_ + ending, kStateKind);
   record_file_ = File(stem_ + ".state", O_RDWR | O_CREAT);
   if (flock(record_file_.descriptor(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
     throw FileError("another dppsi is using the state in " + folder);

@@ -23,15 +23,15 @@ std::array<std::uint8_t, kBytes> hash_in(const char (&domain)[17], ByteSpan firs
   return hash;
 }
 
-bool is_possible(const TableShape& shape) {
-  if (shape.size > kMostTableIds || !shape.values.is_possible()) return false;
-  const TableShape expected = index_shape(shape.size, shape.values);
+bool is_possible(const OkvsShape& shape) {
+  if (shape.size > kMostOkvsIds || !shape.values.is_possible()) return false;
+  const OkvsShape expected = index_shape(shape.size, shape.values);
   return shape.shards == expected.shards && shape.columns == expected.columns;
 }
 
 }  // namespace
 
-BandRow band_row(const TableShape& shape, const Digest& salt, ByteSpan message, const curve::Point& masked) {
+BandRow band_row(const OkvsShape& shape, const Digest& salt, ByteSpan message, const curve::Point& masked) {
   const auto token = hash_in<32>("dppsi-idx1-token", message, value_bytes(masked));
   const auto bits = hash_in<48>("dppsi-idx1-band.", salt, token);
   const auto below = [&](std::size_t at, std::uint64_t bound) {
@@ -61,7 +61,7 @@ IndexHead parse_index_head(ByteSpan bytes, const std::string& name) {
   return head;
 }
 
-bool has_whole_table(const File& file, const IndexHead& head, const Workers& workers) {
+bool has_whole_okvs(const File& file, const IndexHead& head, const Workers& workers) {
   if (file.size() != index_bytes(head.shape)) return false;
   std::vector<Digest> digests(head.shape.shards);
   workers.for_each(digests.size(), [&](std::size_t shard) {
@@ -78,14 +78,14 @@ bool has_whole_table(const File& file, const IndexHead& head, const Workers& wor
 }
 
 IndexInfo info_of(const IndexHead& head) {
-  const TableShape& shape = head.shape;
+  const OkvsShape& shape = head.shape;
   const bool exact = shape.values.epsilon == 0;
   return {.digest = hex_of(head.digest),
           .version = static_cast<std::uint32_t>(head.stamp.version),
           .size = shape.size,
           .bytes = index_bytes(shape),
           .epsilon = shape.values.finite_epsilon(),
-          .delta = exact ? 0 : kTableDelta,
+          .delta = exact ? 0 : kOkvsDelta,
           .response = shape.values.response(),
           .value_bits = static_cast<std::uint32_t>(shape.values.bits),
           .yes_values = shape.values.yes_values,
@@ -105,7 +105,7 @@ IndexFile::IndexFile(File file, const Workers& workers) : file_(std::move(file))
   start.resize(file_.read_at(0, start));
   head_ = parse_index_head(start, file_.name());
   if (file_.size() < index_bytes(head_.shape)) throw_cut_short(FileKind::index, file_.name());
-  if (!has_whole_table(file_, head_, workers)) throw_damaged(FileKind::index, file_.name());
+  if (!has_whole_okvs(file_, head_, workers)) throw_damaged(FileKind::index, file_.name());
 }
 
 std::uint64_t IndexFile::value_of(const BandRow& row) const {

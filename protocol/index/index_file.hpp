@@ -1,22 +1,22 @@
-// An index on disk: its head, then the table of each shard.
+// An index on disk: its head, then the OKVS of each shard.
 #pragma once
 
 #include "dppsi/index.hpp"
 #include "host/ids/edition.hpp"
 #include "host/system/workers.hpp"
+#include "protocol/okvs/band.hpp"
 #include "protocol/party/sealed.hpp"
-#include "protocol/table/band.hpp"
 
 namespace dppsi {
 
 constexpr std::uint64_t kIndexShardIds = std::uint64_t{1} << 20;
 
-inline TableShape index_shape(std::uint64_t size, const ValueRule& values) {
-  return table_shape(size, values, {kIndexShardIds, 16});
+inline OkvsShape index_shape(std::uint64_t size, const ValueRule& values) {
+  return okvs_shape(size, values, {kIndexShardIds, 16});
 }
 
 // From what was hashed to the curve, and that point under the index's secret.
-BandRow band_row(const TableShape& shape, const Digest& salt, ByteSpan message, const curve::Point& masked);
+BandRow band_row(const OkvsShape& shape, const Digest& salt, ByteSpan message, const curve::Point& masked);
 
 // The curve's generator G times a scalar. For an index's secret, it is the salt.
 Digest times_generator(const Key& scalar);
@@ -38,7 +38,7 @@ struct IndexIds {
 // The struct is the layout.
 struct IndexHead {
   Stamp stamp;
-  TableShape shape;
+  OkvsShape shape;
   IndexIds ids;
   Digest salt{};
   Digest digest{};  // of the fields above, and then of each shard's own digest
@@ -55,7 +55,7 @@ struct IndexHead {
 
 static_assert(sizeof(IndexHead) == 144);
 
-inline std::uint64_t index_bytes(const TableShape& shape) {
+inline std::uint64_t index_bytes(const OkvsShape& shape) {
   return sizeof(IndexHead) + shape.shards * shape.shard_bytes();
 }
 
@@ -63,7 +63,7 @@ inline std::uint64_t index_bytes(const TableShape& shape) {
 IndexHead parse_index_head(ByteSpan bytes, const std::string& name);
 
 // Whether the file is as long as its head says, and its tables have the head's digest.
-bool has_whole_table(const File& file, const IndexHead& head, const Workers& workers);
+bool has_whole_okvs(const File& file, const IndexHead& head, const Workers& workers);
 
 IndexInfo info_of(const IndexHead& head);
 

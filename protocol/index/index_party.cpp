@@ -2,15 +2,6 @@
 
 namespace dppsi {
 
-void check_index_options(const RunOptions& options) {
-  if (!options.state_dir.empty()) throw UsageError("an index needs no state folder");
-  if (options.protocol != RunOptions().protocol)
-    throw UsageError("--protocol is for a run: an index has its own");
-  if (options.count_only) throw UsageError("--count-only is for a run: an index answers for each id");
-  if (options.pad_to.value_or(0) > kMostTableIds)
-    throw UsageError("with an index, --pad-to can be at most 2^34");
-}
-
 IndexIds id_rules_of(const Party& party, const Source& source) {
   return {.kind = party.normaliser.kind(),
           .origin = party.normaliser.origin(),

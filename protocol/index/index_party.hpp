@@ -7,9 +7,6 @@
 
 namespace dppsi {
 
-// Throws a UsageError for options that have no meaning with an index.
-void check_index_options(const RunOptions& options);
-
 IndexIds id_rules_of(const Party& party, const Source& source);
 
 // Of the distinct ids, the rules and the declared size, under the party's seed.

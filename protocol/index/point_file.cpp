@@ -17,7 +17,7 @@ PointFile PointFile::read(const ByteSource& source, FileKind kind, const std::st
   check_stamp(buffer, kind, name);
   if (buffer.size() < sizeof(PointHead)) throw_cut_short(kind, name);
   PointFile file{load<PointHead>(buffer.data()), Tape(storage)};
-  if (file.head.count > kMostTableIds) throw_damaged(kind, name);
+  if (file.head.count > kMostOkvsIds) throw_damaged(kind, name);
   admit(file.head);
 
   Checksum hash;

@@ -1,9 +1,9 @@
-// What an id becomes under the run's salt: an entry, a row of the store, and a row of the table.
+// What an id becomes under the run's salt: an entry, a row of the store, and a row of the OKVS.
 #pragma once
 
 #include "host/random/sha256.hpp"
+#include "protocol/okvs/band.hpp"
 #include "protocol/ot/messages.hpp"
-#include "protocol/table/band.hpp"
 
 namespace dppsi::ot {
 
@@ -16,13 +16,13 @@ struct Entry {
   static constexpr std::uint64_t kNoId = UINT64_MAX;
 
   std::uint64_t position;
-  Block128 seed;         // of its row in the store; later its token, which is that of its row in the table
+  Block128 seed;         // of its row in the store; later its token, which is that of its row in the OKVS
   std::uint64_t number;  // its place in the receiver's list; kNoId for one that only tops a shard up
 };
 
 struct Row {
   Band band;
-  Block128 value;  // in the table, the first word picks the start
+  Block128 value;  // in the OKVS, the first word picks the start
 };
 
 // Rows are made this many at a time, which stay in a core's own cache.
@@ -31,7 +31,7 @@ constexpr std::size_t kRowsPerSlice = 8192;
 // Row i is the encryption of entry i's seed, XORed with 0, 1 and 2.
 void expand(const Block128& key, std::span<const Entry> entries, Row* rows);
 
-inline BandRow table_row(const TableShape& shape, const Entry& entry, const Row& row) {
+inline BandRow okvs_row(const OkvsShape& shape, const Entry& entry, const Row& row) {
   return {row.band, static_cast<std::uint32_t>(scale_down(entry.position, shape.shards)),
           static_cast<std::uint32_t>(scale_down(row.value[0], shape.columns - kBandBits + 1))};
 }

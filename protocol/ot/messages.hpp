@@ -3,8 +3,8 @@
 #pragma once
 
 #include "host/random/aes.hpp"
+#include "protocol/okvs/shape.hpp"
 #include "protocol/party/terms.hpp"
-#include "protocol/table/shape.hpp"
 
 namespace dppsi::ot {
 
@@ -12,9 +12,9 @@ constexpr std::uint64_t kVersion = 1;
 
 constexpr Kind kOpeningMessage{1};
 constexpr Kind kKeyMessage{6};
-constexpr Kind kTableMessage{7};
+constexpr Kind kOkvsMessage{7};
 
-constexpr std::uint64_t kTableBytesPerMessage = 32 * kKiB;
+constexpr std::uint64_t kOkvsBytesPerMessage = 32 * kKiB;
 
 // This is the wire layout.
 struct Opening {
@@ -48,10 +48,10 @@ constexpr std::uint64_t framed_bytes(std::uint64_t messages, std::uint64_t paylo
 }
 
 // The traffic of a run's first and last steps, in both directions.
-inline std::uint64_t opening_and_table_bytes(const TableShape& table) {
-  const std::uint64_t bytes = table.shards * table.shard_bytes();
+inline std::uint64_t opening_and_okvs_bytes(const OkvsShape& okvs) {
+  const std::uint64_t bytes = okvs.shards * okvs.shard_bytes();
   return 2 * (sizeof(Preamble) + sizeof(Hello) + framed_bytes(1, sizeof(Opening))) +
-         framed_bytes(1 + divide_up(bytes, kTableBytesPerMessage), sizeof(Block128) + bytes);
+         framed_bytes(1 + divide_up(bytes, kOkvsBytesPerMessage), sizeof(Block128) + bytes);
 }
 
 }  // namespace dppsi::ot

@@ -63,8 +63,8 @@ inline const Oprf& oprf_of(Protocol protocol) {
 }
 
 // Both directions of a whole run.
-inline std::uint64_t traffic_bytes(Protocol protocol, const TableShape& table, const StoreShape& store) {
-  return opening_and_table_bytes(table) + oprf_of(protocol).traffic_bytes(store);
+inline std::uint64_t traffic_bytes(Protocol protocol, const OkvsShape& okvs, const StoreShape& store) {
+  return opening_and_okvs_bytes(okvs) + oprf_of(protocol).traffic_bytes(store);
 }
 
 }  // namespace dppsi::ot

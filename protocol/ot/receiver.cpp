@@ -10,11 +10,10 @@ class Receiver final : public ReceiverRole {
   // earlier releases would refuse it before they could be told to upgrade.
   Receiver(const ReceiverOptions& options, Seams seams)
       : estimator_(options),
-        payment_(options.budget, checked(options, *seams.team), *seams.team,
-                 {"receiver", estimator_.published_epsilon()}),
-        side_(options.run, std::move(seams), {.role = Role::receiver, .delta = kTableDelta},
+        payment_(options.budget, options.run, *seams.team, {"receiver", estimator_.published_epsilon()}),
+        side_(options.run, std::move(seams), {.role = Role::receiver, .delta = kOkvsDelta},
               format_of(options)),
-        table_(side_.resources.storage) {}
+        okvs_(side_.resources.storage) {}
 
   Party& party() override { return side_.party; }
 
@@ -30,12 +29,11 @@ class Receiver final : public ReceiverRole {
           "sender may have searched for that salt; it has not been told");
     }
     LastStage{.source = {side_.resources.options.protocol, name_of_run(party()), {shape_.values.rates(), 1}},
-              .bits = look_up_all(store.tokens),
-              .places = {{party().declared}, 0, 1},
               .noise = [&](std::size_t sum) { return party().seed.derive("publication", sum); },
               .release = side_.release(),
               .peer_size = side_.peer_size}
-        .run(party(), estimator_, payment_, deliver, report);
+        .run(party(), look_up_all(store.tokens), {{party().declared}, 0, 1}, estimator_, payment_, deliver,
+             report);
     side_.fill_report(shape_.values, report);
     return report;
   }
@@ -49,8 +47,8 @@ class Receiver final : public ReceiverRole {
     const Opening sender = side_.open(source, payment_, {});
     if (!sender.values.is_possible() || (sender.values.epsilon == 0) != resources.options.exact)
       throw_violation("a table's settings that are out of range");
-    shape_ = table_shape(sender.declared, sender.values, kSharding);
-    make_room_for_table();
+    shape_ = okvs_shape(sender.declared, sender.values, kSharding);
+    make_room_for_okvs();
 
     // While the first messages are on their way, the ids are hashed and put in order.
     const Hashes hashes(sender.salt);
@@ -65,31 +63,31 @@ class Receiver final : public ReceiverRole {
     const auto [kind, payload] = oprf->last_word();
     oprf.reset();
     source.verify();
-    make_room_for_table();
+    make_room_for_okvs();
     payment_.pay(side_.release(), side_.peer_size);
     link.send(kind, payload);
 
-    // Take the whole table, and hang up.
-    receive_table();
+    // Take the whole OKVS, and hang up.
+    receive_okvs();
     link.wait_for_goodbye();
     side_.meeting.hang_up(report);
     return store;
   }
 
-  void make_room_for_table() {
+  void make_room_for_okvs() {
     side_.resources.storage.reserve(
         shape_.shards * shape_.shard_bytes() + party().declared / 8,
         "the table of a sender that declares " + std::to_string(shape_.size) + " ids");
   }
 
-  void receive_table() {
+  void receive_okvs() {
     Monitor& monitor = side_.resources.monitor;
     const std::uint64_t size = shape_.shards * shape_.shard_bytes();
     monitor.begin("table", size);
     key_ = side_.receive<Block128>(kKeyMessage);
-    while (table_.bytes() < size) {
-      monitor.advance(table_.bytes() > 0 ? kTableBytesPerMessage : 0);
-      table_.append(side_.receive(kTableMessage, std::min(kTableBytesPerMessage, size - table_.bytes())), 1);
+    while (okvs_.bytes() < size) {
+      monitor.advance(okvs_.bytes() > 0 ? kOkvsBytesPerMessage : 0);
+      okvs_.append(side_.receive(kOkvsMessage, std::min(kOkvsBytesPerMessage, size - okvs_.bytes())), 1);
     }
   }
 
@@ -100,7 +98,7 @@ class Receiver final : public ReceiverRole {
     resources.monitor.begin("lookup", size);
     Marks yeses(resources.sorting, size);
     resources.workers.for_each(tokens.size(), [&](std::size_t shard) {
-      TableLookup lookup(shape_, key_, table_);
+      OkvsLookup lookup(shape_, key_, okvs_);
       Bytes bytes;
       for (std::size_t chunk = 0; chunk < tokens[shard].chunks(); ++chunk) {
         const ByteSpan read = tokens[shard].read(chunk, bytes);
@@ -126,9 +124,9 @@ class Receiver final : public ReceiverRole {
   const Estimator estimator_;
   Payment payment_;
   Side side_;
-  TableShape shape_;
+  OkvsShape shape_;
   Block128 key_{};
-  Tape table_;
+  Tape okvs_;
 };
 
 }  // namespace

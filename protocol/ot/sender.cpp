@@ -8,8 +8,7 @@ class Sender final : public SenderRole {
  public:
   Sender(const SenderOptions& options, Seams seams)
       : values_(value_rule(options.privacy, options.run.exact, "--protocol " + options.run.protocol)),
-        payment_(options.budget, checked(options.run, *seams.team), *seams.team,
-                 {"sender", values_.finite_epsilon(), kTableDelta}),
+        payment_(options.budget, options.run, *seams.team, {"sender", values_.finite_epsilon(), kOkvsDelta}),
         side_(options.run, std::move(seams),
               {.role = Role::sender,
                .epsilon = values_.epsilon,
@@ -39,31 +38,31 @@ class Sender final : public SenderRole {
     Entries entries(party(), hashes, false);
     oprf->prepare();
 
-    // Take the masked store, make the tokens, and solve for the table.
-    TableMaker table(table_shape(party().declared, values_, kSharding), side_.drawn<Block128>("table key"),
-                     *resources.seams.mechanism, resources.storage);
-    receive_store(side_, entries, *oprf, table);
+    // Take the masked store, make the tokens, and solve for the OKVS.
+    OkvsMaker okvs(okvs_shape(party().declared, values_, kSharding), side_.drawn<Block128>("table key"),
+                   *resources.seams.mechanism, resources.storage);
+    receive_store(side_, entries, *oprf, okvs);
     oprf->await_last_word();
     source.verify();
 
-    // Pay, and only then release the table.
+    // Pay, and only then release the OKVS.
     payment_.pay(side_.release(), side_.peer_size);
     report.budget_spent = payment_.spent();
-    send_table(table);
+    send_okvs(okvs);
     side_.link().say_goodbye();
     side_.meeting.hang_up(report);
   }
 
-  void send_table(const TableMaker& made) {
-    static_assert(kTableBytesPerMessage == kChunkBytes, "each chunk of the table is one message");
+  void send_okvs(const OkvsMaker& made) {
+    static_assert(kOkvsBytesPerMessage == kChunkBytes, "each chunk of the table is one message");
     Link& link = side_.link();
-    const Tape& table = made.table();
-    side_.resources.monitor.begin("table", table.bytes());
+    const Tape& okvs = made.okvs();
+    side_.resources.monitor.begin("table", okvs.bytes());
     link.send(kKeyMessage, value_bytes(made.key()));
     Bytes scratch;
-    for (std::size_t chunk = 0; chunk < table.chunks(); ++chunk) {
+    for (std::size_t chunk = 0; chunk < okvs.chunks(); ++chunk) {
       link.wait_for_room();
-      link.send(kTableMessage, table.read(chunk, scratch));
+      link.send(kOkvsMessage, okvs.read(chunk, scratch));
       side_.resources.monitor.advance(kChunkBytes);
     }
     link.wait_until_delivered();

@@ -11,10 +11,6 @@ constexpr std::uint64_t kBytesPerShard = 20 * kMiB;
 // Enough for 300 MB/s over a round trip of 100 ms.
 constexpr std::uint64_t kRunAhead = 32 * kMiB;
 
-[[noreturn]] void refuse(const RunOptions& options, const char* option, const char* reason) {
-  throw UsageError(fmt::format("{} cannot go with --protocol {}: {}", option, options.protocol, reason));
-}
-
 // The GPU's driver is never loaded.
 Seams on_the_cpu(Seams seams, const std::string& engine) {
   seams.make_engine = [engine](const Workers& workers) { return choose_cpu_engine(engine, workers); };
@@ -23,39 +19,12 @@ Seams on_the_cpu(Seams seams, const std::string& engine) {
 
 }  // namespace
 
-RunOptions checked(const RunOptions& options, const Team& team) {
-  if (!options.state_dir.empty())
-    refuse(options, "--state", "its masks must never serve twice, so a restarted party starts afresh");
-  if (options.count_only)
-    refuse(options, "--count-only", "its table answers for each id; a count alone needs dh");
-  if (team.size() > 1) refuse(options, "MPI", "each party is one process");
-  if (options.engine.name == "cuda" || !options.engine.devices.empty())
-    refuse(options, "--engine cuda or --devices", "it has no curve work for a GPU to do");
-  if (options.pad_to.value_or(0) > kMostTableIds)
-    refuse(options, "--pad-to above 2^34", "a set can have no more ids");
-  return options;
-}
-
-RunOptions checked(const ReceiverOptions& options, const Team& team) {
-  const ReceiverPrivacy& privacy = options.privacy;
-  const ReceiverPrivacy usual;
-  if (privacy.sample_rate != usual.sample_rate || privacy.count_sample_rate ||
-      privacy.epsilon != usual.epsilon || privacy.delta != usual.delta) {
-    refuse(
-        options.run, "--sample-rate, --receiver-epsilon or --delta",
-        "the sender is sent nothing but the list's length, so there is no sampling and there are no decoys");
-  }
-  if (options.measure || !options.baseline.empty())
-    refuse(options.run, "--groups or --baseline", "a measured table needs dh");
-  return checked(options.run, team);
-}
-
 Side::Side(const RunOptions& options, Seams seams, const Terms& terms, RowFormat format)
     : resources(options, on_the_cpu(std::move(seams), options.engine.name)),
       party(resources, resources.seams.mechanism->fresh_key(),
-            {.format = format, .keeps_rows = terms.role == Role::receiver}),
-      meeting(resources.options, resources.team, resources.monitor, party.normaliser, terms),
-      oprf(oprf_of(protocol_named(options.protocol))) {}
+            {.mode = Mode::of(options), .format = format, .keeps_rows = terms.role == Role::receiver}),
+      meeting(party, terms),
+      oprf(oprf_of(protocol_of(party.mode))) {}
 
 void Side::run(Channel& channel, const Source& source, const std::function<void()>& steps) {
   meeting.open(
@@ -74,7 +43,7 @@ Opening Side::open(Source& source, Payment& payment, Opening own) {
   party.read(source);
   meeting.require_some_id(party.reading);
   party.count(source);
-  if (party.declared > kMostTableIds)
+  if (party.declared > kMostOkvsIds)
     throw UsageError(
         fmt::format("with --protocol {}, a set can have at most 2^34 ids", resources.options.protocol));
   party.list.add_fillers(party.declared - party.census.ids);
@@ -96,7 +65,7 @@ Opening Side::open(Source& source, Payment& payment, Opening own) {
   check_payload_size(message.payload, sizeof(Opening));
   link.keep(message, {});
   const auto peer = load<Opening>(message.payload.data());
-  if (peer.declared > kMostTableIds) throw_violation("a declared size that is too large");
+  if (peer.declared > kMostOkvsIds) throw_violation("a declared size that is too large");
   meeting.admit_peer_size(peer_size = peer.declared);
   meeting.compare_id_rules(party.reading);
   return peer;

@@ -6,10 +6,6 @@
 
 namespace dppsi::ot {
 
-// These throw a UsageError, with the reason, for options that have no meaning in this run.
-RunOptions checked(const RunOptions& options, const Team& team);
-RunOptions checked(const ReceiverOptions& options, const Team& team);
-
 class Side {
  public:
   Side(const RunOptions& options, Seams seams, const Terms& terms, RowFormat format);

@@ -15,7 +15,7 @@ DPPSI_BAND_LOOP bool add_rows(Eliminator<Value>& eliminator, const StoreShape& s
   return solved;
 }
 
-// From the last column down. Each four columns that are done have a table of their 16 XORs.
+// From the last column down. Each four columns that are done have an OKVS of their 16 XORs.
 template <class Value>
 DPPSI_BAND_LOOP void solve_back(const Eliminator<Value>& eliminator, Value* columns) {
   constexpr std::size_t kReach = 4 * kBandBits;

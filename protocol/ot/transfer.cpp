@@ -5,14 +5,14 @@ namespace {
 
 class StoreReceiver {
  public:
-  StoreReceiver(Side& side, Entries& entries, SendersOprf& oprf, TableMaker& table)
+  StoreReceiver(Side& side, Entries& entries, SendersOprf& oprf, OkvsMaker& okvs)
       : side_(side),
         store_shards_(kSharding.shards(side.peer_size)),
-        table_shards_(kSharding.shards(side.party.declared)),
+        okvs_shards_(kSharding.shards(side.party.declared)),
         entries_(entries),
         oprf_(oprf),
-        table_(table),
-        position_ranges_(side.width(store_shards_ + table_shards_)) {}
+        okvs_(okvs),
+        position_ranges_(side.width(store_shards_ + okvs_shards_)) {}
 
   void run() {
     side_.resources.monitor.begin("transfer", side_.party.declared + side_.peer_size);
@@ -26,7 +26,7 @@ class StoreReceiver {
   }
 
  private:
-  // Takes a few ranges, each within one shard of the store and one of the table. Returns whether they
+  // Takes a few ranges, each within one shard of the store and one of the OKVS. Returns whether they
   // reach the last position.
   bool make_rows(std::uint64_t first_shard, std::uint64_t last) {
     const std::uint64_t first = next_;
@@ -35,19 +35,19 @@ class StoreReceiver {
       PositionRange& range = position_ranges_[count++];
       range.first = next_;
       range.last = std::min(last_position(scale_down(next_, store_shards_), store_shards_),
-                            last_position(scale_down(next_, table_shards_), table_shards_));
+                            last_position(scale_down(next_, okvs_shards_), okvs_shards_));
       next_ = range.last + 1;
     } while (count < position_ranges_.size() && next_ - 1 < last);
     const auto position_ranges = std::span(position_ranges_).first(count);
     entries_.take(position_ranges);
     entries_.for_slices(position_ranges, [&](std::size_t i, std::span<Entry> slice) {
       oprf_.make_tokens(scale_down(position_ranges[i].first, store_shards_) - first_shard, slice);
-      table_.add(slice);
+      okvs_.add(slice);
     });
 
-    const std::uint64_t whole = next_ == 0 ? table_shards_ : scale_down(next_, table_shards_);
-    while (whole - table_.solved() >= (next_ == 0 ? 1 : position_ranges_.size()))
-      table_.solve(std::min(whole, table_.solved() + position_ranges_.size()), side_.resources.workers);
+    const std::uint64_t whole = next_ == 0 ? okvs_shards_ : scale_down(next_, okvs_shards_);
+    while (whole - okvs_.solved() >= (next_ == 0 ? 1 : position_ranges_.size()))
+      okvs_.solve(std::min(whole, okvs_.solved() + position_ranges_.size()), side_.resources.workers);
     side_.resources.monitor.advance(scale_down(next_ - 1 - first, side_.party.declared + side_.peer_size) +
                                     1);
     return next_ - 1 == last;
@@ -55,10 +55,10 @@ class StoreReceiver {
 
   Side& side_;
   const std::uint64_t store_shards_;
-  const std::uint64_t table_shards_;
+  const std::uint64_t okvs_shards_;
   Entries& entries_;
   SendersOprf& oprf_;
-  TableMaker& table_;
+  OkvsMaker& okvs_;
   std::vector<PositionRange> position_ranges_;
   std::uint64_t next_ = 0;  // the first position to come; it wraps round to 0 at the end
 };
@@ -91,8 +91,8 @@ SentStore send_store(Side& side, Entries& entries, ReceiversOprf& oprf) {
   return sent;
 }
 
-void receive_store(Side& side, Entries& entries, SendersOprf& oprf, TableMaker& table) {
-  StoreReceiver(side, entries, oprf, table).run();
+void receive_store(Side& side, Entries& entries, SendersOprf& oprf, OkvsMaker& okvs) {
+  StoreReceiver(side, entries, oprf, okvs).run();
 }
 
 }  // namespace dppsi::ot

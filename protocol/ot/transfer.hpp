@@ -2,7 +2,7 @@
 // their tokens. Memory holds those few shards, whatever the sizes.
 #pragma once
 
-#include "protocol/ot/answer_table.hpp"
+#include "protocol/ot/answer_okvs.hpp"
 #include "protocol/ot/side.hpp"
 
 namespace dppsi::ot {
@@ -14,7 +14,7 @@ struct SentStore {
 
 SentStore send_store(Side& side, Entries& entries, ReceiversOprf& oprf);
 
-// Solves all of the table.
-void receive_store(Side& side, Entries& entries, SendersOprf& oprf, TableMaker& table);
+// Solves all of the OKVS.
+void receive_store(Side& side, Entries& entries, SendersOprf& oprf, OkvsMaker& okvs);
 
 }  // namespace dppsi::ot

@@ -9,17 +9,16 @@
 
 namespace dppsi {
 
-Meeting::Meeting(const RunOptions& options, Team& team, Monitor& monitor, const Normaliser& normaliser,
-                 const Terms& own_terms)
+Meeting::Meeting(Party& party, const Terms& own_terms)
     : terms(own_terms),
-      protocol(protocol_named(options.protocol)),
-      options_(options),
-      team_(team),
-      monitor_(monitor),
-      normaliser_(normaliser) {
-  terms.exact = options.exact ? 1 : 0;
-  terms.id_kind = normaliser.kind();
-  terms.id_origin = normaliser.origin();
+      mode_(party.mode),
+      options_(party.resources.options),
+      team_(party.resources.team),
+      monitor_(party.resources.monitor),
+      normaliser_(party.normaliser) {
+  terms.exact = options_.exact ? 1 : 0;
+  terms.id_kind = normaliser_.kind();
+  terms.id_origin = normaliser_.origin();
   terms.id_rules = kIdRulesVersion;
 }
 
@@ -33,8 +32,8 @@ void Meeting::open(Channel& channel, std::uint16_t id_parts, Hello hello, LinkRu
   hello.timeout_ms = static_cast<std::uint32_t>(options_.timeout_seconds * 1000);
   const Modes modes{.id_edition = static_cast<std::uint8_t>(normaliser_.rules().edition),
                     .id_custom = static_cast<std::uint8_t>(normaliser_.custom()),
-                    .count_only = static_cast<std::uint8_t>(options_.count_only),
-                    .protocol = protocol};
+                    .count_only = static_cast<std::uint8_t>(!mode_.gives_rows()),
+                    .protocol = protocol_of(mode_)};
   rules.check_preamble = check_preamble;
   rules.check_hello = [on_restart](const Hello& own, const Hello& theirs) {
     check_terms(terms_of(own), terms_of(theirs));

@@ -6,9 +6,8 @@
 #include <optional>
 
 #include "dppsi/report.hpp"
-#include "host/ids/normaliser.hpp"
-#include "host/rows/reading.hpp"
 #include "protocol/link/link.hpp"
+#include "protocol/party/party.hpp"
 #include "protocol/party/terms.hpp"
 
 namespace dppsi {
@@ -16,8 +15,7 @@ namespace dppsi {
 class Meeting {
  public:
   // `terms` has the role and its privacy parameters.
-  Meeting(const RunOptions& options, Team& team, Monitor& monitor, const Normaliser& normaliser,
-          const Terms& terms);
+  Meeting(Party& party, const Terms& terms);
 
   // Starts connecting. The meeting adds the terms and the timeout to `hello`, and the checks to `rules`.
   // `on_restart` says what to do when the party with that role is in a run that the other does not have.
@@ -58,11 +56,11 @@ class Meeting {
   void hang_up(Report& report);
 
   Terms terms;
-  Protocol protocol;  // as named to the peer
-  Hello peer;         // for the protocol to fill in
+  Hello peer;  // for the protocol to fill in
   Terms peer_terms() const { return terms_of(peer); }
 
  protected:
+  const Mode mode_;  // as named to the peer
   const RunOptions& options_;
   Team& team_;
   Monitor& monitor_;

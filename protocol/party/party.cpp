@@ -6,6 +6,7 @@ namespace dppsi {
 
 Party::Party(Resources& machine, const Key& leaders_seed, const Setup& setup)
     : resources(machine),
+      mode(setup.mode),
       normaliser(machine.options.ids, machine.team.from_leader(setup.edition)),
       seed(machine.team.from_leader(load<Digest>(leaders_seed.bytes().data()))),
       list(machine.sorting, seed, setup.format, *machine.seams.mechanism, setup.keeps_rows,

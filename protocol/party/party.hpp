@@ -3,6 +3,7 @@
 
 #include "protocol/party/id_order.hpp"
 #include "protocol/party/list.hpp"
+#include "protocol/party/mode.hpp"
 #include "protocol/party/resources.hpp"
 
 namespace dppsi {
@@ -10,6 +11,7 @@ namespace dppsi {
 class Party {
  public:
   struct Setup {
+    Mode mode = {};
     RowFormat format = {};
     bool keeps_rows = false;    // which of them stand behind each entry
     bool fingerprints = false;  // of the rows
@@ -39,18 +41,17 @@ class Party {
   // Both, and between them a refusal of an input with no valid id.
   void read_and_count(Source& source);
 
-  bool is_padded() const { return resources.options.pad_to || resources.options.pad_auto || has_classes; }
+  bool is_padded() const { return resources.options.pad_to || resources.options.pad_auto || mode.is_table(); }
 
   void fill_report(Report& report);
 
   Resources& resources;
+  Mode mode;  // a count becomes a table if the peer has one
   const Normaliser normaliser;
   const Key seed;
   List list;
   RowSink on_rows;                  // sees rows once they are in the list
   std::uint64_t pad_as_before = 0;  // the least size to declare
-
-  bool has_classes = false;  // so it declares their padded lengths
 
   std::optional<IdOrder> order;
   Reading reading;

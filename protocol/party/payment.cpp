@@ -42,14 +42,14 @@ std::vector<Charge> Payment::due(const Cost& cost, const Digest& release, std::u
   return charges;
 }
 
-Occasion Payment::occasion() const {
+ChargedRun Payment::charged_run() const {
   Evidence& evidence = party_->resources.evidence;
   if (meeting_ != nullptr) meeting_->note_peer(evidence);
   return {releases_, evidence.run, evidence.peer};
 }
 
 void Payment::charge(const std::vector<Charge>& charges) {
-  if (!charges.empty()) attempt([&](Ledger& ledger) { spent_ = ledger.charge(charges, occasion()); });
+  if (!charges.empty()) attempt([&](Ledger& ledger) { spent_ = ledger.charge(charges, charged_run()); });
 }
 
 void Payment::begin(Party& party, Meeting* meeting, const Digest& release) {
@@ -60,7 +60,7 @@ void Payment::begin(Party& party, Meeting* meeting, const Digest& release) {
   Monitor& monitor = party.resources.monitor;
   double delta = cost_.delta;
   attempt([&](const Ledger& ledger) {
-    delta = ledger.require_room(due(cost_, release, 0), occasion());
+    delta = ledger.require_room(due(cost_, release, 0), charged_run());
     for (const std::string& warning : ledger.warnings()) monitor.warn(warning);
   });
   if (delta > kUsualDelta) {
@@ -69,7 +69,7 @@ void Payment::begin(Party& party, Meeting* meeting, const Digest& release) {
                     "{:g} or less with --delta",
                     ledger_ ? "the data set's total delta" : "delta", delta, kUsualDelta));
   }
-  if (!party.resources.options.count_only) warn_of_true_size();
+  if (party.mode.gives_rows()) warn_of_true_size();
 }
 
 // In the ledger's units, so that the two charges add up to just what one would be.

@@ -47,7 +47,7 @@ class Payment {
  private:
   std::vector<Charge> due(const Cost& cost, const Digest& release, std::uint64_t peer_size) const;
   void charge(const std::vector<Charge>& charges);
-  Occasion occasion() const;
+  ChargedRun charged_run() const;
   void attempt(const std::function<void(Ledger&)>& action);
 
   Cost cost_;

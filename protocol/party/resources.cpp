@@ -7,7 +7,7 @@
 
 #include "host/engine/gpu/gpu_engine.hpp"
 #include "host/system/machine.hpp"
-#include "protocol/options/table.hpp"
+#include "protocol/privacy/ranges.hpp"
 
 namespace dppsi {
 namespace {
@@ -30,7 +30,7 @@ RunOptions checked(RunOptions options) {
 void check_run_options(const RunOptions& options) {
   if (options.memory_limit != 0 && options.memory_limit < kLeastMemory)
     throw UsageError("a party's memory limit must be at least 64 MiB");
-  options::require_in_range("timeout", options.timeout_seconds);
+  kTimeouts.require("timeout", options.timeout_seconds);
   if (options.pad_to && options.pad_auto) throw UsageError("--pad-to takes a size or auto, not both");
   if (options.pad_to.value_or(0) > kMostIds) throw UsageError("--pad-to can be at most 2^40");
   if (std::error_code ignored;

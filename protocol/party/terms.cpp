@@ -33,11 +33,8 @@ const char* name_of(Role role) {
   return role == Role::sender ? "sender" : "receiver";
 }
 
-Protocol protocol_named(const std::string& name) {
-  for (const Protocol protocol : {Protocol::dh, Protocol::ot, Protocol::vole}) {
-    if (name == name_of(protocol)) return protocol;
-  }
-  throw UsageError(fmt::format("unknown --protocol '{}': use dh, ot or vole", name));
+Protocol protocol_of(const Mode& mode) {
+  return mode.is_table() ? Protocol::table : static_cast<Protocol>(1 + static_cast<int>(mode.route));
 }
 
 std::string reason_for_peer(const Error& error) {

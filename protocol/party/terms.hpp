@@ -5,6 +5,7 @@
 #include <bit>
 
 #include "protocol/link/messages.hpp"
+#include "protocol/party/mode.hpp"
 
 namespace dppsi {
 
@@ -30,16 +31,11 @@ struct Terms {
 };
 
 // Releases before 1.2 name none, and have only dh. A party with a measured table names that, so that an
-// earlier release knows to upgrade; one that names dh and a count goes along with it.
+// earlier release knows to upgrade; one that names dh and a count takes part in it.
 enum class Protocol : std::uint8_t { unnamed = 0, dh = 1, ot = 2, vole = 3, table = 4 };
 
-// Throws a UsageError for an unknown name.
-Protocol protocol_named(const std::string& name);
-
-// Whether that is `ot` or `vole`, which differ only in where their tokens come from.
-inline bool runs_on_a_store(const std::string& name) {
-  return protocol_named(name) != Protocol::dh;
-}
+// The byte that names it in the extras.
+Protocol protocol_of(const Mode& mode);
 
 struct Modes {
   std::uint8_t id_edition = 0;  // an Edition

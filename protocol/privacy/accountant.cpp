@@ -7,7 +7,7 @@
 
 #include "dppsi/error.hpp"
 #include "host/random/noise.hpp"
-#include "protocol/options/table.hpp"
+#include "protocol/privacy/ranges.hpp"
 
 namespace dppsi {
 namespace {
@@ -50,9 +50,8 @@ Real sampling_delta(Real overlap, Real p, Real epsilon) {
 
 }  // namespace
 
-ResponseRule response_rule(const SenderPrivacy& privacy, bool exact, bool count_only) {
-  if (count_only && privacy.response) throw UsageError("--count-only takes --epsilon, not --p-x and --q");
-  if (!privacy.response) options::require_in_range("epsilon", privacy.epsilon);
+ResponseRule response_rule(const SenderPrivacy& privacy, bool exact) {
+  if (!privacy.response) kEpsilons.require("epsilon", privacy.epsilon);
   if (exact) return {std::nullopt, {1, 0}};
   if (!privacy.response) {
     const Real q = 1 / (1 + std::exp(Real{privacy.epsilon}));
@@ -68,18 +67,10 @@ ResponseRule response_rule(const SenderPrivacy& privacy, bool exact, bool count_
   return {epsilon, {p_x, q}, threshold_at_least(1 - Real{p_x}), threshold_at_least(q)};
 }
 
-double sample_rate_of(const ReceiverPrivacy& privacy, bool exact, bool count_only) {
-  const bool is_default = privacy.sample_rate == ReceiverPrivacy().sample_rate;
-  const double rate = count_only ? privacy.count_sample_rate.value_or(is_default ? 1 : privacy.sample_rate)
-                                 : privacy.sample_rate;
-  options::require_in_range("sample-rate", rate);
-  return exact ? 1 : rate;
-}
-
 std::uint64_t decoy_range(const ReceiverPrivacy& privacy) {
-  sample_rate_of(privacy, false, false);
-  options::require_in_range("delta", privacy.delta);
-  options::require_in_range("receiver-epsilon", privacy.epsilon);
+  kSampleRates.require("sample-rate", privacy.sample_rate);
+  kChances.require("delta", privacy.delta);
+  kEpsilons.require("receiver-epsilon", privacy.epsilon);
   const std::uint64_t tau = least_passing(1, kMostDecoys, [&](std::uint64_t candidate) {
     const Real exponent = -Real{privacy.epsilon} * static_cast<Real>(candidate);
     return std::exp(exponent) / (1 - 2 * std::expm1(exponent) / std::expm1(Real{privacy.epsilon})) <=

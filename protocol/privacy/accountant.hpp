@@ -28,8 +28,7 @@ struct ResponseRule {
 };
 
 // Each of these throws a UsageError for options out of range.
-ResponseRule response_rule(const SenderPrivacy& privacy, bool exact, bool count_only = false);
-double sample_rate_of(const ReceiverPrivacy& privacy, bool exact, bool count_only);
+ResponseRule response_rule(const SenderPrivacy& privacy, bool exact);
 
 // T, twice the least tau that makes the chance of no decoys at most delta.
 std::uint64_t decoy_range(const ReceiverPrivacy& privacy);

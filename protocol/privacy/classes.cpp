@@ -6,7 +6,7 @@
 #include <set>
 
 #include "host/ids/unicode.hpp"
-#include "protocol/options/table.hpp"
+#include "protocol/privacy/ranges.hpp"
 
 namespace dppsi {
 namespace {
@@ -41,7 +41,7 @@ Classes::Classes(Measure measure) : measure_(std::move(measure)) {
     if (!(measure_.low < measure_.high && std::abs(measure_.low) < 1e20 && std::abs(measure_.high) < 1e20))
       throw UsageError(
           "with --count-only, --sum needs --clamp with the range of one id's total, such as 0:200");
-    options::require_in_range("steps", measure_.steps);
+    kSteps.require("steps", measure_.steps);
   }
   for (std::size_t i = 0; i < measure_.by.size(); ++i) {
     check_declared(measure_.by[i], measure_.groups[i]);

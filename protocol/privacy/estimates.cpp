@@ -4,8 +4,8 @@
 #include <cmath>
 
 #include "host/random/noise.hpp"
-#include "protocol/options/table.hpp"
 #include "protocol/privacy/accountant.hpp"
+#include "protocol/privacy/ranges.hpp"
 
 namespace dppsi {
 namespace {
@@ -108,7 +108,7 @@ Publisher::Publisher(const Publication& publication)
       step_(std::max(std::abs(publication.low), std::abs(publication.high)) / kGridSteps) {
   if (!(publication.low < publication.high && std::isnormal(step_)))
     throw UsageError("--clamp needs LOW:HIGH with LOW below HIGH");
-  options::require_in_range("sum-epsilon", publication.epsilon);
+  kEpsilons.require("sum-epsilon", publication.epsilon);
 }
 
 std::int64_t Publisher::steps(double amount) const {

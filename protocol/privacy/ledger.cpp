@@ -155,13 +155,13 @@ bool Ledger::is_paid(const Digest& release) const {
   return Statement(database_.get(), "SELECT 1 FROM charges WHERE answer = ?", release).step();
 }
 
-void Ledger::refuse_repeated_job(const Occasion& occasion) const {
+void Ledger::refuse_repeated_job(const ChargedRun& charged_run) const {
   if (budget_.job.empty()) return;
   for (Statement row(database_.get(),
                      "SELECT time, answer FROM charges WHERE dataset = ? AND job = ? ORDER BY id DESC",
                      budget_.dataset, budget_.job);
        row.step();) {
-    if (std::ranges::count(occasion.releases, row.digest(1)) > 0) continue;
+    if (std::ranges::count(charged_run.releases, row.digest(1)) > 0) continue;
     throw PrivacyError(
         fmt::format("job '{}' ran on data set '{}' at {}, and was charged then. Use its result, or finish it "
                     "with its --state; "
@@ -170,8 +170,8 @@ void Ledger::refuse_repeated_job(const Occasion& occasion) const {
   }
 }
 
-double Ledger::require_room(std::span<const Charge> charges, const Occasion& occasion) const {
-  refuse_repeated_job(occasion);
+double Ledger::require_room(std::span<const Charge> charges, const ChargedRun& charged_run) const {
+  refuse_repeated_job(charged_run);
   std::int64_t due = 0;
   double due_delta = 0;
   for (const auto& [cost, release, peer_list_size, true_size] : charges) {
@@ -199,9 +199,9 @@ double Ledger::require_room(std::span<const Charge> charges, const Occasion& occ
   return delta;
 }
 
-double Ledger::charge(std::span<const Charge> charges, const Occasion& occasion) {
+double Ledger::charge(std::span<const Charge> charges, const ChargedRun& charged_run) {
   Transaction transaction(database_.get());
-  require_room(charges, occasion);
+  require_room(charges, charged_run);
   for (const auto& [cost, release, peer_list_size, true_size] : charges) {
     Statement(
         database_.get(),
@@ -211,7 +211,7 @@ double Ledger::charge(std::span<const Charge> charges, const Occasion& occasion)
         "NOTHING",
         budget_.dataset, cost_units(cost.epsilon.value_or(0)), budget(),
         static_cast<std::int64_t>(peer_list_size), release, cost.role, cost.delta,
-        static_cast<std::int64_t>(true_size), budget_.job, occasion.run, occasion.peer)
+        static_cast<std::int64_t>(true_size), budget_.job, charged_run.run, charged_run.peer)
         .step();
   }
   const std::int64_t total = spent();

@@ -28,7 +28,7 @@ struct Charge {
 };
 
 // The run that charges are for.
-struct Occasion {
+struct ChargedRun {
   std::vector<Digest> releases;  // all that it may have paid for already, before a restart too
   std::string run;
   std::string peer;
@@ -47,10 +47,10 @@ class Ledger {
 
   // Throws a PrivacyError unless the budget has room for those that are not paid for yet. Returns the data
   // set's delta with them.
-  double require_room(std::span<const Charge> charges, const Occasion& occasion) const;
+  double require_room(std::span<const Charge> charges, const ChargedRun& charged_run) const;
 
   // Checks and charges in one durable transaction. Returns the total spent.
-  double charge(std::span<const Charge> charges, const Occasion& occasion);
+  double charge(std::span<const Charge> charges, const ChargedRun& charged_run);
 
   // A charge that was made ahead covers the first figure that is drawn under it. Returns whether that is this
   // one.
@@ -66,7 +66,7 @@ class Ledger {
   std::int64_t budget() const;
   std::vector<std::string> datasets() const;
   void refuse_lookalike() const;
-  void refuse_repeated_job(const Occasion& occasion) const;
+  void refuse_repeated_job(const ChargedRun& charged_run) const;
 
   Budget budget_;
   std::shared_ptr<sqlite3> database_;

@@ -22,13 +22,13 @@ bool ValueRule::is_possible() const {
   return response().p_x - response().q >= 1e-3 && epsilon > 0 && epsilon <= 20;
 }
 
-bool fits_a_table(const SenderPrivacy& privacy) {
+bool fits_an_okvs(const SenderPrivacy& privacy) {
   return !privacy.response && privacy.epsilon >= 0.01 && privacy.epsilon <= 20;
 }
 
 ValueRule value_rule(const SenderPrivacy& privacy, bool exact, const std::string& whose) {
   if (privacy.response) throw UsageError(fmt::format("{} takes --epsilon, not --p-x and --q", whose));
-  if (!fits_a_table(privacy))
+  if (!fits_an_okvs(privacy))
     throw UsageError(fmt::format("{}'s --epsilon must be from 0.01 to 20, not {}", whose, privacy.epsilon));
   if (exact) return {64, 1};
   const long double odds = std::exp(static_cast<long double>(privacy.epsilon));

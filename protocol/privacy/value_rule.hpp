@@ -1,4 +1,4 @@
-// How a noisy table's values follow from epsilon. See docs/design/index.md.
+// How a noisy OKVS's values follow from epsilon. See docs/design/index.md.
 #pragma once
 
 #include <cstdint>
@@ -7,10 +7,10 @@
 
 namespace dppsi {
 
-constexpr std::uint64_t kMostTableIds = std::uint64_t{1} << 34;
+constexpr std::uint64_t kMostOkvsIds = std::uint64_t{1} << 34;
 
 // The chance that an id's row depends on the others. `dppsi-bench index-delta` fits it.
-constexpr double kTableDelta = 0x1p-40;
+constexpr double kOkvsDelta = 0x1p-40;
 
 // Values have `bits` bits, and the first `yes_values` of them mean yes. It is part of the file's layout.
 struct ValueRule {
@@ -29,7 +29,7 @@ struct ValueRule {
   bool is_possible() const;
 };
 
-bool fits_a_table(const SenderPrivacy& privacy);
+bool fits_an_okvs(const SenderPrivacy& privacy);
 
 // Throws a UsageError unless the options fit.
 ValueRule value_rule(const SenderPrivacy& privacy, bool exact, const std::string& whose = "an index");

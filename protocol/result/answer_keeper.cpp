@@ -11,8 +11,6 @@ namespace dppsi {
 
 AnswerKeeper::AnswerKeeper(Party& party, const ReceiverOptions& options)
     : party_(party), path_(options.answers_file), on_answers_(options.on_answers) {
-  if (options.run.count_only)
-    throw UsageError("--count-only gives one number, so it cannot go with --answers");
   if (path_ == "-") throw UsageError("--answers needs the name of a file");
   party.keep_every_row();
   if (!path_.empty() && party.resources.team.leads()) file_.emplace(path_, AtomicFile::Kind::answers);

@@ -93,9 +93,9 @@ class RowWalk {
 };
 
 // An id that was not sampled has no answer, but its total bounds what the estimate may have missed.
-void add_unsampled(const List& list, AnswerSummary& summary) {
+void add_unsampled(const List& list, GroupTallies* tallies, AnswerSummary& summary) {
   std::optional<GroupTallies::Walker> groups;
-  if (summary.groups) groups.emplace(*summary.groups);
+  if (tallies != nullptr) groups.emplace(*tallies);
   std::vector<Amount> totals(list.format().sums);
   const auto end_id = [&] {
     if (groups) groups->end_id(GroupTallies::Answer::unsampled);
@@ -124,7 +124,8 @@ void add_unsampled(const List& list, AnswerSummary& summary) {
 AnswerSummary AnswerReader::read(const Tape& bits, Marks& rows) const {
   const std::vector<List::Milestone> milestones = list.milestones();
   AnswerSummary summary{std::vector<Tally>(1 + list.format().sums)};
-  if (reading.groups) summary.groups = std::make_unique<GroupTallies>(*reading.groups, list.format().sums);
+  const auto groups =
+      reading.groups ? std::make_shared<GroupTallies>(*reading.groups, list.format().sums) : nullptr;
   // Sums are added in list order, so that they round alike on any number of threads.
   constexpr std::size_t kRound = 256;
   for (std::size_t first = 0; first + 1 < milestones.size(); first += kRound) {
@@ -132,7 +133,7 @@ AnswerSummary AnswerReader::read(const Tape& bits, Marks& rows) const {
     context.workers.for_each(parts.size(), [&](std::size_t i) {
       const List::Milestone& from = milestones[first + i];
       const List::Milestone& to = milestones[first + i + 1];
-      RowWalk walk(*this, rows, summary.groups.get(), from.row, to.row);
+      RowWalk walk(*this, rows, groups.get(), from.row, to.row);
       Bytes scratch;
       for (std::uint64_t entry = from.entry; entry < to.entry;) {
         const std::uint64_t place = places.of(entry);
@@ -151,12 +152,17 @@ AnswerSummary AnswerReader::read(const Tape& bits, Marks& rows) const {
       summary.result_rows += part.result_rows;
     }
   }
-  add_unsampled(list, summary);
+  add_unsampled(list, groups.get(), summary);
   for (Tally& tally : summary.tallies) tally = context.team.sum(tally);
   summary.result_rows = context.team.sum(summary.result_rows);
   rows.gather();
-  if (summary.groups) summary.groups->gather(context.team);
-  if (!context.team.leads()) summary.groups.reset();
+  if (groups) groups->gather(context.team);
+  summary.groups = groups && context.team.leads() ? reading.groups->size() : 0;
+  summary.group = [groups, keys = reading.groups](std::size_t number) {
+    const std::span<const Tally> sums = groups->sums(number);
+    return GroupTally{
+        keys->key_of(number), groups->ids(number), groups->count(number), {sums.begin(), sums.end()}};
+  };
   return summary;
 }
 

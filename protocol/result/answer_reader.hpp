@@ -12,10 +12,19 @@ namespace dppsi {
 // A tape of answers has a bit for each place, and so this many in a chunk.
 constexpr std::uint64_t kBitsPerChunk = 8 * kChunkBytes;
 
+struct GroupTally {
+  std::vector<std::string> key;
+  std::uint64_t ids = 0;
+  Tally count = {};
+  std::vector<Tally> sums = {};
+};
+
 struct AnswerSummary {
   std::vector<Tally> tallies;  // the count of ids, then each sum
   std::uint64_t result_rows = 0;
-  std::unique_ptr<GroupTallies> groups = {};  // on the leader
+  // On the leader. There may be millions, so each is made when it is asked for, in the order of their keys.
+  std::size_t groups = 0;
+  std::function<GroupTally(std::size_t)> group = {};
 };
 
 struct AnswerReader {

@@ -41,10 +41,7 @@ std::vector<std::string*> texts_of(AnswersInfo& info) {
 
 Bytes start_of_answers(AnswersInfo info) {
   Bytes bytes(sizeof(AnswersHead));
-  for (const std::string* text : texts_of(info)) {
-    append(bytes, value_bytes(static_cast<std::uint32_t>(text->size())));
-    append(bytes, range_bytes(*text));
-  }
+  for (const std::string* text : texts_of(info)) ByteWriter(bytes).text(*text);
   store(bytes.data(),
         AnswersHead{stamp_of(FileKind::answers), info.source.name, info.ids, info.rows, info.rows_with_ids,
                     info.source.design, static_cast<std::uint32_t>(bytes.size() - sizeof(AnswersHead)),
@@ -68,12 +65,13 @@ std::optional<AnswersInfo> info_from(const AnswersHead& head, ByteSpan texts) {
        .keep_placeholders = head.keeps_placeholders != 0},
       head.edition,
       {.id_columns = std::vector<std::string>(head.id_columns), .no_header = head.has_no_header != 0}};
-  for (std::string* text : texts_of(info)) {
-    if (texts.size() < 4 || load<std::uint32_t>(texts.data()) > texts.size() - 4) return std::nullopt;
-    *text = as_text(texts.subspan(4, load<std::uint32_t>(texts.data())));
-    texts = texts.subspan(4 + text->size());
+  try {
+    ByteReader rest(texts);
+    for (std::string* text : texts_of(info)) *text = rest.text();
+    return rest.empty() ? std::optional(info) : std::nullopt;
+  } catch (const ByteReader::CutShort&) {
+    return std::nullopt;
   }
-  return texts.empty() ? std::optional(info) : std::nullopt;
 }
 
 }  // namespace

@@ -31,43 +31,30 @@ void check_sums(const std::vector<std::string>& sums) {
     throw UsageError("a --sum column is named twice");
 }
 
-Estimator::Estimator(const ReceiverOptions& options) : sums_(options.sums) {
+Estimator::Estimator(const ReceiverOptions& options) : sums_(options.sums), by_(options.by) {
   check_sums(sums_);
-  if (options.run.count_only && !(sums_.empty() && options.by.empty()))
-    throw UsageError("--count-only takes its --sum and --by in a Measure, with a range and declared groups");
   if (!options.publication) return;
   if (sums_.empty()) throw UsageError("--clamp and --sum-epsilon need a --sum column");
   publisher_.emplace(*options.publication);
   published_epsilon_ = static_cast<double>(sums_.size()) * options.publication->epsilon;
 }
 
-void Estimator::read(Party& party, const Tape& bits, const Places& places, const Noise& noise,
-                     Outcome& outcome, ReceiverReport& report) const {
-  const Design& design = outcome.source.design;
-  Monitor& monitor = party.resources.monitor;
-  const Reading& reading = party.reading;
-  const AnswerSummary summary =
-      AnswerReader{party.resources.sorting, monitor, party.list, places, reading, publisher_}.read(
-          bits, outcome.rows);
+AnswerSummary Estimator::read(Party& party, const Tape& bits, const Places& places, Outcome& outcome) const {
+  AnswerSummary summary =
+      AnswerReader{
+          party.resources.sorting, party.resources.monitor, party.list, places, party.reading, publisher_}
+          .read(bits, outcome.rows);
   if (party.order) {
     mark_kept_rows(party, party.list.rows(), outcome.asked);
     mark_kept_rows(party, party.list.unsampled_rows(), outcome.unasked);
     outcome.ids = party.order->gather(party.resources.team);
   }
-  if (take_tallies) return take_tallies(summary);
-  estimate(summary, design, reading, noise, monitor, report);
-  if (!summary.groups) return;
-  const Groups& groups = *reading.groups;
-  report.estimates.by = groups.columns();
-  report.estimates.groups.reserve(groups.size());
-  for (std::size_t number = 0; number < groups.size(); ++number) {
-    add_group(groups.key_of(number), summary.groups->count(number), summary.groups->sums(number),
-              summary.groups->ids(number), design, report.estimates);
-  }
+  return summary;
 }
 
-void Estimator::estimate(const AnswerSummary& summary, const Design& design, const Reading& reading,
-                         const Noise& noise, Monitor& monitor, ReceiverReport& report) const {
+void Estimator::estimate(const AnswerSummary& summary, const Design& design, Party& party, const Noise& noise,
+                         ReceiverReport& report) const {
+  Monitor& monitor = party.resources.monitor;
   const std::vector<Tally>& tallies = summary.tallies;
   report.result_rows = summary.result_rows;
   report.sample_rate = design.sample_rate;
@@ -84,18 +71,20 @@ void Estimator::estimate(const AnswerSummary& summary, const Design& design, con
     static_cast<Estimate&>(sum) = estimate_sum(tally, design);
     if (rests_on_few_amounts(tally, design)) warn_of_few_amounts(sums_[i], monitor);
     sum.plain = format_amount(tally.values[1]);
-    sum.empty_cells = reading.columns[i].empty_cells;
+    sum.empty_cells = party.reading.columns[i].empty_cells;
     Random random(noise(i));
     if (publisher_) sum.published = publisher_->publish(tally, design, random);
   }
-}
 
-void Estimator::add_group(std::vector<std::string> key, const Tally& count, std::span<const Tally> sums,
-                          std::uint64_t ids, const Design& design, Estimates& estimates) const {
-  GroupEstimate& group =
-      estimates.groups.emplace_back(GroupEstimate{std::move(key), ids, estimate_count(count, design)});
-  for (std::size_t i = 0; i < sums_.size(); ++i)
-    group.sums[sums_[i]] = {estimate_sum(sums[i], design), format_amount(sums[i].values[1])};
+  if (party.resources.team.leads()) estimates.by = by_;
+  estimates.groups.reserve(summary.groups);
+  for (std::size_t number = 0; number < summary.groups; ++number) {
+    auto [key, ids, count, sums] = summary.group(number);
+    GroupEstimate& group =
+        estimates.groups.emplace_back(GroupEstimate{std::move(key), ids, estimate_count(count, design)});
+    for (std::size_t i = 0; i < sums_.size(); ++i)
+      group.sums[sums_[i]] = {estimate_sum(sums[i], design), format_amount(sums[i].values[1])};
+  }
 }
 
 void warn_of_no_overlap(const Estimate& overlap, Monitor& monitor) {

@@ -21,22 +21,18 @@ class Estimator {
   // Gives the key for the noise of published sum i. It must never serve another figure.
   using Noise = std::function<Key(std::size_t)>;
 
-  // From a bit for each place of the party's list: marks the result's rows, and fills in the estimates.
-  void read(Party& party, const Tape& bits, const Places& places, const Noise& noise, Outcome& outcome,
-            ReceiverReport& report) const;
+  // From a bit for each place of the party's list: marks the result's rows, and adds them up.
+  AnswerSummary read(Party& party, const Tape& bits, const Places& places, Outcome& outcome) const;
 
-  // The two steps from tallies to figures, for those that were added up elsewhere. Groups come in their
-  // order.
-  void estimate(const AnswerSummary& summary, const Design& design, const Reading& reading,
-                const Noise& noise, Monitor& monitor, ReceiverReport& report) const;
-  void add_group(std::vector<std::string> key, const Tally& count, std::span<const Tally> sums,
-                 std::uint64_t ids, const Design& design, Estimates& estimates) const;
+  void estimate(const AnswerSummary& summary, const Design& design, Party& party, const Noise& noise,
+                ReceiverReport& report) const;
 
-  // If set, read() gives its tallies to this, and estimates nothing.
+  // If set, the tallies go to this, and are estimated and paid for elsewhere.
   std::function<void(const AnswerSummary&)> take_tallies;
 
  private:
   std::vector<std::string> sums_;
+  std::vector<std::string> by_;
   std::optional<Publisher> publisher_;
   double published_epsilon_ = 0;
 };

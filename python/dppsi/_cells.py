@@ -1,4 +1,7 @@
-"""From values of any type to the text that a CSV file would hold, or an error that names the type."""
+"""From values of any type to the text that a CSV file would hold, or an error that names the type.
+
+The library makes the text of Arrow's plain values. This module has Python's own objects, and nested values.
+"""
 
 import base64
 import contextlib
@@ -13,6 +16,9 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from . import _core
+from ._errors import FileError
 
 if int(pa.__version__.split(".")[0]) < 18:
     raise ImportError(
@@ -46,12 +52,6 @@ def refusal(kind: object, use: Use, is_float: bool = False) -> TypeError:
 def of_number(text: str, use: Use) -> str:
     """An amount's point is a decimal point, and a fourth decimal leaves no doubt of it."""
     return text + "0" if use is Use.AMOUNT and text[-4:-3] == "." and text[-3:].isdigit() else text
-
-
-def _of_numbers(text: pa.Array, use: Use) -> pa.Array:
-    if use is Use.AMOUNT and pc.any(pc.equal(pc.binary_slice(text, -4, -3), b".")).as_py():
-        return pc.replace_substring_regex(text, r"(\.\d{3})$", r"\10")
-    return text
 
 
 def _of_decimal(value: decimal.Decimal, use: Use) -> str | None:
@@ -113,30 +113,6 @@ def from_objects(values: Iterable[object], use: Use) -> pa.Array:
     return pa.array([value if type(value) is str else _of_object(value, use) for value in values], TEXT)
 
 
-def _from_decimals(array: pa.Array, use: Use) -> pa.Array:
-    try:
-        text = array.cast(pa.large_string())
-    except pa.ArrowException:
-        return from_objects(array.to_pylist(), use)
-    # Arrow writes very small and very round ones with an exponent.
-    if pc.any(pc.match_substring(text, "E")).as_py():
-        return from_objects(array.to_pylist(), use)
-    return _of_numbers(
-        (pc.replace_substring_regex(text, r"\.0+$", "") if use.is_id else text).cast(TEXT), use
-    )
-
-
-def _from_extension(array: pa.ExtensionArray, use: Use) -> pa.Array:
-    name = array.type.extension_name
-    if name == "arrow.uuid" and use is not Use.AMOUNT:
-        return from_objects((each and uuid.UUID(bytes=each) for each in array.storage.to_pylist()), use)
-    if use is Use.TEXT:
-        return from_objects(array.to_pylist(), use)
-    if name != "arrow.json":
-        raise refusal(name, use)
-    return from_arrow(array.storage, use)
-
-
 def _is_view(kind: pa.DataType) -> bool:
     return str(kind) in ("string_view", "binary_view")
 
@@ -149,40 +125,43 @@ def without_views(array: pa.Array) -> pa.Array:
     return array
 
 
+def _from_library(array: pa.Array, use: Use) -> pa.Array:
+    word = {Use.DIGEST: "sha256", Use.ID: "raw"}.get(use, use.name.lower())
+    buffers = _core.cell_texts(pa.table([array], names=[""]).__arrow_c_stream__(), word)
+    texts = pa.Array.from_buffers(TEXT, len(array), [None, *map(pa.py_buffer, buffers)])
+    return pc.if_else(array.is_valid(), texts, None) if array.null_count else texts
+
+
 def from_arrow(array: pa.Array, use: Use) -> pa.Array:
     kind = array.type
     is_a: Any = pa.types
     if use is Use.KEEP:
         return array
+    if kind in (pa.float32(), pa.float64()):
+        array = pc.if_else(pc.is_nan(array), None, array)
     if array.null_count == len(array):
         return pa.nulls(len(array), TEXT)
-    if isinstance(kind, pa.BaseExtensionType):
-        return _from_extension(array, use)
     if is_a.is_dictionary(kind):
         return from_arrow(without_views(array).dictionary_decode(), use)
     if is_a.is_run_end_encoded(kind):
         return from_arrow(pc.run_end_decode(array), use)
     if is_a.is_struct(kind) and kind.num_fields == 1 and use is not Use.TEXT:
         return from_arrow(array.flatten()[0], use)
-    if is_a.is_decimal(kind):
-        return _from_decimals(array, use)
-    if kind.num_fields == 0 and "binary" in str(kind) and use in (Use.DIGEST, Use.UUID, Use.TEXT):
-        return from_objects(array.to_pylist(), use)
-    if kind.num_fields == 0 and ("string" in str(kind) or "binary" in str(kind)):
+    extension = getattr(kind, "extension_name", None)
+    if extension == "arrow.json" and use is not Use.TEXT:
+        return from_arrow(array.storage, use)
+    is_plain = kind.num_fields == 0 and extension is None
+    is_binary = is_plain and "binary" in str(kind)
+    if (is_plain and "string" in str(kind)) or (is_binary and use in (Use.ID, Use.AMOUNT)):
         return array.cast(TEXT)
-    if is_a.is_floating(kind):
-        array = array.cast(pa.float32()) if is_a.is_float16(kind) else array
-        array = pc.if_else(pc.is_nan(array), None, array)
-        if use.is_id and array.null_count < len(array):
-            raise refusal(f"float{kind.bit_width} ({kind})", use, is_float=True)
-    elif not (is_a.is_integer(kind) or use is Use.TEXT or (is_a.is_date(kind) and use.is_id)):
-        raise refusal(kind, use)
-    try:
-        if not is_a.is_duration(kind):
-            return _of_numbers(array.cast(pa.large_string()).cast(TEXT), use)
-    except pa.ArrowException:
-        pass
-    return from_objects(array.to_pylist(), use)
+    # As text, bytes that are not UTF-8 become base64.
+    if extension == "arrow.uuid" or (is_plain and not (is_binary and use is Use.TEXT)):
+        with contextlib.suppress(FileError):
+            return _from_library(array, use)
+    if use is Use.TEXT:
+        return from_objects(array.to_pylist(), use)
+    is_float = is_a.is_floating(kind)
+    raise refusal(f"float{kind.bit_width} ({kind})" if is_float else extension or kind, use, is_float)
 
 
 def _holds(wide: pa.DataType, narrow: pa.DataType) -> bool:

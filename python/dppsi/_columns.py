@@ -61,6 +61,8 @@ def _from_pandas(values: Any, use: Use) -> Iterator[pa.Array]:
         yield from texts_of(pa.array(values, from_pandas=True), use)
     elif hasattr(kind, "numpy_dtype") or hasattr(values, "to_dense"):
         yield _from_numpy(values.to_dense() if hasattr(values, "to_dense") else values.to_numpy(), use)
+    elif use is Use.TEXT and hasattr(kind, "tz"):
+        yield from texts_of(pa.array(values, from_pandas=True), use)
     elif use in (Use.TEXT, Use.KEEP):
         yield from_objects(values, use)
     else:

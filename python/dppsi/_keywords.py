@@ -1,4 +1,4 @@
-"""The keywords' types. dppsi-manual writes this file from the table of options."""
+"""The keywords' types. dppsi-manual writes this file from the list of options."""
 
 from collections.abc import Sequence
 from typing import Literal, TypedDict

@@ -1,4 +1,4 @@
-"""From keyword arguments to the text that the table of options reads."""
+"""From keyword arguments to the text that the list of options reads."""
 
 import operator
 import os

@@ -99,8 +99,8 @@ TEST_P(RealEngine, MatchesTheOracles) {
 
 TEST_P(RealEngine, Sorts) {
   expect_sorts(engine_->sort_backend());
-  // The partitions of 2^27 and 2^32 ids.
-  if (GetParam() != "cuda") return;
+  // The partitions of 2^27 and 2^32 ids, on a real card.
+  if (engine_->batch_size() < 4 * gpu::kPointsPerMultiprocessor || GetParam() != "cuda") return;
   for (const int log2 : {19, 24}) expect_sorts(engine_->sort_backend(), (std::size_t{1} << log2) + 77);
 }
 

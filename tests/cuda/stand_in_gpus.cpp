@@ -12,8 +12,9 @@ extern "C" dppsi::gpu::Runtime* __wrap__ZN5dppsi3gpu14system_runtimeEv() {
     std::string kinds = all != nullptr ? all : "";
     if (visible != nullptr) kinds = kinds.substr(std::stoul(visible), 1);
     auto* made = new dppsi::test::FakeRuntime(static_cast<int>(kinds.size()));
+    // With little memory free, the batches are small, and so the programs are quick.
     for (std::size_t i = 0; i < kinds.size(); ++i)
-      made->devices[i] = {.memory = 1024 * dppsi::kMiB, .miscalculates = kinds[i] == 'w'};
+      made->devices[i] = {.claimed_free = 256 * dppsi::kKiB, .miscalculates = kinds[i] == 'w'};
     return made;
   }();
   return runtime;

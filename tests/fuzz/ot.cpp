@@ -42,7 +42,7 @@ std::vector<Bytes> fuzz_seeds() {
       add(ot::kBaseMessage, range_bytes(base.pairs()));
       add(ot::kChallengeMessage, Digest{});
       add(ot::kKeyMessage, Bytes(sizeof(Block128)));
-      add(ot::kTableMessage, Bytes(table_shape(2, values, ot::kSharding).shard_bytes()));
+      add(ot::kOkvsMessage, Bytes(okvs_shape(2, values, ot::kSharding).shard_bytes()));
     }
   }
   return seeds;

@@ -15,9 +15,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pytest
 from cryptography.hazmat.primitives.asymmetric import x25519
+from harness import BIN
 
 pytestmark = pytest.mark.filterwarnings("ignore:dppsi")
-C = c.CDLL(Path(__file__).parents[2] / "build/lib/libdppsi.so")
+C = c.CDLL(BIN.parent / "lib/libdppsi.so")
 C.dppsi_job_create.restype = C.dppsi_engine_create.restype = c.c_void_p
 for function in (
     C.dppsi_job_report,

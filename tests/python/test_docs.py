@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from harness import BIN, ROOT
 
-ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "SECURITY.md", *sorted(ROOT.glob("docs/**/*.md"))]
 SAMPLES = [
     pytest.param(language, code, id=f"{page.parent.name}-{page.name}-{language}")
@@ -22,11 +22,13 @@ SAMPLES = [
 
 
 @pytest.mark.parametrize(("language", "code"), SAMPLES)
-def test_sample_runs(language, code, tmp_path):
+def test_sample_runs(language, code, tmp_path, request):
+    if "pyspark" in code and not request.config.getoption("--all"):
+        pytest.skip("needs Spark, and so --all")
     command = [sys.executable, "-c", code]
     settings = os.environ | {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     if language != "python":
-        library = ROOT / "build/lib"
+        library = BIN.parent / "lib"
         flags = [
             "-std=c++20" if language == "cpp" else "-std=c99",
             "-Wall",
@@ -81,7 +83,12 @@ def address_for(page):
 
 
 # These build or install, and are steps of CI.
-RUN_BY_CI = {"scripts/demo": ".ci/run", "scripts/test": ".ci/run", "pip install": "scripts/verify-packages", "scripts/gpu-pack": "scripts/verify-gpu-pack"}
+RUN_BY_CI = {
+    "scripts/demo": ".ci/run",
+    "scripts/test": ".ci/run",
+    "pip install": "scripts/verify-packages",
+    "scripts/gpu-pack": "scripts/verify-gpu-pack",
+}
 MPIRUN = "mpirun --allow-run-as-root --oversubscribe --mca pml ob1 --mca btl self,vader"
 MPIRUN += " --mca oob_tcp_if_include lo -np 2"
 
@@ -89,7 +96,7 @@ MPIRUN += " --mca oob_tcp_if_include lo -np 2"
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}-{page.name}")
 def test_a_pages_commands_run_in_order(page):
     """All on loopback. A listener runs beside the command that calls it."""
-    if "mpirun -np" in page.read_text() and not (ROOT / "build/bin/dppsi-mpi").exists():
+    if "mpirun -np" in page.read_text() and not (BIN.parent / "bin/dppsi-mpi").exists():
         pytest.skip("dppsi-mpi is not built")
     write_example_files()
     dppsi = f"{sys.executable} -m dppsi"
@@ -102,9 +109,7 @@ def test_a_pages_commands_run_in_order(page):
                 assert step in (ROOT / RUN_BY_CI[step]).read_text()
                 continue
             line = re.sub(r"(0\.0\.0\.0|publisher\.example):7700", address_for(page), line)
-            line = re.sub(r"^dppsi ", f"exec {dppsi} ", line).replace(
-                "dppsi-mpi", f"{ROOT}/build/bin/dppsi-mpi"
-            )
+            line = re.sub(r"^dppsi ", f"exec {dppsi} ", line).replace("dppsi-mpi", f"{BIN}/dppsi-mpi")
             line = re.sub(r"^mpirun -np \d+", f"exec {MPIRUN}", line)
             if "--listen" in line:
                 listener = subprocess.Popen(["bash", "-c", line])
@@ -139,7 +144,7 @@ def test_only_one_page_names_releases_and_commits():
 
 def test_the_library_exports_only_its_public_api():
     listing = subprocess.run(
-        ["nm", "-DC", "--defined-only", ROOT / "build/lib/libdppsi.so"],
+        ["nm", "-DC", "--defined-only", BIN.parent / "lib/libdppsi.so"],
         capture_output=True,
         text=True,
         check=True,

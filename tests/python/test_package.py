@@ -6,7 +6,6 @@ import socket
 import subprocess
 import sys
 import threading
-from pathlib import Path
 
 import dppsi
 import numpy as np
@@ -15,8 +14,9 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from harness import BIN
 
-COMMAND = os.environ.get("DPPSI_COMMAND", Path(__file__).parents[2] / "build/bin/dppsi")
+COMMAND = os.environ.get("DPPSI_COMMAND", BIN.parent / "bin/dppsi")
 EXACT = {"exact": True, "receiver_epsilon": 2, "delta": 1e-3}
 pytestmark = pytest.mark.filterwarnings("ignore:dppsi")
 

@@ -1,4 +1,4 @@
-"""Measuring from Python, and the page of a result in a real browser."""
+"""The page of a result, in a real browser."""
 
 import shutil
 from pathlib import Path
@@ -108,28 +108,3 @@ def test_a_count_a_published_sum_and_regions(browser):
     assert "Sum of <i>spend" in opened(browser).inner_text("#shareable")
     dppsi.combine(ORDERS, {HOSTILE[0]: match}, rule="any", html="r.html")
     assert opened(browser).locator(".bars th").all_inner_texts() == [HOSTILE[0]]
-
-
-@pytest.mark.parametrize(
-    "groups", [[HOSTILE[:1], [1, 2]], {"week": range(1, 3), "campaign": Path("g.txt")}], ids=["lists", "dict"]
-)
-def test_groups_from_python(groups):
-    Path("g.txt").write_text(HOSTILE[0])
-    result = dppsi.local(
-        EXPOSURES, ORDERS, **TABLE | {"sender_by": ["campaign", "week"], "sender_groups": groups}
-    )
-    assert result.estimates_table.select(["sender_group", "overlap"]).to_pydict() == {
-        "sender_group": [f"{HOSTILE[0]} / 1", f"{HOSTILE[0]} / 2", "(other)", None],
-        "overlap": [500, 500, 2000, 3000],
-    }
-    assert len(result.sender_report["table"]) == 3
-
-
-def test_planning_and_checking_from_python():
-    plan = dppsi.plan(
-        10**6, 10**6, 10**5, sender_groups=10, groups=[5, 2], clamp=(0, 200), runs=52, budget=10
-    )
-    assert (plan["epsilon"], plan["table"]["receiver_classes"], plan["recommended"]) == (0.1923, 55, "table")
-    assert dppsi.check(EXPOSURES, id="id", by="week")["by"]["week"][0] == {"value": "1", "rows": 3000}
-    with pytest.raises(dppsi.UsageError, match="^with count_only, sums needs clamp"):
-        dppsi.local(EXPOSURES, ORDERS, sums="<i>spend", **TABLE)

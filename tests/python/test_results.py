@@ -19,6 +19,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from harness import BIN, ROOT
 from test_tables import CRM, EXACT, TABLES
 
 pytestmark = pytest.mark.filterwarnings("ignore:dppsi")
@@ -188,9 +189,8 @@ def test_empty_and_idle_keywords_come_before_paying():
 
 
 @pytest.mark.parametrize("path", ["python/dppsi/_keywords.py", "docs/reference/options.md"])
-def test_the_generated_files_are_those_of_the_table(path):
-    root = Path(__file__).parents[2]
-    made, kept = root / "build/cli" / Path(path).name, root / path
+def test_the_generated_files_are_those_of_the_list(path):
+    made, kept = BIN.parent / "cli" / Path(path).name, ROOT / path
     assert made.read_text() == kept.read_text(), f"copy {made} to {kept}"
 
 

@@ -147,3 +147,15 @@ def test_amounts_and_groups_of_any_type():
     (group,) = dppsi.local(["a", "b"], ["a", "b"], sums=sums, by=by, **EXACT).estimates["groups"]
     assert group["key"] == ["2024-02-29", "true", "1970-01-01 00:00:00"]
     assert [each["plain_exact"] for each in group["sums"].values()] == ["0.5", "0.0000000001"]
+
+
+@pytest.mark.parametrize(
+    "declared", ["2024-01-05 13:00:00+0100", "2024-01-05 12:00:00Z", "2024-01-05 13:00:00+01:00"]
+)
+def test_a_time_with_a_zone_has_one_text_and_is_declared_in_any(declared):
+    table = pa.table({"id": ["a"], "at": pa.array([1704456000], pa.timestamp("s", "Europe/Berlin"))})
+    assert dppsi.check(table, id="id", by="at")["by"]["at"][0]["value"] == "2024-01-05 12:00:00Z"
+    result = dppsi.local(
+        ["a"], table, id="id", by="at", groups=[declared, "never"], count_only=True, epsilon=1000
+    )
+    assert [cell["overlap"]["value"] for cell in result.report["estimates"]["cells"]] == [1, 0, 0, 1]

@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
+#include "api/classes/access.hpp"
 #include "bench/null_engine.hpp"
-#include "protocol/api/access.hpp"
 #include "protocol/party/terms.hpp"
 
 namespace dppsi::test {

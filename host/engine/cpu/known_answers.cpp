@@ -9,7 +9,7 @@ namespace dppsi {
 namespace {
 
 // The ids are the letters from "a", and the secret is the bytes from 1. These are the starts of the tags of
-// the ids masked three times, as tests/cli/wire.py computes them.
+// the ids masked three times, as tests/support/wire.py computes them.
 constexpr std::uint64_t kKnownTags[8] = {0xe97a6eca32408b3f, 0xf71d442e3df7a251, 0x1836ee8b88240e7e,
                                          0xfe0cd76e46c5e623, 0x832c9b0876f81d37, 0x6771c81ed0ce5aac,
                                          0x955f63c2591da08f, 0x07f92d8a1d0dcd82};

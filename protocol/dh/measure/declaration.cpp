@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "host/ids/unicode.hpp"
+#include "host/system/byte_codec.hpp"
 
 namespace dppsi {
 
@@ -14,18 +15,11 @@ Bytes encode_declaration(const Classes& classes) {
   if (measure.sum)
     std::tie(head.steps, head.low, head.high) = std::tie(measure.steps, measure.low, measure.high);
   Bytes message = copy_of(value_bytes(head));
-  const auto add_count = [&](std::size_t count) {
-    append(message, value_bytes(static_cast<std::uint32_t>(count)));
-  };
-  const auto add_text = [&](const std::string& text) {
-    add_count(text.size());
-    append(message, range_bytes(text));
-  };
-  if (measure.sum) add_text(*measure.sum);
+  ByteWriter out(message);
+  if (measure.sum) out.text(*measure.sum);
   for (std::size_t i = 0; i < measure.by.size(); ++i) {
-    add_text(measure.by[i]);
-    add_count(measure.groups[i].size());
-    std::ranges::for_each(measure.groups[i], add_text);
+    out.text(measure.by[i]).value(static_cast<std::uint32_t>(measure.groups[i].size()));
+    for (const std::string& value : measure.groups[i]) out.text(value);
   }
   return message;
 }
@@ -42,16 +36,11 @@ Declaration head_of_declaration(ByteSpan message, Role own) {
   return head;
 }
 
-Classes decode_declaration(ByteSpan message) {
+Classes decode_declaration(ByteSpan message) try {
   const Declaration head = head_of_declaration(message, Role::receiver);
-  ByteSpan rest = message.subspan(sizeof head);
-  const auto take = [&](std::size_t size) {
-    if (size > rest.size()) throw_violation("a declaration that is cut short");
-    return std::exchange(rest, rest.subspan(size)).first(size);
-  };
-  const auto take_count = [&] { return load<std::uint32_t>(take(4).data()); };
+  ByteReader rest(message.subspan(sizeof head));
   const auto take_text = [&] {
-    std::string text(as_text(take(take_count())));
+    std::string text(rest.text());
     if (find_invalid_utf8(text) != std::string_view::npos) throw_violation("a declaration that is not UTF-8");
     return text;
   };
@@ -60,13 +49,16 @@ Classes decode_declaration(ByteSpan message) {
   while (measure.by.size() < head.columns) {
     measure.by.push_back(take_text());
     std::vector<std::string>& values = measure.groups.emplace_back();
-    for (const std::uint32_t count = take_count(); values.size() < count;) values.push_back(take_text());
+    for (const std::uint32_t count = rest.value<std::uint32_t>(); values.size() < count;)
+      values.push_back(take_text());
   }
   try {
     if (Classes classes(std::move(measure)); rest.empty() && classes.size() == head.classes) return classes;
   } catch (const UsageError&) {  // NOLINT(bugprone-empty-catch): it would quote the peer's text
   }
   throw_violation("a declaration of classes that makes no sense");
+} catch (const ByteReader::CutShort&) {
+  throw_violation("a declaration that is cut short");
 }
 
 }  // namespace dppsi

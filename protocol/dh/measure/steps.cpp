@@ -19,20 +19,15 @@ using Lengths = std::vector<std::uint64_t>;
 // What a report takes for an entry, in memory and as text.
 constexpr std::uint64_t kBytesPerEntry = 3000;
 
-const char* conflict_with_table(const RunOptions& options, double sample_rate) {
-  return options.exact                        ? "--exact"
-         : options.pad_to || options.pad_auto ? "--pad-to"
-         : sample_rate != 1                   ? "--sample-rate"
-                                              : nullptr;
-}
-
-// A party that asked for a plain count goes along with its peer's table, if its options allow.
-void go_along(Side& side, double sample_rate) {
-  if (const char* option = conflict_with_table(side.resources.options, sample_rate))
-    throw PrivacyError(
-        fmt::format("the {}'s {} cannot go with its peer's table", name_of(side.session.terms.role), option));
+// A party that asked for a plain count takes part in its peer's table, if its options allow.
+void join_peers_table(Side& side, double sample_rate) {
+  side.party.mode.release = Mode::Release::table;
+  Requests requests = requests_of(side.resources.options);
+  if (sample_rate != 1) requests.push_back({Feature::sampling, "--sample-rate"});
+  if (const Request* request = side.party.mode.refused(requests))
+    throw PrivacyError(fmt::format("the {}'s {} cannot go with its peer's table",
+                                   name_of(side.session.terms.role), request->option));
   side.end_head_start();
-  side.party.has_classes = true;
 }
 
 // Nothing is kept until the state is bound, which waits for both parties' consent. So a refusal leaves none
@@ -158,17 +153,6 @@ std::optional<std::size_t> group_named(const Classes& classes, const std::string
 
 }  // namespace
 
-RunOptions checked_for_table(const RunOptions& options, const std::optional<Measure>& measure,
-                             double sample_rate) {
-  if (!measure) return options;
-  if (!options.count_only) throw UsageError("a measured table needs --count-only");
-  if (const char* option = conflict_with_table(options, sample_rate))
-    throw UsageError(fmt::format(
-        "{} cannot go with a table, which samples nothing, and pads and adds noise in its own way", option));
-  const Classes checks_the_declaration(*measure);
-  return options;
-}
-
 std::uint64_t stored_cells(const Side& side) {
   const Bytes& opening = side.state.peer_opening();
   return opening.size() >= sizeof(Declaration)
@@ -182,7 +166,7 @@ void send_table(Side& side, Source& source, Payment& payment, std::uint64_t max_
   Resources& resources = side.resources;
   Mechanism& mechanism = *resources.seams.mechanism;
   const Terms receiver = session.peer_terms();
-  go_along(side, 1);
+  join_peers_table(side, 1);
   payment.split_off_size(kLengthsShare, kLengthsDelta);
 
   // 0. Declare the classes. The receiver answers with its number of them, if it agrees.
@@ -240,7 +224,7 @@ void receive_table(Side& side, Source& source, Payment& payment, double sample_r
   Resources& resources = side.resources;
   Mechanism& mechanism = *resources.seams.mechanism;
   const Classes& own = side.classes;
-  go_along(side, sample_rate);
+  join_peers_table(side, sample_rate);
 
   // 0. Take the sender's classes, and say only how many there are here.
   Opening opening(side);

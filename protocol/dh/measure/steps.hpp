@@ -11,10 +11,6 @@ void send_table(Side& side, Source& source, Payment& payment, std::uint64_t max_
 void receive_table(Side& side, Source& source, Payment& payment, double sample_rate,
                    const std::string& baseline, ReceiverReport& report);
 
-// Throws a UsageError for a measure that makes no sense, or for options that cannot go with one.
-RunOptions checked_for_table(const RunOptions& options, const std::optional<Measure>& measure,
-                             double sample_rate);
-
 // How many counts the receiver's stored run ends with: 1 unless it is a table.
 std::uint64_t stored_cells(const Side& side);
 

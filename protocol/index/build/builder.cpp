@@ -12,15 +12,15 @@ Builder::Builder(const std::string& index, const std::string& secret, const Send
                    : nullptr),
       resources_(options.run, std::move(seams)),
       party_(resources_, pending_ ? pending_->seed() : Key(),
-             {.edition = pending_ && pending_->whole() ? pending_->whole()->ids.edition() : kEdition}) {
-  check_index_options(options.run);
+             {.mode = Mode::of_index(options.run),
+              .edition = pending_ && pending_->whole() ? pending_->whole()->ids.edition() : kEdition}) {
   for (const std::string& path : {index, secret})
     refuse_overwrite(path, options.budget.value_or(Budget()).ledger);
   payment_.emplace(options.budget, options.run, resources_.team,
-                   Cost{"index", values_.finite_epsilon(), kTableDelta});
+                   Cost{"index", values_.finite_epsilon(), kOkvsDelta});
 }
 
-// A table that was built under a budget cannot be finished outside it.
+// An OKVS that was built under a budget cannot be finished outside it.
 Digest Builder::fingerprint() const {
   Bytes facts = copy_of(fingerprint_of(party_, rules_));
   append(facts, value_bytes(values_.epsilon));
@@ -36,11 +36,11 @@ BuildReport Builder::run(Source& source) {
   // 1. Remove duplicates, since two rows for one id would depend on each other.
   party_.read_and_count(source);
 
-  // 2. Mask the ids, and solve for a table that gives each its noisy value.
+  // 2. Mask the ids, and solve for an OKVS that gives each its noisy value.
   if (plan(source)) {
     ShardRows rows(resources_, head_);
     rows.mask(party_.list, index_secret(party_.seed));
-    rows.solve([this](std::uint64_t shard, ByteSpan table) { store_shard(shard, table); });
+    rows.solve([this](std::uint64_t shard, ByteSpan okvs) { store_shard(shard, okvs); });
   }
 
   // 3. Pay, and only then give the index its name.
@@ -79,7 +79,7 @@ BuildReport Builder::finish() {
   return report;
 }
 
-// The digest names the charge, so a table is paid for once, however often its build is stopped.
+// The digest names the charge, so an OKVS is paid for once, however often its build is stopped.
 void Builder::pay() {
   try {
     payment_->pay(pending_->whole()->digest, 0);

@@ -14,11 +14,11 @@ class Builder {
   Party& party() { return party_; }
   BuildReport run(Source& source);
 
-  // The steps of run(), for a table that is solved elsewhere. plan() comes once the party has declared its
-  // size, and gives no head if an earlier build stored the table whole.
+  // The steps of run(), for an OKVS that is solved elsewhere. plan() comes once the party has declared its
+  // size, and gives no head if an earlier build stored the OKVS whole.
   void begin();
   std::optional<IndexHead> plan(const Source& source);
-  void store_shard(std::uint64_t shard, ByteSpan table) { pending_->store_shard(head_, shard, table); }
+  void store_shard(std::uint64_t shard, ByteSpan okvs) { pending_->store_shard(head_, shard, okvs); }
   BuildReport finish();
 
  private:

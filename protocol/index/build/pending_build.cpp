@@ -46,12 +46,12 @@ PendingBuild::PendingBuild(std::string index, std::string secret, const Key& fre
     if (whole_) return;
     refuse_taken(index_);
     refuse_taken(secret_);
-    table_.truncate(0);
+    okvs_.truncate(0);
     progress_.truncate(0);
     record_.seed = load<Digest>(fresh_seed.bytes().data());
   } catch (const Error&) {
     // Files with content may yet be finished, by the command that wrote them.
-    for (const File* file : {&table_, &progress_}) {
+    for (const File* file : {&okvs_, &progress_}) {
       if (*file && file->size() == 0) unlink(file->name().c_str());
     }
     throw;
@@ -67,10 +67,10 @@ void PendingBuild::recover() {
     }
   }
   named_ = found && name_is_taken(index_);
-  table_ = named_ ? File(index_, O_RDONLY | O_NONBLOCK) : claim(index_);
+  okvs_ = named_ ? File(index_, O_RDONLY | O_NONBLOCK) : claim(index_);
   const Workers workers(usable_threads(0));
-  if (!found || !has_whole_table(table_, found->head, workers)) {
-    if (named_) table_ = {};
+  if (!found || !has_whole_okvs(okvs_, found->head, workers)) {
+    if (named_) okvs_ = {};
     return;
   }
   record_ = *found;
@@ -87,7 +87,7 @@ PendingBuild::~PendingBuild() {
 
 void PendingBuild::remove_files() {
   unlink(progress_.name().c_str());
-  if (!named_) unlink(table_.name().c_str());
+  if (!named_) unlink(okvs_.name().c_str());
 }
 
 void PendingBuild::require_same(const Digest& fingerprint) const {
@@ -99,19 +99,19 @@ void PendingBuild::require_same(const Digest& fingerprint) const {
                   index_, progress_.name()));
 }
 
-void PendingBuild::store_shard(const IndexHead& head, std::uint64_t shard, ByteSpan table) {
-  table_.write_at(head.offset_of(shard), table);
-  const Digest digest = Checksum().add(table).finish();
+void PendingBuild::store_shard(const IndexHead& head, std::uint64_t shard, ByteSpan okvs) {
+  okvs_.write_at(head.offset_of(shard), okvs);
+  const Digest digest = Checksum().add(okvs).finish();
   const std::lock_guard lock(mutex_);
   digests_.resize(head.shape.shards);
   digests_[shard] = digest;
 }
 
-// The table gets its head, and so can be read as an index, only once it is paid for.
+// The OKVS gets its head, and so can be read as an index, only once it is paid for.
 void PendingBuild::complete(IndexHead head, const Digest& fingerprint) {
   head.digest = head.digest_with(digests_);
-  table_.sync();
-  sync_folder_of(table_.name());
+  okvs_.sync();
+  sync_folder_of(okvs_.name());
   record_.head = head;
   record_.fingerprint = fingerprint;
   Bytes bytes = seal(FileKind::unfinished_build, value_bytes(record_));
@@ -130,10 +130,10 @@ void PendingBuild::publish() {
   if (!name_is_taken(secret_))
     write_secret(secret_, AtomicFile::Kind::new_secret, FileKind::secret, value_bytes(stored_secret()));
   if (!named_) {
-    table_.write_at(0, value_bytes(record_.head));
-    mark_as_built(table_);
-    table_.sync();
-    rename_to_new(table_.name(), index_);
+    okvs_.write_at(0, value_bytes(record_.head));
+    mark_as_built(okvs_);
+    okvs_.sync();
+    rename_to_new(okvs_.name(), index_);
     named_ = true;
   }
   remove_files();

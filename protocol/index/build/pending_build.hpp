@@ -1,5 +1,5 @@
-// An index from its first byte until it has its name. The order matters: the table and the secret are stored,
-// then paid for, then named. Only a whole table outlives a crash, and it is finished, never built again.
+// An index from its first byte until it has its name. The order matters: the OKVS and the secret are stored,
+// then paid for, then named. Only a whole OKVS outlives a crash, and it is finished, never built again.
 #pragma once
 
 #include <mutex>
@@ -17,7 +17,7 @@ class PendingBuild {
   PendingBuild& operator=(const PendingBuild&) = delete;
   ~PendingBuild();
 
-  // The head of the table that is stored whole, by this process or by one that was stopped.
+  // The head of the OKVS that is stored whole, by this process or by one that was stopped.
   const std::optional<IndexHead>& whole() const { return whole_; }
   Key seed() const { return Key(record_.seed); }
 
@@ -25,7 +25,7 @@ class PendingBuild {
   void require_same(const Digest& fingerprint) const;
 
   // Thread-safe.
-  void store_shard(const IndexHead& head, std::uint64_t shard, ByteSpan table);
+  void store_shard(const IndexHead& head, std::uint64_t shard, ByteSpan okvs);
   void complete(IndexHead head, const Digest& fingerprint);
 
   // One of these follows the charge, or its refusal.
@@ -45,7 +45,7 @@ class PendingBuild {
 
   std::string index_;
   std::string secret_;
-  File table_;
+  File okvs_;
   File progress_;
   Progress record_;
   std::optional<IndexHead> whole_;

@@ -77,7 +77,7 @@ void ShardRows::send_to_owners() {
 }
 
 void ShardRows::solve(const std::function<void(std::uint64_t, ByteSpan)>& store) {
-  const TableShape& shape = head_.shape;
+  const OkvsShape& shape = head_.shape;
   Team& team = resources_.team;
   resources_.monitor.begin("solve", shape.shards);
   send_to_owners();
@@ -99,9 +99,9 @@ void ShardRows::solve(const std::function<void(std::uint64_t, ByteSpan)>& store)
     resources_.workers.for_each(width, [&](std::size_t i) {
       const std::uint64_t shard = first + i * team.size() + team.rank();
       if (shard >= shape.shards) return;
-      const std::vector<std::uint64_t> table = solver.solve(shard, shards_[shard].rows);
+      const std::vector<std::uint64_t> okvs = solver.solve(shard, shards_[shard].rows);
       shards_[shard].rows.clear();
-      team.leads() ? store(shard, range_bytes(table)) : append(tables[i], range_bytes(table));
+      team.leads() ? store(shard, range_bytes(okvs)) : append(tables[i], range_bytes(okvs));
       resources_.monitor.advance(team.size());
     });
     for (std::size_t i = 0; i < width; ++i) {

@@ -18,7 +18,7 @@ class ShardRows {
   const Tape& rows_of(std::uint64_t shard) const { return shards_[shard].rows; }
 
   // Solves each shard on the rank that owns it. The leader's `store` gets every table, in no order.
-  void solve(const std::function<void(std::uint64_t shard, ByteSpan table)>& store);
+  void solve(const std::function<void(std::uint64_t shard, ByteSpan okvs)>& store);
 
  private:
   struct Shard {

@@ -7,7 +7,7 @@
 #include <filesystem>
 #include <thread>
 
-#include "host/system/precious.hpp"
+#include "host/system/protected_files.hpp"
 #include "protocol/index/origin.hpp"
 
 namespace dppsi {
@@ -48,7 +48,7 @@ void IndexCopy::claim_part() {
   if (path_.empty()) part_ = File::unnamed(spill_folder(resources_.options.temp_dir));
   const std::string part = path_ + ".dppsi-part";
   if (!part_) {
-    refuse_precious(part, "index");
+    refuse_protected(part, "index");
     refuse_to_replace_original(part);
   }
   while (!part_ && !(part_ = File::locked(part))) {
@@ -81,7 +81,7 @@ const IndexFile& IndexCopy::fetch(const IndexHead& head, Conversation& talk) {
   if (!path_.empty()) {
     mark_as_copy(part_, head.digest);
     part_.sync();
-    refuse_precious(path_, "index");
+    refuse_protected(path_, "index");
     refuse_to_replace_original(path_);
     if (rename(part_.name().c_str(), path_.c_str()) != 0) throw_errno("create", path_);
   }
@@ -109,7 +109,7 @@ bool IndexCopy::download(const IndexHead& head, Conversation& talk) {
     downloaded_ += count;
     resources_.monitor.advance(count);
   }
-  if (has_whole_table(part_, head, resources_.workers)) return true;
+  if (has_whole_okvs(part_, head, resources_.workers)) return true;
   part_.truncate(0);
   return false;
 }

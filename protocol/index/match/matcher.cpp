@@ -20,11 +20,14 @@ Terms terms_of(const IndexIds& ids, Role role) {
 
 Matcher::Matcher(const ReceiverOptions& options, const Key& seed, Edition edition)
     : resources(options.run, {}),
-      party(resources, seed, {.format = format_of(options), .keeps_rows = true, .edition = edition}),
+      party(resources, seed,
+            {.mode = Mode::of_index(options.run),
+             .format = format_of(options),
+             .keeps_rows = true,
+             .edition = edition}),
       estimator_(options),
       blinding_(blinding_from(seed)),
       entries_(resources.storage) {
-  check_index_options(options.run);
   payment_.emplace(options.budget, options.run, resources.team,
                    Cost{"receiver", estimator_.published_epsilon()});
 }
@@ -81,7 +84,7 @@ void Matcher::accept(const IndexHead& index) {
   check_same_ids(terms_of(rules_, Role::receiver), terms_of(index.ids, Role::sender));
   if (options.exact && index.shape.values.epsilon != 0)
     throw PrivacyError("--exact was passed, and the index was not built with it");
-  if (index.shape.size > options.max_peer_size.value_or(kMostTableIds)) {
+  if (index.shape.size > options.max_peer_size.value_or(kMostOkvsIds)) {
     throw PrivacyError(fmt::format("an index of {} ids is over the --max-peer-size of {}", index.shape.size,
                                    *options.max_peer_size));
   }
@@ -159,15 +162,9 @@ void Matcher::finish(const IndexFile& index, const PointFile& response, const De
                      ReceiverReport& report) {
   resources.monitor.begin("unmask", party.declared);
   probes_.check(response, index.head());
-  // A response can be finished again with other amounts, so each publication has its own noise and charge.
-  const Key noise = Key::random();
-  LastStage{.source = {"index", index.head().digest, {index.head().shape.values.rates(), 1}},
-            .bits = look_up_all(index, response),
-            .places = {{party.declared}, 0, 1},
-            .noise = [&](std::size_t sum) { return noise.derive("publication", sum); },
-            .release = release_of(noise.derive("charge")),
-            .peer_size = index.head().shape.size}
-      .run(party, estimator_, *payment_, deliver, report);
+  last_stage_of(index.head())
+      .run(party, look_up_all(index, response), {{party.declared}, 0, 1}, estimator_, *payment_, deliver,
+           report);
 }
 
 void Matcher::fill_report(const IndexHead& index, ReceiverReport& report) {

@@ -10,6 +10,10 @@
 
 namespace dppsi {
 
+inline LastStage last_stage_of(const IndexHead& index) {
+  return LastStage::of_index({"index", index.digest, {index.shape.values.rates(), 1}}, index.shape.size);
+}
+
 class Matcher {
  public:
   // One seed serves one list: under the same mask, the sender would see which ids two lists share.

@@ -2,7 +2,7 @@
 #include <fmt/core.h>
 #include <sodium.h>
 
-#include "host/system/precious.hpp"
+#include "host/system/protected_files.hpp"
 #include "protocol/index/serve/responder.hpp"
 #include "protocol/party/input_digest.hpp"
 
@@ -51,7 +51,7 @@ AnswerReport answer_request(const std::string& request, const std::string& respo
   if (!options.metrics.empty()) throw UsageError("--metrics is for a server");
   for (const std::string& other : {request, options.secret, options.partners, quota_path(options)})
     refuse_overwrite(response, other);
-  refuse_precious(response);
+  refuse_protected(response);
   const std::vector<Partner> partners =
       options.partners.empty() ? std::vector<Partner>(1) : read_partners(options.partners);
   Responder responder(options, {request, response});

@@ -8,7 +8,7 @@
 
 #include "host/formats/display.hpp"
 #include "host/system/machine.hpp"
-#include "host/system/precious.hpp"
+#include "host/system/protected_files.hpp"
 
 namespace dppsi {
 namespace {
@@ -40,7 +40,7 @@ EventLog::EventLog(std::string path, std::function<void(const std::string&)> war
 
 void EventLog::reopen() {
   if (path_.empty()) return;
-  if (path_ != "-") refuse_precious(path_);
+  if (path_ != "-") refuse_protected(path_);
   // A named pipe that is opened for writing alone waits for a reader.
   std::error_code ignored;
   const int access =

@@ -30,7 +30,7 @@ Responder::Responder(const AnswerOptions& options, StoredSecret stored)
 }
 
 void Responder::admit(const Partner& partner, std::uint64_t ids) {
-  const std::uint64_t most = resources.options.max_peer_size.value_or(kMostTableIds);
+  const std::uint64_t most = resources.options.max_peer_size.value_or(kMostOkvsIds);
   if (ids > most)
     throw PrivacyError(fmt::format("a request of {} ids is over the --max-peer-size of {}", ids, most));
   quota.require_possible(partner, ids);

@@ -103,7 +103,7 @@ class ExtendingReceiver final : public ReceiversOprf {
 }  // namespace
 
 const Oprf& extension_oprf() {
-  static constexpr Oprf kOprf{kTableMessage, [](const Side& side) { return kernels_of(side).name; },
+  static constexpr Oprf kOprf{kOkvsMessage, [](const Side& side) { return kernels_of(side).name; },
                               [](Side& side, const Hashes& hashes) -> std::unique_ptr<SendersOprf> {
                                 return std::make_unique<ExtendingSender>(side, hashes);
                               },

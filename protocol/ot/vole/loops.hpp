@@ -239,7 +239,7 @@ class Loops {
   }
 
   // The 16 XORs of four columns.
-  static void tabulate(const Pair* columns, Wide128* table) {
+  static void tabulate(const Pair* columns, Wide128* okvs) {
     Vector parts[16 / kLanes] = {};
 #pragma GCC unroll 4
     for (unsigned bit = 0; bit < 4; ++bit) {
@@ -249,10 +249,10 @@ class Loops {
 #pragma GCC unroll 8
       for (std::size_t i = 0; i < gap; ++i) parts[gap + i] = parts[i] ^ column;
     }
-    std::memcpy(table, parts, sizeof parts);
+    std::memcpy(okvs, parts, sizeof parts);
   }
 
-  // The tables of a window of columns fit the first cache, and serve all the rows whose bands lie in it.
+  // The OKVSs of a window of columns fit the first cache, and serve all the rows whose bands lie in it.
   [[gnu::flatten]] static void decode(const Pair* columns, const Row* rows, const std::uint32_t* starts,
                                       std::size_t count, Pair* out) {
     constexpr std::size_t kReach = kBandBits / 4 + 1;

@@ -1,0 +1,93 @@
+#include "api/job/tables.hpp"
+
+#include <fmt/core.h>
+
+#include <filesystem>
+#include <utility>
+
+#include "host/formats/file_tree.hpp"
+#include "host/system/rescue.hpp"
+
+namespace dppsi::job {
+namespace {
+
+bool is_packaged(const std::string& path) {
+  return (format_named_by(path) & kPackagedTables) != 0;
+}
+
+// The name under which it would be rescued.
+std::string named_like(const std::string& stem, const std::string& path) {
+  const Format format = format_named_by(path);
+  return stem + (format == kParquet     ? ".parquet"
+                 : format == kJsonLines ? ".jsonl"
+                 : format == kWorkbook  ? ".xlsx"
+                                        : ".csv");
+}
+
+}  // namespace
+
+ResultTables::ResultTables(const options::Settings& settings, MoreFormats* formats, bool leads)
+    : settings_(settings), formats_(formats), output_(settings.output) {
+  for (const std::string& path : {settings.estimates, output_.path}) {
+    if (is_packaged(path) && formats == nullptr)
+      throw UsageError(
+          fmt::format("this dppsi cannot write Parquet, JSON lines or a workbook, as {} would be; {} can. Or "
+                      "end the name in .csv",
+                      path, kPipCommand));
+  }
+  const std::string& temp_dir = settings.run.temp_dir;
+  if (leads && !settings.estimates.empty())
+    estimates_file_.emplace(settings.estimates, named_like("estimates", settings.estimates), temp_dir);
+  if (settings.table.reader) output_.stream = nullptr;
+  if (!is_packaged(output_.path)) return;
+  rows_file_.emplace(output_.path, named_like("matches", output_.path), temp_dir);
+  output_.path.clear();
+  if (!settings.table.reader) output_.stream = stream_.get();
+}
+
+void ResultTables::add(std::span<const std::uint64_t> rows) {
+  if (rows_file_) rows_.add(rows);
+}
+
+std::string ResultTables::keep_row_numbers() const {
+  return keep_somewhere(settings_.run.temp_dir, [this](const std::string& folder) {
+    AtomicFile file(folder + "/row-numbers.txt");
+    std::string text;
+    for (std::uint64_t row = 0; row < 8 * rows_.bits.size(); ++row) {
+      if ((rows_.bits[row / 8] >> (row % 8) & 1) != 0) text += std::to_string(row) + "\n";
+      if (text.size() > kMiB) file.write(std::exchange(text, {}));
+    }
+    file.write(text);
+    file.commit();
+  });
+}
+
+void ResultTables::write_rows() {
+  if (!rows_file_) return;
+  const auto write = [this](std::string_view bytes) { rows_file_->write(bytes); };
+  const std::string name = named_like("", settings_.output.path);
+  try {
+    settings_.table.reader ? formats_->write(name, *settings_.table.reader, rows_, write)
+                           : formats_->write(name, std::move(stream_), write);
+  } catch (const Error& error) {
+    const std::string folder = settings_.table.reader ? keep_row_numbers() : "";
+    throw_with(error, folder.empty() ? "" : ". The numbers of the result's rows are kept in " + folder);
+  }
+  rows_file_->commit();
+}
+
+void ResultTables::write_estimates(const ReceiverReport& report) {
+  if (!estimates_file_) return;
+  const Format format = format_named_by(settings_.estimates);
+  const auto write = [this](std::string_view bytes) { estimates_file_->write(bytes); };
+  if (is_packaged(settings_.estimates)) {
+    OwnedStream stream;
+    estimates_stream(report, stream.get());
+    formats_->write(named_like("", settings_.estimates), std::move(stream), write);
+  } else {
+    dppsi::write_estimates(report, format == kTsv ? '\t' : ',', write);
+  }
+  estimates_file_->commit();
+}
+
+}  // namespace dppsi::job

@@ -1,0 +1,122 @@
+// A report's estimates as a table.
+#include <fmt/format.h>
+
+#include <cmath>
+#include <variant>
+
+#include "dppsi/report.hpp"
+#include "host/arrow/row_store.hpp"
+#include "host/formats/writer.hpp"
+#include "report/figures.hpp"
+
+namespace dppsi {
+namespace {
+
+// A text or a number may be missing.
+using EstimateCell = std::variant<std::optional<std::string_view>, std::int64_t, std::optional<double>>;
+
+// One row, and its columns' names if it is the heading.
+struct EstimateRow {
+  bool is_heading = false;
+  std::vector<std::string> names = {};
+  std::vector<EstimateCell> cells = {};
+
+  void add(std::string_view name, EstimateCell cell, std::string_view ending = "") {
+    if (is_heading) names.push_back(std::string(name).append(ending));
+    cells.push_back(cell);
+  }
+
+  void add_estimate(std::string_view name, const Estimate& estimate) {
+    for (const auto& [number, ending] :
+         {std::pair(estimate.value, ""), {estimate.low, "_low"}, {estimate.high, "_high"}})
+      add(name, std::isfinite(number) ? std::optional(number) : std::nullopt, ending);
+  }
+
+  void add_figures(const std::string& prefix, const CellFigures& figures, bool has_baseline) {
+    for (const Figure& figure : kFigures) {
+      std::map<std::string, Estimate> values = figure.values(figures);
+      if (figure.single != nullptr && (has_baseline || !figure.needs_baseline))
+        values.insert({"", {NAN, NAN, NAN}});
+      for (const auto& [name, value] : values)
+        add_estimate(prefix + filled_in(figure.column, name, ""), value);
+    }
+  }
+};
+
+// The heading comes first.
+void for_each_estimate_row(const ReceiverReport& report,
+                           const std::function<void(const EstimateRow&)>& take) {
+  const Estimates& estimates = report.estimates;
+  const auto give_cell = [&](const Cell& cell, EstimateRow row) {
+    row.add("sender_group", std::optional<std::string_view>(cell.sender_group));
+    row.add("receiver_group", std::optional<std::string_view>(cell.receiver_group));
+    row.add_figures("", cell, !estimates.baseline.empty());
+    row.add_figures("shareable_", cell.shareable, !estimates.baseline.empty());
+    take(row);
+  };
+  if (!estimates.cells.empty()) {
+    give_cell(estimates.cells[0], {.is_heading = true});
+    for (const Cell& cell : estimates.cells) give_cell(cell, {});
+    return;
+  }
+  const auto give = [&](const GroupEstimate& group, EstimateRow row) {
+    for (std::size_t i = 0; i < estimates.by.size(); ++i)
+      row.add(estimates.by[i], std::optional<std::string_view>(group.key[i]));
+    row.add("ids", static_cast<std::int64_t>(group.ids));
+    row.add_estimate("overlap", group.overlap);
+    if (estimates.shareable_overlap) row.add_estimate("shareable_overlap", *estimates.shareable_overlap);
+    for (const auto& [name, sum] : group.sums) row.add_estimate(name, sum);
+    take(row);
+  };
+  const GroupEstimate total{estimates.by, report.ids, estimates.overlap, estimates.sums};
+  give(total, {.is_heading = true});
+  if (estimates.by.empty()) give(total, {});
+  for (const GroupEstimate& group : estimates.groups) give(group, {});
+}
+
+}  // namespace
+
+void write_estimates(const ReceiverReport& report, char delimiter, const TextSink& sink) {
+  std::string text;
+  for_each_estimate_row(report, [&](const EstimateRow& row) {
+    if (row.is_heading) return static_cast<void>(append_cells(text, row.names, false, delimiter));
+    for (const EstimateCell& cell : row.cells) {
+      if (const auto* word = std::get_if<0>(&cell); word != nullptr && *word)
+        append_cell(text, **word, false, delimiter);
+      if (const auto* count = std::get_if<1>(&cell)) text += std::to_string(*count);
+      if (const auto* real = std::get_if<2>(&cell); real != nullptr && *real)
+        fmt::format_to(std::back_inserter(text), "{}", **real);
+      text += delimiter;
+    }
+    text.back() = '\n';
+    if (text.size() > kMiB) sink(std::exchange(text, {}));
+  });
+  sink(text);
+}
+
+std::string estimates_csv(const ReceiverReport& report) {
+  std::string text;
+  write_estimates(report, ',', [&](std::string_view piece) { text += piece; });
+  return text;
+}
+
+void estimates_stream(const ReceiverReport& report, ArrowArrayStream* out) {
+  const auto rows = std::make_shared<RowStore>(RunOptions());
+  for_each_estimate_row(report, [&](const EstimateRow& row) {
+    std::vector<ArrowType> columns;
+    columns.reserve(row.names.size());
+    for (std::size_t i = 0; i < row.names.size(); ++i)
+      columns.emplace_back(std::string(1, "ulg"[row.cells[i].index()]), row.names[i]);
+    if (row.is_heading) return rows->use_columns(std::move(columns));
+    rows->add_row([&](Bytes& saved) {
+      for (const EstimateCell& cell : row.cells) {
+        if (const auto* word = std::get_if<0>(&cell)) *word ? save_text(**word, saved) : saved.push_back(0);
+        if (const auto* count = std::get_if<1>(&cell)) save_number(std::optional(*count), saved);
+        if (const auto* real = std::get_if<2>(&cell)) save_number(*real, saved);
+      }
+    });
+  });
+  rows->stream().move_to(out);
+}
+
+}  // namespace dppsi
