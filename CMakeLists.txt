@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(dppsi VERSION 1.3.0 LANGUAGES CXX
+project(dppsi VERSION 1.4.0 LANGUAGES CXX
         DESCRIPTION "Private set intersection with differential privacy for both sides")
 
 set(DPPSI_CUDA AUTO CACHE STRING "Build the CUDA engine: AUTO (when nvcc is found), ON or OFF")
@@ -99,7 +99,7 @@ endif()
 if(NOT SKBUILD)
   # The SONAME rises whenever a public struct's layout changes, whatever the package's version. A wheel cannot
   # hold the symbolic links of a versioned library.
-  set_target_properties(dppsi PROPERTIES SOVERSION 4)
+  set_target_properties(dppsi PROPERTIES SOVERSION 5)
 endif()
 
 add_subdirectory(cli)

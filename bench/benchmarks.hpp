@@ -27,6 +27,10 @@ struct Settings {
   unsigned list_log2 = 14;
   unsigned pad_log2 = 0;
   unsigned partners = 20;
+  std::uint64_t people = 1000000;
+  std::optional<std::uint64_t> buyers;
+  unsigned impressions = 10;
+  unsigned keys = 1;
   std::uint64_t memory_limit = 0;
   std::string temp_dir;
   bool in_process = false;
@@ -47,6 +51,7 @@ std::optional<double> paper_seconds(unsigned log2_size);
 std::vector<Row> run_kernel(const Settings& settings);
 std::vector<Row> run_protocol(const Settings& settings);
 std::vector<Row> run_table(const Settings& settings);
+std::vector<Row> run_attribute(const Settings& settings);
 std::vector<Row> run_paper(const Settings& settings);
 std::vector<Row> run_host(const Settings& settings);
 std::vector<Row> run_gpu(const Settings& settings);

@@ -19,19 +19,6 @@ std::uint64_t shared_before(const Customers& customers, std::uint64_t row) {
   return static_cast<std::uint64_t>(Uint128{row} * customers.overlap / customers.receiver_size);
 }
 
-template <class Line>
-void write_lines(const std::string& path, std::string text, std::uint64_t count, Line line) {
-  AtomicFile file(path);
-  for (std::uint64_t row = 0; row < count; ++row) {
-    line(text, row);
-    if (text.size() < kMiB) continue;
-    file.write(text);
-    text.clear();
-  }
-  file.write(text);
-  file.commit();
-}
-
 }  // namespace
 
 std::string customer_id(std::uint64_t number) {

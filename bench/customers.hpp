@@ -4,6 +4,8 @@
 #include <cstdint>
 #include <string>
 
+#include "host/system/file.hpp"
+
 namespace dppsi::bench {
 
 // A distinct email address of 26 characters for each number below 2^40.
@@ -23,5 +25,19 @@ struct Customers {
   // truth, 1 or 0. Returns the sum of `spend` over the overlap.
   double write(const std::string& sender_path, const std::string& receiver_path) const;
 };
+
+// After `text`, whatever line(text, row) adds for each row.
+template <class Line>
+void write_lines(const std::string& path, std::string text, std::uint64_t count, Line line) {
+  AtomicFile file(path);
+  for (std::uint64_t row = 0; row < count; ++row) {
+    line(text, row);
+    if (text.size() < kMiB) continue;
+    file.write(text);
+    text.clear();
+  }
+  file.write(text);
+  file.commit();
+}
 
 }  // namespace dppsi::bench

@@ -33,6 +33,17 @@ class Program {
         add_runs("table", "A table of 10 campaigns, 5 categories and a sum, beside a plain count", run_table);
     add_sizes(table);
     table->remove_option(table->get_option("--connections"));
+    CLI::App* attribute =
+        add_runs("attribute", "A week's attribution over three campaigns, beside the engine's own rate",
+                 run_attribute);
+    attribute->remove_option(attribute->get_option("--connections"));
+    attribute->add_option("--people", settings_.people, "The sender's (default: 1000000)");
+    attribute->add_option("--buyers", settings_.buyers,
+                          "The receiver's (default: a twentieth of those, or as many with no window)");
+    attribute->add_option("--impressions", settings_.impressions,
+                          "For each person (default: 10); 0 for no window or groups, beside a plain count");
+    attribute->add_option("--keys", settings_.keys, "An email, or a phone too (default: 1)")
+        ->check(CLI::Range(1, 2));
     add_runs("paper", "The paper's two tables, beside its published figures", run_paper)
         ->add_option("--max-log2", settings_.max_log2, "The largest size (default: 16)")
         ->check(CLI::Range(10, 27));

@@ -68,8 +68,14 @@ class Parser {
     if (!given) throw UsageError("name a command\n\n" + app_.help());
     std::string config;
     for (const auto& [option, parsed] : parsed_) {
-      if (parsed->count() > 0) given->add(*option, parsed->results());
+      if (parsed->count() > 0 && !option->is_in_turn()) given->add(*option, parsed->results());
       if (parsed->count() > 0 && option->name == "config") config = parsed->results()[0];
+    }
+    std::map<const CLI::Option*, std::size_t> taken;
+    for (const CLI::Option* parsed : apps_.at(name)->parse_order()) {
+      const auto found = std::ranges::find(parsed_, parsed, &std::pair<const Option*, CLI::Option*>::second);
+      if (found != parsed_.end() && found->first->is_in_turn())
+        given->add(*found->first, {parsed->results().at(taken[parsed]++)});
     }
     if (!config.empty()) apply_config(config, options::command_named(name), *given);
     return given->resolve();

@@ -152,7 +152,14 @@ void apply_config(const std::string& path, options::Command command, options::Gi
       given.warn(path + ": 'config' has no effect inside a config file");
     } else if (!given.has(option->name)) {
       try {
-        given.add(*option, values);
+        // A file's settings have no order. A list of numbers is one sum's levels.
+        const bool is_unnamed = std::ranges::any_of(
+            values, [](const std::string& text) { return text.find('=') == std::string::npos; });
+        if (option->is_in_turn() && is_unnamed && (given.has("clamp") || given.has("levels")))
+          throw UsageError("with both clamp and levels, name the column of each, as in \"net=0,25,50\"");
+        const bool is_one_list =
+            option->name == "levels" && !values.empty() && values[0].find(',') == std::string::npos;
+        given.add(*option, is_one_list ? std::vector{CLI::detail::join(values)} : values);
       } catch (const UsageError& error) {
         throw UsageError(path + ": " + error.what());
       }

@@ -176,7 +176,9 @@ std::string python_keywords() {
   const std::map<std::string_view, const char*> hints = {{"list[str]", "str | Sequence[str]"},
                                                          {"list[int]", "Sequence[int]"},
                                                          {"padding", "int | Literal[\"auto\"]"},
-                                                         {"bounds", "tuple[float, float]"}};
+                                                         {"bounds", "tuple[float, float]"},
+                                                         {"list[bounds]", "Ranges"},
+                                                         {"list[levels]", "Ranges"}};
   std::map<options::Commands, std::string> fields;
   for (const options::Option& option : options::all_options()) {
     // The functions have parameters of their own for these.
@@ -200,7 +202,7 @@ std::string python_keywords() {
 from collections.abc import Sequence
 from typing import Literal, TypedDict
 
-from ._options import CallOptions, Groups, Path
+from ._options import CallOptions, Groups, Path, Ranges
 )";
   for (const auto& [commands, lines] : fields)
     text += fmt::format("\nclass _{:X}(TypedDict, total=False):\n{}", commands, lines);

@@ -5,6 +5,8 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
+#include <algorithm>
+
 #include "host/formats/folder.hpp"
 #include "host/sort/storage.hpp"
 #include "python/tables.hpp"
@@ -91,6 +93,12 @@ class PackageFormats final : public job::MoreFormats {
                              &settings.pieces.receiver.sums, &settings.pieces.receiver.by,
                              &settings.pieces.sender.sums, &settings.pieces.sender.by})
       names.insert(names.end(), more->begin(), more->end());
+    for (const People* people : {&settings.run.people, &settings.sender_people}) {
+      for (const std::string& name : {people->person, people->time}) {
+        if (!name.empty()) names.push_back(name);
+      }
+      std::ranges::transform(people->or_ids, std::back_inserter(names), &People::OrId::column);
+    }
     std::vector<std::string> warnings;
     caller_.ask([&] {
       using namespace nb::literals;

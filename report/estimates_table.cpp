@@ -32,14 +32,11 @@ struct EstimateRow {
       add(name, std::isfinite(number) ? std::optional(number) : std::nullopt, ending);
   }
 
-  void add_figures(const std::string& prefix, const CellFigures& figures, bool has_baseline) {
-    for (const Figure& figure : kFigures) {
-      std::map<std::string, Estimate> values = figure.values(figures);
-      if (figure.single != nullptr && (has_baseline || !figure.needs_baseline))
-        values.insert({"", {NAN, NAN, NAN}});
-      for (const auto& [name, value] : values)
-        add_estimate(prefix + filled_in(figure.column, name, ""), value);
-    }
+  void add_figures(const std::string& prefix, const CellFigures& entry,
+                   const std::vector<NamedFigure>& figures) {
+    for (const NamedFigure& each : figures)
+      add_estimate(prefix + filled_in(each.figure->column, each.name, ""),
+                   each.of(entry).value_or(Estimate{NAN, NAN, NAN}));
   }
 };
 
@@ -47,16 +44,22 @@ struct EstimateRow {
 void for_each_estimate_row(const ReceiverReport& report,
                            const std::function<void(const EstimateRow&)>& take) {
   const Estimates& estimates = report.estimates;
+  const std::vector<NamedFigure> figures = figures_in(entries_in(estimates));
+  // Where no group has a lift of its own, or the baseline is one column's value, the totals have rows too.
+  const bool is_by_column = !estimates.baseline.empty() &&
+                            std::ranges::count(estimates.cells, estimates.baseline, &Cell::sender_group) == 0;
+  const bool has_totals =
+      estimates.table_counts && (!estimates.table_counts->groups_have_rates || is_by_column);
   const auto give_cell = [&](const Cell& cell, EstimateRow row) {
     row.add("sender_group", std::optional<std::string_view>(cell.sender_group));
     row.add("receiver_group", std::optional<std::string_view>(cell.receiver_group));
-    row.add_figures("", cell, !estimates.baseline.empty());
-    row.add_figures("shareable_", cell.shareable, !estimates.baseline.empty());
+    row.add_figures("", cell, figures);
+    row.add_figures("shareable_", cell.shareable, figures);
     take(row);
   };
   if (!estimates.cells.empty()) {
     give_cell(estimates.cells[0], {.is_heading = true});
-    for (const Cell& cell : estimates.cells) give_cell(cell, {});
+    for (const Cell* cell : entries_in(estimates, has_totals)) give_cell(*cell, {});
     return;
   }
   const auto give = [&](const GroupEstimate& group, EstimateRow row) {

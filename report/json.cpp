@@ -51,12 +51,30 @@ Json fields(const Estimate& estimate) {
 // JSON has no NaN and no infinity, so those are null.
 Json fields(const CellFigures& figures) {
   Json json;
-  for (const Figure& figure : kFigures) {
-    if (figure.for_each_sum != nullptr) json[figure.field] = Json::object();
+  for (const FigureKind& figure : kFigures) {
+    const Json::json_pointer place(figure.field);
+    if (figure.for_each_sum != nullptr && figure.is_for_pairs) json[place] = Json::object();
     for (const auto& [name, value] : figure.values(figures))
-      (figure.for_each_sum != nullptr ? json[figure.field][name] : json[figure.field]) = fields(value);
+      (figure.for_each_sum != nullptr ? json[place][name] : json[place]) = fields(value);
   }
   return json;
+}
+
+Json fields(const Cell& cell) {
+  Json json = {{"sender_group", or_null(cell.sender_group)},
+               {"receiver_group", or_null(cell.receiver_group)}};
+  json.update(fields(static_cast<const CellFigures&>(cell)));
+  json["shareable"] = fields(cell.shareable);
+  return json;
+}
+
+Json fields(const Counted& counted) {
+  return {{"period", counted.start.empty() ? Json() : Json{{"start", counted.start}, {"end", counted.end}}},
+          {"window", unless_empty(counted.window)},
+          {"tick", unless_empty(counted.tick)},
+          {"sender_credit", unless_empty(counted.sender_credit)},
+          {"receiver_credit", unless_empty(counted.receiver_credit)},
+          {"keys", counted.keys}};
 }
 
 Json fields(const Accuracy& accuracy) {
@@ -104,9 +122,11 @@ Json fields(const Report& report, const char* role) {
                  {"count_only", privacy.count_only},
                  {"table", privacy.is_table},
                  {"size_epsilon", privacy.size_epsilon},
-                 {"size_delta", privacy.size_delta}}},
+                 {"size_delta", privacy.size_delta},
+                 {"unit", privacy.unit}}},
                {"warnings", report.warnings}});
   json.update(fields(report.evidence));
+  if (report.counted) json["counted"] = fields(*report.counted);
   if (!report.index_digest.empty()) json["index_digest"] = report.index_digest;
   return json;
 }
@@ -119,6 +139,7 @@ Json fields(const SenderReport& report) {
                              {"level", or_null(row.level)},
                              {"length", row.length},
                              {"cells", row.cells}});
+  if (report.table && !report.table->sizes.empty()) json["sizes"] = report.table->sizes;
   json["budget_spent"] = or_null(report.budget_spent);
   return json;
 }
@@ -189,18 +210,16 @@ Json fields(const ReceiverReport& report) {
   }
   if (const Estimates& estimates = report.estimates; !estimates.cells.empty()) {
     json["estimates"].update({{"sender_by", estimates.sender_by},
-                              {"baseline", estimates.baseline.empty() ? Json() : Json(estimates.baseline)},
-                              {"cells", Json::array()}});
+                              {"baseline", estimates.baseline.empty() ? Json() : Json(estimates.baseline)}});
+    if (estimates.exposed) json["estimates"]["exposed"] = fields(*estimates.exposed);
+    for (const Cell& margin : estimates.margins) json["estimates"]["margins"].push_back(fields(margin));
+    json["estimates"]["cells"] = Json::array();
   }
   return json;
 }
 
 void append_line(std::string& text, const Cell& cell) {
-  Json json = {{"sender_group", or_null(cell.sender_group)},
-               {"receiver_group", or_null(cell.receiver_group)}};
-  json.update(fields(cell));
-  json["shareable"] = fields(cell.shareable);
-  text += dump(json, -1);
+  text += dump(fields(cell), -1);
 }
 
 // There may be millions of groups, so they are written straight into the text.
@@ -381,6 +400,14 @@ std::string to_json(const TableSummary& summary) {
   for (const auto& [column, values] : summary.values) {
     Json& listed = json["by"][column] = Json::array();
     for (const auto& [value, rows] : values) listed.push_back({{"value", value}, {"rows", rows}});
+  }
+  if (const std::optional<PeopleSummary>& people = summary.people) {
+    if (!people->earliest.empty())
+      json["times"] = {{"earliest", people->earliest}, {"latest", people->latest}};
+    json.update({{"rows_in_use", people->rows_in_use},
+                 {"people", people->people},
+                 {"shared_values", people->shared_values},
+                 {"entries", {{"sender", people->sender_entries}, {"receiver", people->receiver_entries}}}});
   }
   json["warnings"] = summary.warnings;
   return dump(json);

@@ -163,16 +163,10 @@ std::string grid(const Estimates& estimates, const Measured& figure, bool is_sha
 std::string table_part(const Estimates& estimates, bool is_shareable) {
   const Cell& total = estimates.cells.back();
   std::vector<Measured> figures;
-  for (const Figure& figure : kFigures) {
-    for (const auto& [name, value] :
-         figure.single != nullptr ? std::map<std::string, Estimate>{{}} : figure.values(total)) {
-      figures.push_back({filled_in(figure.title, named(name), named(estimates.baseline)), figure.unit,
-                         [&figure, name = name](const CellFigures& each) {
-                           const auto values = figure.values(each);
-                           return values.contains(name) ? std::optional(values.at(name)) : std::nullopt;
-                         },
-                         figure.single == nullptr});
-    }
+  for (const NamedFigure& each : figures_in(entries_in(estimates))) {
+    figures.push_back({filled_in(each.figure->title, named(each.name), named(estimates.baseline)),
+                       each.figure->unit, [each](const CellFigures& entry) { return each.of(entry); },
+                       each.figure->is_for_pairs});
   }
 
   const auto estimate_of = [&](const Measured& figure, const Cell& cell) {

@@ -33,7 +33,7 @@ dppsi_unity(engine_cases)
 dppsi_add_test(engine_tests engine $<TARGET_OBJECTS:engine_cases>)
 target_compile_definitions(engine_cases PRIVATE DPPSI_VECTORS="${PROJECT_SOURCE_DIR}/../shared/vectors")
 dppsi_add_test(protocol_tests protocol host/net/channel_test.cpp host/system/machine_test.cpp
-               host/ids/normaliser_test.cpp host/ids/search_test.cpp host/sort/sort_test.cpp api/classes_test.cpp
+               host/ids/normaliser_test.cpp host/ids/search_test.cpp host/ids/times_test.cpp host/sort/sort_test.cpp api/classes_test.cpp
                host/arrow/arrow_test.cpp protocol/dh/coding_test.cpp protocol/party/list_test.cpp
                protocol/ot/ot_test.cpp protocol/index/turns_test.cpp protocol/ot/vole_test.cpp
                host/formats/neighbour_test.cpp)
@@ -78,7 +78,8 @@ endif()
 
 dppsi_add_test(privacy_tests privacy protocol/dh/audit_test.cpp protocol/privacy/count_and_group_test.cpp
                protocol/index/index_audit_test.cpp protocol/ot/ot_audit_test.cpp protocol/okvs/okvs_audit_test.cpp
-               protocol/privacy/cells_test.cpp protocol/dh/measure_audit_test.cpp protocol/result/combine_test.cpp
+               protocol/privacy/cells_test.cpp protocol/dh/measure_audit_test.cpp
+               protocol/dh/people_test.cpp protocol/result/combine_test.cpp
                protocol/privacy/interval_test.cpp protocol/privacy/statistics_test.cpp)
 
 if(DPPSI_X86)

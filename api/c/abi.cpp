@@ -1,6 +1,7 @@
 // The C ABI: handles round a job and a batch engine.
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <atomic>
 #include <mutex>
 

@@ -2,8 +2,32 @@
 #include <fmt/core.h>
 
 #include "api/classes/input.hpp"
+#include "protocol/dh/measure/people.hpp"
 
 namespace dppsi {
+namespace {
+
+// Each value of the --by columns is taken for a declared group.
+PeopleSummary summarise_people(Party& party) {
+  const EventFacts& facts = party.reading.rows.events;
+  if (party.reading.rows.kept() == 0) throw FileError(facts.no_row_in_use(party.events));
+  const Attribution terms = attribution_of_sender(party.events);
+  const Classes classes;
+  const PeopleTotals totals =
+      list_people(party, {classes, terms, terms.credit, Role::sender}, [](std::span<std::uint8_t>) {});
+  const EventRules& events = party.events;
+  const Attribution usual{.period = events.period.value_or(Period()),
+                          .tick = events.period ? events.tick.value_or(kUsualTick) : 0};
+  return {events.has_time() ? time_text(facts.earliest) : "",
+          events.has_time() ? time_text(facts.latest) : "",
+          party.reading.rows.kept(),
+          totals.people,
+          totals.shared_values,
+          totals.entries,
+          totals.records * (usual.depth() + 1)};
+}
+
+}  // namespace
 
 TableSummary check_table(const InputTable& table, const RunOptions& options,
                          const std::vector<std::string>& sums) {
@@ -37,7 +61,6 @@ TableSummary check_table(const InputTable& table, const RunOptions& options,
   TableSummary summary = source.summary();
   summary.ids = party.census.ids;
   summary.counts = party.reading.counts(summary.ids);
-  summary.warnings = resources.monitor.warnings();
   if (party.normaliser.type() == IdType::phone) summary.phone_rules = phone_rules_edition();
   for (std::size_t column = 0; column < by.size(); ++column) {
     std::map<std::string, std::uint64_t> counts;
@@ -46,6 +69,8 @@ TableSummary check_table(const InputTable& table, const RunOptions& options,
     auto& values = summary.values[by[column]] = {counts.begin(), counts.end()};
     std::ranges::stable_sort(values, std::greater(), &std::pair<std::string, std::uint64_t>::second);
   }
+  if (party.events.is_used()) summary.people = summarise_people(party);
+  summary.warnings = resources.monitor.warnings();
   return summary;
 }
 

@@ -51,25 +51,31 @@ Payload payload_of(const ReceiverOptions& columns, const Key& seed, const Resour
 Payload payload_of(const Classes& classes) {
   const Measure& measure = classes.measure();
   Payload payload{.amounts_alone = true};
-  if (measure.sum) payload.sums = {*measure.sum};
+  payload.sums = classes.sum_columns();
   if (classes.has_groups()) payload.declared = std::make_shared<DeclaredGroups>(measure.by, measure.groups);
+  return payload;
+}
+
+Payload with_events(Payload payload, const EventRules* events) {
+  if (events != nullptr && events->is_used()) payload.use_events(*events);
   return payload;
 }
 
 }  // namespace
 
 Input::Input(Resources& resources, const Normaliser& normaliser, const Key& seed,
-             const ReceiverOptions& columns, RowSink sink, const Classes* classes)
+             const ReceiverOptions& columns, RowSink sink, const Classes* classes, const EventRules* events)
     : resources_(resources),
       normaliser_(normaliser),
-      payload_(classes != nullptr ? payload_of(*classes) : payload_of(columns, seed, resources_)),
+      payload_(with_events(classes != nullptr ? payload_of(*classes) : payload_of(columns, seed, resources_),
+                           events)),
       sink_(std::move(sink)),
       batches_(normaliser_, payload_, resources_.sorting, resources_.monitor) {}
 
 Input::Input(Party& party, const ReceiverOptions& options, const Classes* classes)
     : Input(
           party.resources, party.normaliser, party.seed, options,
-          [&party](std::span<std::uint8_t> rows) { party.add(rows); }, classes) {
+          [&party](std::span<std::uint8_t> rows) { party.add(rows); }, classes, &party.events) {
   mode_ = party.mode;
   if (options.answers_file.empty() && !options.on_answers) return;
   refuse_overwrite(options.answers_file, options.budget.value_or(Budget()).ledger);

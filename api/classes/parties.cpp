@@ -4,6 +4,7 @@
 
 #include "api/classes/access.hpp"
 #include "api/classes/input.hpp"
+#include "protocol/dh/measure/declaration.hpp"
 #include "protocol/dh/roles.hpp"
 #include "protocol/ot/roles.hpp"
 
@@ -13,7 +14,10 @@ namespace {
 // A mistake in the options is found before any ledger is made.
 std::unique_ptr<SenderRole> role_for(SenderOptions options, Seams seams) {
   const Mode mode = Mode::of(options, seams.team->size());
-  const Classes checks_the_declaration(options.measure.value_or(Measure()));
+  if (const Classes classes(options.measure.value_or(Measure())); !classes.can_be_declared())
+    throw UsageError(
+        "a sender has at most one --sum, with --clamp; --levels and --count-rows are a receiver's");
+  const EventRules checks_the_window(options.run, false);
   if (mode.route != Mode::Route::dh) return ot::make_sender(options, std::move(seams));
   return std::make_unique<DhSender>(mode, std::move(options), std::move(seams));
 }
@@ -21,6 +25,8 @@ std::unique_ptr<SenderRole> role_for(SenderOptions options, Seams seams) {
 std::unique_ptr<ReceiverRole> role_for(const ReceiverOptions& options, Seams seams) {
   const Mode mode = Mode::of(options, seams.team->size());
   const Classes checks_the_declaration(options.measure.value_or(Measure()));
+  if (options.run.people.credit == "most" && !options.run.people.window.empty())
+    throw UsageError(kMostUnderWindow);
   if (mode.route != Mode::Route::dh) return ot::make_receiver(options, std::move(seams));
   return std::make_unique<DhReceiver>(mode, options, std::move(seams));
 }

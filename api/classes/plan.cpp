@@ -9,9 +9,9 @@
 #include "protocol/index/index_file.hpp"
 #include "protocol/index/point_file.hpp"
 #include "protocol/ot/side.hpp"
-#include "protocol/privacy/cells.hpp"
 #include "protocol/privacy/count.hpp"
 #include "protocol/privacy/ranges.hpp"
+#include "protocol/privacy/rates.hpp"
 
 namespace dppsi {
 namespace {
@@ -88,39 +88,40 @@ Classes classes_of(const PlannedClasses& planned) {
 void make_table(const PlanOptions& options, Plan& plan) {
   const Classes sender = classes_of(options.sender_classes);
   const Classes receiver = classes_of(options.receiver_classes);
-  const auto design_at = [&](double epsilon) {
-    return TableDesign(sender.size(), receiver.size(), epsilon, options.receiver.epsilon, plan.decoys);
+  const TableDesign design(sender.size(), receiver.size(), *plan.epsilon, options.receiver);
+  const auto declared = [](const Classes& classes) { return std::max<std::size_t>(classes.groups() - 1, 1); };
+  const double cell_overlap =
+      static_cast<double>(options.overlap) / static_cast<double>(declared(sender) * declared(receiver));
+  TableCounts counts = blank_counts(design, sender, receiver);
+  counts.own[0] = counts.shareable[0] = std::llround(cell_overlap);
+  const auto errors = [&](const std::function<Noisy(const TableView&)>& figure) {
+    const auto error = [&](bool is_shareable) {
+      const Estimate estimate = estimate_of(figure(view_of(counts, is_shareable)));
+      return estimate.high - estimate.value;
+    };
+    return CellError{error(false), error(true)};
   };
-  const TableDesign design = design_at(*plan.epsilon);
-  TableErrors own(design, false, sender, receiver);
-  TableErrors shareable(design, true, sender, receiver);
-  const auto declared = [](const Classes& classes) {
-    return static_cast<double>(std::max<std::size_t>(classes.groups() - 1, 1));
-  };
-  TablePlan& table = plan.table.emplace(
-      TablePlan{sender.size(),
-                receiver.size(),
-                design.cells() * design.decoys,
-                static_cast<double>(options.overlap) / declared(sender) / declared(receiver),
-                {own.of_count(1), shareable.of_count(1)}});
-  const auto error_of_sum = [&](const Classes& whose) {
-    return CellError{own.of_sum(1, whose, table.cell_overlap + table.cell.own),
-                     shareable.of_sum(1, whose, table.cell_overlap + table.cell.shareable)};
-  };
-  if (receiver.measure().sum) table.sum = error_of_sum(receiver);
-  if (sender.measure().sum) table.sender_sum = error_of_sum(sender);
-  table.size_error = own.of_size(1);
-  const std::size_t pairs = sender.groups() * receiver.groups();
-  plan.overlap_error = own.of_count(pairs);
-  plan.shareable_overlap_error = shareable.of_count(pairs);
-  plan.sender_list_size = options.sender_size + table.decoys + sender.size() * design.fillers / 2;
-  plan.receiver_list_size = options.receiver_size + (design.cells() + receiver.size()) * design.decoys / 2;
+  const auto all = [&](const TableView& view) { return view.at(sender.groups(), receiver.groups()).count; };
+  TablePlan& table = plan.table.emplace(TablePlan{
+      sender.size(), receiver.size(), design.sender_classes * design.receiver_lists() * design.decoys.range,
+      cell_overlap, errors([](const TableView& view) { return view.at(0, 0).count; })});
+  if (receiver.measure().sum)
+    table.sum = errors([](const TableView& view) { return view.at(0, 0).sums.begin()->second; });
+  if (sender.measure().sum)
+    table.sender_sum =
+        errors([](const TableView& view) { return view.at(0, 0).sender_sums.begin()->second; });
+  table.size_error = errors([](const TableView& view) { return view.at(0, 0).size; }).own;
+  plan.overlap_error = errors(all).own;
+  plan.shareable_overlap_error = errors(all).shareable;
+  plan.sender_list_size = options.sender_size + std::llround(design.senders_padding().mean);
+  plan.receiver_list_size = options.receiver_size + std::llround(design.receivers_padding().mean);
   plan.traffic_bytes =
       traffic(plan.sender_list_size, plan.receiver_list_size, kCountBits * design.cells(), sender.size()) +
-      encode_declaration(sender).size() + (sender.size() + receiver.size()) * sizeof(std::uint64_t);
+      Declaration{sender}.encode().size() + (sender.size() + receiver.size()) * sizeof(std::uint64_t);
   plan.dh = RunPlan{plan, plan.response, plan.traffic_bytes};
   for (Accuracy& row : plan.by_epsilon)
-    row.overlap_error = TableErrors(design_at(*row.epsilon), false, sender, receiver).of_count(pairs);
+    row.overlap_error = error_of(
+        {{{design.cell_epsilon() / design.epsilon * *row.epsilon, 0, static_cast<double>(design.cells())}}});
 }
 
 // Each at the plan's epsilon.

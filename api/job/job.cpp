@@ -160,6 +160,7 @@ class Job {
     };
     Receiver receiver = receiving(platform_.make_receiver(of_party(settings_.receiver, "receiver: ")));
     run.on_progress = {};
+    run.people = settings_.sender_people;
     Sender sender =
         fed(platform_.make_sender(of_party(settings_.sender, "sender: ")), settings_.sender_table);
     return run_local(sender, receiver, on_rows());

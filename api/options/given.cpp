@@ -55,10 +55,12 @@ void set_value(const Option& option, const std::string& text, Interface interfac
               list->push_back(static_cast<int>(std::min<std::uint64_t>(parse_count(each, flag), 1 << 30)));
           },
           [&](MemorySize size) { *size.bytes = interface == kPython ? count() : parse_memory(text, flag); },
-          [&](Padding padding) {
+          [&](PadTo padding) {
             padding.run->pad_auto = text == "auto";
             if (text != "auto") padding.run->pad_to = count();
           },
+          [&](Clamps clamps) { clamps.ranges->push_back(range_in(text, false)); },
+          [&](Levels levels) { levels.ranges->push_back(range_in(text, true)); },
           [&](Bounds bounds) { std::tie(*bounds.low, *bounds.high) = parse_range(text, flag); }},
       option.target(settings));
 }
@@ -152,11 +154,15 @@ void Given::join_pieces(Settings& settings) const {
   if (!pieces.receiver_budget.ledger.empty()) receiver.budget = pieces.receiver_budget;
   if (has("p-x")) settings.sender.privacy.response = pieces.response;
   if (has("sample-rate")) receiver.privacy.count_sample_rate = receiver.privacy.sample_rate;
+  add_keys(settings.run.people, pieces.receiver);
+  for (const auto list : {&Settings::Pieces::Side::or_ids, &Settings::Pieces::Side::or_id_types}) {
+    if ((pieces.sender.*list).empty()) pieces.sender.*list = pieces.receiver.*list;
+  }
+  add_keys(settings.sender_people, pieces.sender);
+  settings.sender_people = in_local(settings.sender_people, settings.run.people);
   if (!settings.mode.gives_rows()) {
     pieces.receiver.by = std::exchange(receiver.by, {});
     pieces.receiver.sums = std::exchange(receiver.sums, {});
-    std::tie(pieces.receiver.measure.low, pieces.receiver.measure.high) =
-        std::tie(pieces.publication.low, pieces.publication.high);
     if (command_ == kPlan) {
       settings.plan.sender_classes = planned_classes_of(pieces.sender);
       settings.plan.receiver_classes = planned_classes_of(pieces.receiver);
@@ -166,7 +172,10 @@ void Given::join_pieces(Settings& settings) const {
     }
   } else if (has("clamp")) {
     if (!has("sum-epsilon")) throw UsageError("--clamp and --sum-epsilon go together");
-    receiver.publication = pieces.publication;
+    if (pieces.receiver.ranges.size() > 1 || !pieces.receiver.ranges[0].column.empty())
+      throw UsageError("without --count-only, --clamp takes one range, for all the sums");
+    receiver.publication = {pieces.receiver.ranges[0].low, pieces.receiver.ranges[0].high,
+                            pieces.publication.epsilon};
   }
 
   if (command_ == kCombine && pieces.any == pieces.all)
@@ -214,14 +223,15 @@ Settings Given::resolve() const {
   Settings settings = settings_;
   settings.command = command_;
   // A plan starts from the goal, and only a count can give a table.
-  for (const char* name : {"groups", "clamp", "sender-groups", "sender-clamp"})
+  for (const char* name : {"groups", "clamp", "levels", "count-rows", "sender-groups", "sender-clamp",
+                           "window", "keys", "baseline-share"})
     settings.run.count_only |= command_ == kPlan && has(name);
   settings.mode = Mode::of(settings.run);
   const Conditions conditions = conditions_of(settings);
   for (const auto& [name, value] : values_) {
     const Target target = value.option->target(settings);
     if (const auto* on = std::get_if<bool*>(&target); on != nullptr && !**on) continue;
-    settings.mode.require({{value.option->feature, fmt::format("--{}", name)}});
+    if (command_ != kCheck) settings.mode.require({{value.option->feature, fmt::format("--{}", name)}});
     for (const auto& [condition, when] : kConditionTexts) {
       if ((value.option->idle & condition & (conditions | kTypedInput | kTextInput)) == 0 ||
           value.texts.back().empty())

@@ -84,7 +84,7 @@ const std::vector<Option>& all_options() {
         {.idle = kTextInput, .feature = Feature::rows, .interfaces = kPython | kC});
     add("verbatim", "", AT(output.verbatim), kResults, "Put no apostrophe before cells that look like formulas",
         {.idle = kNoTextOutput, .if_empty = kWarn, .interfaces = kNotPython});
-    add("sum", "COLUMN", AT(receiver.sums), kResults, "Estimate this column's sum over the overlap; repeatable but in a table", {.if_empty = kWarn});
+    add("sum", "COLUMN", AT(receiver.sums), kResults, "Estimate this column's sum over the overlap; repeatable", {.if_empty = kWarn});
     add("sum", "COLUMN", AT(receiver.sums), kCheck | kAsk, "Check this column's numbers too", {.if_empty = kWarn});
     add("by", "COLUMN", AT(receiver.by), kResults, "Estimate for each of this column's values too; repeatable", {.if_empty = kWarn});
     add("by", "COLUMN", AT(receiver.by), kCheck, "List this column's values, to declare them as --groups; repeatable", {.if_empty = kWarn});
@@ -92,8 +92,8 @@ const std::vector<Option>& all_options() {
     add("estimates", "FILE", AT(estimates), kResults, "Write the estimates as a table, a row for each group",
         {.access = kWritten, .formats = kTables, .interfaces = kNotPython});
     add("answers", "FILE", AT(receiver.answers_file), kReceivers, "Keep each row's answer for `dppsi combine`", {.feature = Feature::rows, .access = kWritten});
-    add("clamp", "LOW:HIGH", AS(Bounds{&s.pieces.publication.low, &s.pieces.publication.high}), kReceivers,
-        "The range of each id's total: for a table, or with --sum-epsilon");
+    add("clamp", "LOW:HIGH", AS(Clamps{&s.pieces.receiver.ranges}), kReceivers,
+        "The range of each person's total: for the next --sum of a table, or with --sum-epsilon");
     add("sum-epsilon", "E", AT(pieces.publication.epsilon), kReceivers, "The privacy cost of each published sum", {.range = kEpsilons, .needs = "clamp", .feature = Feature::rows});
     add("html", "FILE", AT(html), kResults | kSend, "Write the result as a page to show", {.if_empty = kWarn, .access = kWritten, .formats = kHtml});
     const Traits of_plots{.feature = Feature::rows, .if_empty = kWarn, .access = kWritten, .formats = kSvg, .interfaces = kCommandLine};
@@ -120,11 +120,32 @@ const std::vector<Option>& all_options() {
     add("sender-groups", "N", AT(pieces.sender.groups), kPlan, "How many values the sender's column declares; repeatable");
     add("groups", "A,B|@FILE", AT(pieces.receiver.groups), kReceive | kLocal, "The declared values of each --by column, in the same order", in_table);
     add("groups", "N", AT(pieces.receiver.groups), kPlan, "How many values the receiver's column declares; repeatable");
-    add("clamp", "LOW:HIGH", AS(Bounds{&s.pieces.publication.low, &s.pieces.publication.high}), kPlan, "The range of each of the receiver's ids' totals");
+    add("clamp", "LOW:HIGH", AS(Clamps{&s.pieces.receiver.ranges}), kPlan, "The range of each of the receiver's people's totals; repeatable");
+    add("levels", "A,B,...", AS(Levels{{&s.pieces.receiver.ranges}}), kReceiving, "In place of the next --clamp: rising levels to round each total to", in_table);
+    add("count-rows", "N", AT(pieces.receiver.measure.count_rows), kReceiving, "Sum each person's rows too, up to N", {.range = Range{2, 65536}, .feature = Feature::measure});
     add("steps", "N", AT(pieces.receiver.measure.steps), kReceiving, "Round each id's total to this many steps of --clamp",
         {.range = kSteps, .idle = kNoSums, .feature = Feature::measure});
     add("baseline", "GROUP", AT(receiver.baseline), kReceive | kLocal, "The sender's group to measure the others' lift against", in_table);
     add("max-peer-classes", "N", AT(sender.max_peer_classes), kSend | kLocal, "Refuse a receiver with more groups times levels", {.idle = kRows});
+
+    group = "People and times, with --count-only";
+    // Each has a second form for the sender in local.
+    const auto add_both = [&](std::string_view name, std::string_view senders, std::string_view value, Target (*own)(Settings&),
+                              Target (*theirs)(Settings&), std::string_view help, Traits traits) {
+      traits.feature = Feature::measure;
+      add(name, value, own, kRuns | kCheck, help, traits);
+      add(senders, value, theirs, kLocal, name == "credit" ? "The sender's rule" : "The sender's, if it differs", traits);
+    };
+    add_both("person", "sender-person", "NAME", AT(run.people.person), AT(sender_people.person), "The column that says whose each row is; privacy is then for each such person", {});
+    add_both("or-id", "sender-or-id", "NAME", AT(pieces.receiver.or_ids), AT(pieces.sender.or_ids), "A column of a further key, by which people match too; up to twice", {});
+    add_both("or-id-type", "sender-or-id-type", "TYPE", AT(pieces.receiver.or_id_types), AT(pieces.sender.or_id_types), "That key's type, as for --id-type; one for each --or-id", {});
+    add_both("time", "sender-time", "NAME", AT(run.people.time), AT(sender_people.time), "The column of each row's time", {});
+    add_both("time-zone", "sender-time-zone", "ZONE", AT(run.people.time_zone), AT(sender_people.time_zone), "For times that have none, such as UTC or America/New_York", {});
+    add_both("date-order", "sender-date-order", "ORDER", AT(run.people.date_order), AT(sender_people.date_order), "For dates such as 05/03/2024", {.choices = "dmy mdy"});
+    add_both("period", "sender-period", "PERIOD", AT(run.people.period), AT(sender_people.period), "The purchases that count: 2026-W10, 2026-03, 2026-Q1 or 2026-03-02/2026-03-09", {});
+    add_both("credit", "sender-credit", "RULE", AT(run.people.credit), AT(sender_people.credit), "Which row gives a person their group", {.choices = "most last first linear"});
+    add("window", "TIME", AT(run.people.window), kRuns | kCheck, "How long after an impression a purchase counts, such as 7d; a receiver insists on it", in_table);
+    add("tick", "TIME", AT(run.people.tick), kRuns | kCheck, "The step in which times are compared (default: 1h); a receiver insists on it", in_table);
 
     group = "Network";
     add("listen", "HOST:PORT", AT(network.listen), kSecured & ~kMatch, "Wait for the peer here", {.if_empty = kWarn});
@@ -173,7 +194,7 @@ const std::vector<Option>& all_options() {
     add("exact", "", AT(run.exact), kBuild, "No noise, and so no privacy for the index's people");
     add("exact", "", AT(run.exact), kMatchers, "Refuse an index that has noise");
     add("count-only", "", AT(run.count_only), kRuns | kPlan, "One noisy count in place of rows; both parties must pass it");
-    add("pad-to", "N|auto", AS(Padding{&s.run}), kRuns | kPlan | kBuild | kMatchers,
+    add("pad-to", "N|auto", AS(PadTo{&s.run}), kRuns | kPlan | kBuild | kMatchers,
         "Declare this many ids to hide the true size; auto adds a secret number, for epsilon 0.1");
     add("max-peer-size", "N", AT(run.max_peer_size), kRuns, "Refuse a peer that declares more ids, or adds over 1,000 decoys to them");
     add("max-peer-size", "N", AT(run.max_peer_size), kMatchers, "Refuse an index of more ids");

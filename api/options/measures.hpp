@@ -8,6 +8,14 @@ namespace dppsi::options {
 // None if the side has no groups and no sum. Reads any @FILE.
 std::optional<Measure> measure_of(const Settings::Pieces::Side& side);
 
+// [COLUMN=]LOW:HIGH, or the same with levels between commas.
+MeasuredSum range_in(const std::string& text, bool has_levels);
+
+void add_keys(People& people, const Settings::Pieces::Side& side);
+
+// The sender's own, and where it has none the receiver's, but for its credit.
+People in_local(People sender, const People& receiver);
+
 // Groups may be a number here.
 PlannedClasses planned_classes_of(const Settings::Pieces::Side& side);
 

@@ -23,8 +23,9 @@ std::string_view word_at(std::string_view text, std::size_t at) {
 }  // namespace
 
 std::string_view Option::type() const {
-  constexpr std::string_view kTypes[] = {"bool", "float",     "float",     "int", "int",     "int",
-                                         "str",  "list[str]", "list[int]", "int", "padding", "bounds"};
+  constexpr std::string_view kTypes[] = {"bool",    "float",  "float",        "int",         "int",
+                                         "int",     "str",    "list[str]",    "list[int]",   "int",
+                                         "padding", "bounds", "list[bounds]", "list[levels]"};
   static_assert(std::size(kTypes) == std::variant_size_v<Target>);
   Settings any;
   return kTypes[target(any).index()];

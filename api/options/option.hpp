@@ -14,16 +14,20 @@ namespace dppsi::options {
 struct MemorySize {
   std::uint64_t* bytes;
 };
-struct Padding {
+struct PadTo {
   RunOptions* run;
 };
 struct Bounds {
   double* low;
   double* high;
 };
+struct Clamps {
+  std::vector<MeasuredSum>* ranges;
+};
+struct Levels : Clamps {};
 using Target = std::variant<bool*, double*, std::optional<double>*, unsigned*, std::uint64_t*,
                             std::optional<std::uint64_t>*, std::string*, std::vector<std::string>*,
-                            std::vector<int>*, MemorySize, Padding, Bounds>;
+                            std::vector<int>*, MemorySize, PadTo, Bounds, Clamps, Levels>;
 
 // What other options, or the input, make of a job.
 enum Condition : std::uint32_t {
@@ -72,6 +76,9 @@ struct Option : Traits {
   // bool, float, int, str, list[str] and so on, as Python has it.
   std::string_view type() const;
   bool is_list() const { return type().starts_with("list"); }
+
+  // Whether its place among the others matters: each --sum takes the next --clamp or --levels.
+  bool is_in_turn() const { return type() == "list[bounds]" || type() == "list[levels]"; }
 
   // With its choices and its default.
   std::string full_help() const;

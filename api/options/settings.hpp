@@ -58,6 +58,7 @@ struct Settings {
   OutputTable output;
   NetworkOptions network;
   RunOptions run;
+  People sender_people;  // in local
 
   // These five are without their `run`.
   SenderOptions sender;
@@ -96,6 +97,9 @@ struct Settings {
       std::vector<std::string> groups;
       std::vector<std::string> sums;
       Measure measure;
+      std::vector<MeasuredSum> ranges;  // from --clamp and --levels in turn; one may name its column
+      std::vector<std::string> or_ids;
+      std::vector<std::string> or_id_types;
     } sender, receiver;
     std::vector<std::string> answers;
     bool any = false;

@@ -16,7 +16,7 @@ std::string grouped(double value, int decimals) {
 
 std::string shown(double value, Unit unit) {
   if (!std::isfinite(value)) return std::isnan(value) ? "unknown" : "unbounded";
-  if (unit == Unit::people || unit == Unit::amount) return grouped(value, unit == Unit::amount ? 2 : 0);
+  if (unit != Unit::share && unit != Unit::change) return grouped(value, unit == Unit::people ? 0 : 2);
   return (unit == Unit::change && value > 0 ? "+" : "") + grouped(100 * value, unit == Unit::share ? 2 : 1) +
          "%";
 }

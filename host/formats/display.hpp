@@ -10,7 +10,7 @@ namespace dppsi {
 std::string grouped(double value, int decimals = 0);  // 1,234,567
 
 // What a figure counts, which decides how it is written.
-enum class Unit { people, amount, share, change };
+enum class Unit { people, amount, share, change, ratio };
 
 // "unknown" for NaN, and "unbounded" for infinity.
 std::string shown(double value, Unit unit);

@@ -30,11 +30,15 @@ class DeclaredGroups {
   const std::vector<std::string>& columns() const { return columns_; }
 
   // Of the row whose value in column i is text(i). Any that is not declared has the number after the last.
+  // With `marks_empty`, one that has an empty value has the number after that.
   template <class Text>
-  std::size_t number_of(Text text) const {
+  std::size_t number_of(Text text, bool marks_empty) const {
     std::size_t number = 0;
     for (std::size_t i = 0; i < values_.size(); ++i) {
       const std::optional<std::size_t> place = values_[i].place_of(trim(text(i)));
+      for (std::size_t rest = i; !place && marks_empty && rest < values_.size(); ++rest) {
+        if (trim(text(rest)).empty()) return size_ + 1;
+      }
       if (!place) return size_;
       number = number * values_[i].exact.size() + *place;
     }

@@ -15,7 +15,7 @@ constexpr std::size_t kRowsPerSlice = 8192;
 void MemorySource::add(const TableReader::Cells& cells, const RowSink& sink) {
   const std::size_t size = cells.ids.size() / id_parts_;
   const std::size_t sums = payload_.sums.size();
-  const std::size_t by = payload_.by().size();
+  const std::size_t by = payload_.texts().size();
   if (cells.ids.size() % id_parts_ != 0) throw UsageError(fmt::format("each id needs {} values", id_parts_));
   if (cells.amounts.size() != size * sums)
     throw UsageError(fmt::format("{} ids with {} sums need {} amounts, not {}", size, sums, size * sums,
@@ -27,16 +27,28 @@ void MemorySource::add(const TableReader::Cells& cells, const RowSink& sink) {
   const auto amount = [&](std::size_t row, std::size_t column) {
     return read_amount(cells.amounts[row * sums + column], decimal_mark_, payload_.sums[column], normaliser_);
   };
+  const auto naming_row = [this](std::size_t row, const auto& action) {
+    try {
+      action();
+    } catch (const BadRow& bad) {
+      throw FileError(place_of(rows() + row) + ": " + bad.problem);
+    }
+  };
   // Bad rows are found first, so that a refused batch leaves nothing behind.
   context_.workers.for_slices(size, kRowsPerSlice, [&](std::size_t first, std::size_t count) {
+    const EventRules* events =
+        payload_.events && payload_.events->has_time() ? payload_.events.get() : nullptr;
+    TimeReader times = events != nullptr ? events->times : TimeReader();
     for (std::size_t row = first; row < first + count; ++row) {
-      try {
+      naming_row(row, [&] {
+        if (events != nullptr) {
+          const auto time = read_time(cells.texts[row * by + by - 1], times, events->given.time, normaliser_);
+          if (!time || *time < events->in_use.start || *time >= events->in_use.end) return;
+        }
         for (const std::string_view& part : cells.ids.subspan(row * id_parts_, id_parts_))
           require_short_id({&part, 1});
         for (std::size_t column = 0; column < sums; ++column) amount(row, column);
-      } catch (const BadRow& bad) {
-        throw FileError(place_of(rows() + row) + ": " + bad.problem);
-      }
+      });
     }
   });
 
@@ -47,10 +59,12 @@ void MemorySource::add(const TableReader::Cells& cells, const RowSink& sink) {
     monitor_.check();
     RowBuilder builder(normaliser_, payload_, sink, rows() + first < kRowsPerSlice);
     for (std::size_t row = first; row < first + count; ++row) {
-      builder.add(
-          rows() + row, cells.ids.subspan(row * id_parts_, id_parts_),
-          [&](std::size_t column) { return amount(row, column); },
-          [&](std::size_t column) { return cells.texts[row * by + column]; });
+      naming_row(row, [&] {
+        builder.add(
+            rows() + row, cells.ids.subspan(row * id_parts_, id_parts_),
+            [&](std::size_t column) { return amount(row, column); },
+            [&](std::size_t column) { return cells.texts[row * by + column]; });
+      });
     }
     builder.flush();
     const std::lock_guard lock(mutex);
@@ -89,7 +103,7 @@ void MemorySource::use_reader(const InputTable& table) {
     }
     return names;
   };
-  wanted_ = {found(table.id_columns), found(payload_.sums), found(payload_.by())};
+  wanted_ = {found(payload_.all_id_columns(table.id_columns)), found(payload_.sums), found(payload_.texts())};
   if (wanted_.ids.empty()) {
     std::ranges::copy_if(columns, std::back_inserter(wanted_.ids), [&](const std::string& column) {
       return std::ranges::count(wanted_.amounts, column) + std::ranges::count(wanted_.texts, column) == 0;
@@ -104,8 +118,10 @@ void MemorySource::use_reader(const InputTable& table) {
       return std::ranges::count(wanted_.kept, each) == 0;
     });
   }
-  for (const IdKey& key :
-       payload_.keys.empty() ? std::vector<IdKey>{{normaliser_, wanted_.ids}} : payload_.keys) {
+  const std::vector<std::string> first(wanted_.ids.begin(), wanted_.ids.begin() + id_parts());
+  std::vector<IdKey> keys = payload_.keys.empty() ? std::vector<IdKey>{{normaliser_, first}} : payload_.keys;
+  keys.insert(keys.end(), payload_.more_ids.begin(), payload_.more_ids.end());
+  for (const IdKey& key : keys) {
     wanted_.id_types.insert(wanted_.id_types.end(), key.columns.size(),
                             std::string(id_type_name(static_cast<std::uint8_t>(key.normaliser.type()))));
   }
@@ -113,7 +129,7 @@ void MemorySource::use_reader(const InputTable& table) {
               .encoding = "UTF-8",
               .delimiter = "none",
               .columns = columns,
-              .id_columns = wanted_.ids};
+              .id_columns = first};
   reader_ = table.reader;
   if (table.paths.size() == 1) place_prefix_ = name + ", ";
   PartList list = with_folders_opened(table);
@@ -128,7 +144,7 @@ void MemorySource::require_whole() const {
 Reading MemorySource::read(const RowSink& sink) {
   const auto take = [&](const TableReader::Cells& cells) {
     for (std::size_t row = 0; rows() + row < kExampleRows && row < cells.ids.size() / id_parts_; ++row)
-      keep_example(cells.ids.subspan(row * id_parts_, id_parts_), normaliser_, summary_);
+      keep_example(cells.ids.subspan(row * id_parts_, id_parts()), normaliser_, summary_);
     add(cells, sink);
     monitor_.advance(cells.bytes);
   };

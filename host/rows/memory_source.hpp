@@ -34,7 +34,7 @@ class MemorySource final : public Source {
   const Reading& so_far() const { return reading_; }
   std::uint64_t rows() const { return reading_.rows.all; }
 
-  std::uint16_t id_parts() const override { return id_parts_; }
+  std::uint16_t id_parts() const override { return id_parts_ - payload_.more_ids.size(); }
   std::uint64_t size_hint() const override { return reader_ ? reader_->bytes() : 0; }
   Reading read(const RowSink& sink) override;
   TableSummary summary() const override { return summary_; }
@@ -53,7 +53,7 @@ class MemorySource final : public Source {
   std::shared_ptr<TableReader> reader_;
   std::string place_prefix_;
   TableReader::Wanted wanted_;
-  std::size_t id_parts_ = 1;
+  std::size_t id_parts_ = 1 + payload_.more_ids.size();  // all of a row's
   char decimal_mark_ = '.';
   bool has_declared_mark_ = false;
   TableSummary summary_;

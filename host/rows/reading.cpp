@@ -37,7 +37,7 @@ std::string advice_on_invalid(const RowFacts& rows, const IdRules& rules) {
 }  // namespace
 
 std::uint64_t RowFacts::kept() const {
-  return all - std::reduce(skipped.begin(), skipped.end());
+  return all - events.dropped() - std::reduce(skipped.begin(), skipped.end());
 }
 
 RowFacts& RowFacts::operator+=(const RowFacts& other) {
@@ -48,6 +48,7 @@ RowFacts& RowFacts::operator+=(const RowFacts& other) {
   for (std::size_t i = 0; i < kSkips; ++i) skipped[i] += other.skipped[i];
   for (std::size_t i = 0; i < by_edition.size(); ++i) by_edition[i] += other.by_edition[i];
   shapes += other.shapes;
+  events += other.events;
   other_rules += other.other_rules;
   for (const Currency& currency : other.currency_column.seen) currency_column.add(currency);
   return *this;
@@ -108,10 +109,13 @@ void Reading::complete(const Payload& payload, bool has_declared_mark, Team& tea
   }
   if (payload.groups) payload.groups->settle(team);
   groups = payload.groups;
+  events = payload.events;
 }
 
 void Reading::require_some_id(const IdRules& rules) const {
-  if (rows.kept() > 0 || rows.all == rows.count(Skip::empty) + rows.count(Skip::total_or_footer)) return;
+  if (rows.kept() > 0 ||
+      rows.all == rows.events.dropped() + rows.count(Skip::empty) + rows.count(Skip::total_or_footer))
+    return;
   std::string text = "the input has no valid id; check --id and --id-type";
   for (const std::string& warning : warnings(rules))
     text += warning.starts_with("the input") ? "" : ". " + warning;
@@ -171,13 +175,14 @@ std::vector<std::string> Reading::warnings(const IdRules& rules) const {
   const auto of_rows = [&](std::uint64_t count, const std::string& what) {
     if (count > 0) found.push_back(fmt::format("{} of {} rows {}", count, all.rows, what));
   };
-  if (rows.kept() == 0)
+  if (events) found = rows.events.warnings(*events, rows.all, rows.kept());
+  if (rows.kept() == 0 && rows.events.dropped() == 0)
     found.emplace_back("the input has no valid id, so nothing can match; check --id and --id-type");
   of_rows(all.empty, "have an empty id, and cannot match");
   of_rows(all.invalid, fmt::format("have an id that is invalid for --id-type {}, and cannot match{}",
                                    rules.type, advice_on_invalid(rows, rules)));
   of_rows(
-      all.rows - rows.kept() - all.empty - all.invalid,
+      all.rows - rows.kept() - rows.events.dropped() - all.empty - all.invalid,
       fmt::format("have a placeholder for an id, and were skipped: {}. --keep-placeholders takes them as ids",
                   causes_of(all)));
   of_rows(all.ruined,

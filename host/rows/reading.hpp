@@ -30,6 +30,7 @@ struct RowFacts {
   Shapes shapes;
   OtherRules other_rules;
   Currencies currency_column;
+  EventFacts events;
 
   std::uint64_t count(Skip cause) const { return skipped[static_cast<std::size_t>(cause)]; }
   std::uint64_t kept() const;
@@ -86,6 +87,7 @@ struct Reading {
   RowFacts rows;
   std::vector<ColumnFacts> columns;
   std::shared_ptr<const Groups> groups;
+  std::shared_ptr<const EventRules> events;
   std::vector<std::string> skipped_files;
   std::uint64_t checksum = 0;
   std::vector<std::uint64_t> part_starts;

@@ -60,6 +60,23 @@ AmountCell read_amount(std::string_view text, char mark, const std::string& colu
   return amount;
 }
 
+std::optional<Instant> read_time(std::string_view text, TimeReader& times, const std::string& column,
+                                 const Normaliser& normaliser) {
+  text = unwrapped(trim(text));
+  // MySQL writes zeros for no time.
+  if (text.empty() || text.starts_with("0000-00-00") || text == "NaT" ||
+      normaliser.is_null_amount(text, is_digit(text[0])))
+    return std::nullopt;
+  try {
+    return times(text);
+  } catch (const BadTime& bad) {
+    // A column that was named by mistake may hold ids.
+    const bool may_be_id = text.find('@') != std::string_view::npos || text.size() > 64;
+    throw BadRow{fmt::format("the time {}in column '{}' {}", may_be_id ? "" : fmt::format("'{}' ", text),
+                             column, bad.problem)};
+  }
+}
+
 void require_short_id(std::span<const std::string_view> values) {
   std::size_t size = 0;
   for (const std::string_view value : values) size += value.size() + (values.size() > 1 ? 2 : 0);
@@ -75,10 +92,12 @@ RowBuilder::RowBuilder(Normaliser normaliser, const Payload& payload, const RowS
       normaliser_(std::move(normaliser)),
       groups_(payload.groups.get()),
       declared_(payload.declared.get()),
-      group_columns_(payload.by().size()),
+      events_(payload.events.get()),
+      group_columns_(payload.texts().size() - (events_ != nullptr && events_->has_time() ? 1 : 0)),
       amounts_(payload.sums.size() + (group_columns_ > 0 ? 1 : 0)),
       sink_(sink) {
-  for (const IdKey& key : payload.keys)
+  if (events_ != nullptr) times_ = events_->times;
+  for (const IdKey& key : events_ != nullptr ? payload.more_ids : payload.keys)
     keys_.emplace_back(std::make_unique<RowBuilder>(key.normaliser, Payload(), sink, false),
                        key.columns.size());
 }
@@ -176,6 +195,52 @@ std::string_view RowBuilder::hash_ids(std::span<const std::string_view> values) 
   }
   ++reading.rows.all;
   return compound_;
+}
+
+// A row that is not in use is dropped before anything else is made of it. A person's row counts even if it
+// has no key, since another of theirs may have one.
+std::string_view RowBuilder::make_event(std::span<const std::string_view> values, std::string_view time) {
+  RowFacts& rows = reading.rows;
+  EventFacts& facts = rows.events;
+  const auto drop = [&](std::uint64_t& count) {
+    ++count;
+    ++rows.all;
+    return std::string_view();
+  };
+  const auto id_of = [](RowBuilder& builder, std::span<const std::string_view> parts) {
+    if (parts.size() > 1 || !builder.is_normal(parts[0])) return builder.make_id(parts);
+    ++builder.reading.rows.all;
+    return parts[0];
+  };
+  const std::span<const std::string_view> first = values.first(values.size() - keys_.size());
+  Event event;
+  if (events_->has_time()) {
+    // Parts that were joined repeat their header.
+    const std::optional<Instant> read = trim(time) == events_->given.time
+                                            ? std::nullopt
+                                            : read_time(time, *times_, events_->given.time, normaliser_);
+    if (!read) return drop(facts.without_time);
+    event.time = *read;
+    facts.earliest = std::min(facts.earliest, *read);
+    facts.latest = std::max(facts.latest, *read);
+    if (*read < events_->in_use.start || *read >= events_->in_use.end) return drop(facts.outside);
+  }
+  event.person = keys_.empty() ? id_of(*this, first) : id_of(*keys_.back().first, values.last(1));
+  if (event.person.empty()) return keys_.empty() ? std::string_view() : drop(facts.without_person);
+  for (std::size_t i = 0; i < keys_.size(); ++i) {
+    RowBuilder& builder = i == 0 ? *this : *keys_[i - 1].first;
+    event.values[i] = id_of(builder, i == 0 ? first : values.subspan(first.size() + i - 1, 1));
+    facts.keys[i].valid += event.values[i].empty() ? 0 : 1;
+    if (!event.values[i].empty()) continue;
+    --builder.reading.rows.skipped[static_cast<std::size_t>(builder.last_skip_)];
+    facts.keys[i].invalid +=
+        builder.last_skip_ == Skip::invalid || builder.last_skip_ == Skip::ruined_number ? 1 : 0;
+  }
+  event_.clear();
+  event.write(event_, keys_.size());
+  if (event_.size() > kMostIdBytes)
+    throw BadRow{fmt::format("the person and keys are longer than the limit of {} bytes", kMostIdBytes)};
+  return event_;
 }
 
 // A batch stays in a core's own cache.

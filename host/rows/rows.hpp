@@ -23,8 +23,9 @@ constexpr std::uint64_t kNoRow = (std::uint64_t{1} << 48) - 1;
 constexpr std::size_t kMostParts = 4095;
 
 // The first byte of what is hashed to the curve, so that no user's id can equal a decoy or a filler. A
-// `masked` message is never hashed: it holds the finished point of the rows that share its key.
-enum class Domain : std::uint8_t { id = 0, decoy = 1, filler = 2, masked = 3 };
+// `masked` message is never hashed: it holds the finished point of the rows that share its key. Nor is an
+// `event`, from which entries are made.
+enum class Domain : std::uint8_t { id = 0, decoy = 1, filler = 2, masked = 3, entry = 4, event = 5 };
 
 // A row is: a 16-byte key, the message's length in 2 bytes, the number in 6, the amounts, and the message.
 struct RowFormat {
@@ -35,8 +36,18 @@ struct RowFormat {
   RecordLayout layout() const { return {24 + amount_bytes(), true}; }
 
   static std::uint64_t number(ByteSpan row) { return load<std::uint64_t>(&row[16]) >> 16; }
+  static void set_number(std::span<std::uint8_t> row, std::uint64_t number) {
+    store(&row[16], number << 16 | load<std::uint16_t>(&row[16]));
+  }
   ByteSpan amounts(ByteSpan row) const { return row.subspan(24, amount_bytes()); }
   ByteSpan message(ByteSpan row) const { return row.subspan(layout().fixed_size); }
+
+  // The part of the message that decides its key, so that a person's events come together.
+  ByteSpan identity(ByteSpan row) const {
+    const ByteSpan whole = message(row);
+    return static_cast<Domain>(whole[0]) == Domain::event ? whole.first(3 + load<std::uint16_t>(&whole[1]))
+                                                          : whole;
+  }
 
   std::size_t row_size(std::size_t id_size) const { return layout().fixed_size + 1 + id_size; }
 
@@ -101,6 +112,9 @@ struct BadRow {
 // These throw a BadRow. `mark` is the column's decimal mark, or 0 if that is not known.
 AmountCell read_amount(std::string_view text, char mark, const std::string& column,
                        const Normaliser& normaliser);
+// None for an empty cell or a placeholder.
+std::optional<Instant> read_time(std::string_view text, TimeReader& times, const std::string& column,
+                                 const Normaliser& normaliser);
 void require_short_id(std::span<const std::string_view> values);
 
 // Normalises and counts rows on one thread, and passes them on in batches.
@@ -110,14 +124,17 @@ class RowBuilder {
   RowBuilder(Normaliser normaliser, const Payload& payload, const RowSink& sink, bool looks_at_all);
 
   // `values` are the parts of one id. If they give one, cell(i) is asked for each amount, and text(i) for
-  // each value of the group.
+  // each of the payload's texts.
   template <class Cell, class Text>
   void add(std::uint64_t number, std::span<const std::string_view> values, Cell cell, Text text) {
     if (values.size() == 1 && amounts_.empty() && add_if_normal(number, values[0])) return;
-    const std::string_view id = keys_.empty() ? make_id(values) : hash_ids(values);
+    const std::string_view id = events_ != nullptr
+                                    ? make_event(values, events_->has_time() ? text(group_columns_) : "")
+                                : keys_.empty() ? make_id(values)
+                                                : hash_ids(values);
     if (id.empty()) return;
     for (std::size_t i = 0; i < reading.columns.size(); ++i) set_amount(i, cell(i));
-    if (declared_ != nullptr) amounts_.back() = declared_->number_of(text);
+    if (declared_ != nullptr) amounts_.back() = declared_->number_of(text, events_ != nullptr);
     if (groups_ != nullptr) {
       group_.clear();
       for (std::size_t i = 0; i < group_columns_; ++i) Groups::extend(group_, text(i));
@@ -128,7 +145,7 @@ class RowBuilder {
 
   // Does what add() would, quickly, for a value that is plainly its own id. Otherwise does nothing.
   bool add_if_normal(std::uint64_t number, std::string_view value) {
-    if (!is_normal(value)) return false;
+    if (events_ != nullptr || !is_normal(value)) return false;
     ++reading.rows.all;
     keep(number, value);
     return true;
@@ -136,7 +153,7 @@ class RowBuilder {
 
   void skip(Skip cause) {
     ++reading.rows.all;
-    ++reading.rows.skipped[static_cast<std::size_t>(cause)];
+    ++reading.rows.skipped[static_cast<std::size_t>(last_skip_ = cause)];
   }
 
   void flush();
@@ -158,17 +175,23 @@ class RowBuilder {
     const RowFormat format{amounts_.size()};
     const std::size_t size = format.row_size(id.size());
     if (filled_ + size > rows_.size()) make_room();
-    format.write_row(&rows_[std::exchange(filled_, filled_ + size)], number, Domain::id, id, amounts_);
+    format.write_row(&rows_[std::exchange(filled_, filled_ + size)], number,
+                     events_ != nullptr ? Domain::event : Domain::id, id, amounts_);
   }
 
   // Counts the row. Empty if it has no id.
   std::string_view make_id(std::span<const std::string_view> values);
   std::string_view hash_ids(std::span<const std::string_view> values);
+  std::string_view make_event(std::span<const std::string_view> values, std::string_view time);
 
   std::uint64_t rows_looked_at_;
   Normaliser normaliser_;
   Groups* groups_;
   const DeclaredGroups* declared_;
+  const EventRules* events_;
+  std::optional<TimeReader> times_;
+  std::string event_;
+  Skip last_skip_ = Skip::none;
   std::size_t group_columns_;
   std::string group_;
   std::vector<Amount> amounts_;

@@ -58,6 +58,7 @@ TableSource::TableSource(InputTable table, Normaliser normaliser, Payload payloa
       context_(context),
       monitor_(monitor) {
   check_table_options(table_);
+  table_.id_columns = payload_.all_id_columns(table_.id_columns);
   PartList list = with_folders_opened(table_, normaliser_.rules());
   for (const std::string& part : list.paths) {
     partitions_.push_back(normaliser_.rules().reads_partitions ? partition_under(part, table_.paths)
@@ -87,7 +88,7 @@ void TableSource::verify() const {
 BlockReader TableSource::open(std::size_t part) {
   Stream bytes = files_[part].open();
   BlockReader reader(std::move(bytes), files_[part].name(), table_,
-                     {payload_.sums, payload_.by(), payload_.amounts_alone},
+                     {payload_.sums, payload_.texts(), payload_.amounts_alone},
                      normaliser_.type() == IdType::raw,
                      {normaliser_.rules(), partitions_[part], lead_ && part > lead_part_ ? &*lead_ : nullptr},
                      files_[part].take_ranges());
@@ -158,8 +159,12 @@ void TableSource::read_part(std::size_t part, const RowSink& sink, Reading& tota
   std::vector<std::string> id_names;
   id_names.reserve(layout.id_columns.size());
   for (const std::size_t column : layout.id_columns) id_names.push_back(layout.name_of(column));
-  if (layout.has_names()) normaliser.know_header(id_names);
   Payload payload = payload_;
+  for (auto key = payload.more_ids.rbegin(); key != payload.more_ids.rend() && !id_names.empty();
+       ++key, id_names.pop_back()) {
+    if (layout.has_names()) key->normaliser.know_header({id_names.back()});
+  }
+  if (layout.has_names()) normaliser.know_header(id_names);
   for (auto names = id_names.begin(); IdKey & key : payload.keys) {
     const auto first = std::exchange(names, names + std::ssize(key.columns) * (layout.has_names() ? 1 : 0));
     if (layout.has_names()) key.normaliser.know_header({first, names});
@@ -223,7 +228,11 @@ void TableSource::keep_examples(const BlockReader& reader, const Block& block, N
   RecordCursor cursor(block.text, reader.layout().dialect, block.first_line);
   TextRecord record;
   for (std::size_t rows = 0; rows < kExampleRows && cursor.next(record); ++rows)
-    naming_line(reader, record, [&] { keep_example(parser.split(record), normaliser, summary_); });
+    naming_line(reader, record, [&] {
+      const std::span<const std::string_view> values = parser.split(record);
+      keep_example(values.first(values.empty() ? 0 : values.size() - payload_.more_ids.size()), normaliser,
+                   summary_);
+    });
 }
 
 void TableSource::combine(Reading& total) {

@@ -14,7 +14,9 @@ class TableSource final : public Source {
   TableSource(InputTable table, Normaliser normaliser, Payload payload, const SortContext& context,
               Monitor& monitor, bool read_twice);
 
-  std::uint16_t id_parts() const override { return std::max<std::size_t>(1, table_.id_columns.size()); }
+  std::uint16_t id_parts() const override {
+    return std::max<std::size_t>(1, table_.id_columns.size() - payload_.more_ids.size());
+  }
   std::uint64_t size_hint() const override { return size_hint_; }
   Reading read(const RowSink& sink) override;
   std::string place_of(std::uint64_t row) const override;

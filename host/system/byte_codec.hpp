@@ -18,7 +18,10 @@ class ByteWriter {
     return *this;
   }
 
-  ByteWriter& value(const auto& plain) { return bytes(value_bytes(plain)); }
+  template <class T>
+  ByteWriter& value(const T& plain) {
+    return bytes(value_bytes(plain));
+  }
 
   template <class Length = std::uint32_t>
   ByteWriter& text(std::string_view some) {

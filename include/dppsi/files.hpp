@@ -107,6 +107,17 @@ struct RowCounts {
   std::vector<std::string> skipped_files = {};  // those in the input's folders that are no part of it
 };
 
+// What a run with those People options would make of a table.
+struct PeopleSummary {
+  std::string earliest;  // of all the times, in UTC; empty without any
+  std::string latest;
+  std::uint64_t rows_in_use = 0;
+  std::uint64_t people = 0;  // with a row in use and a valid key
+  std::uint64_t shared_values = 0;
+  std::uint64_t sender_entries = 0;  // in either role's list, before its padding
+  std::uint64_t receiver_entries = 0;
+};
+
 // What check_table() found. The format is that of the first part.
 struct TableSummary {
   std::string compression;
@@ -122,6 +133,7 @@ struct TableSummary {
   std::string phone_rules = {};  // with the id type phone, libphonenumber's edition
   // For each `by` column: its values and their numbers of rows, the commonest first.
   std::map<std::string, std::vector<std::pair<std::string, std::uint64_t>>> values = {};
+  std::optional<PeopleSummary> people = {};
 };
 
 // Reads a table as a run would, with no peer.

@@ -52,6 +52,28 @@ struct Progress {
   std::uint64_t total = 0;  // 0 when it is not known
 };
 
+// For a measured table over people and their events. The texts are as the flags of those names take them.
+struct People {
+  struct OrId {
+    std::string column;
+    std::string type = "auto";
+
+    bool operator==(const OrId&) const = default;
+  };
+
+  std::string person = {};        // the column that says whose a row is; without it, a person is an id
+  std::vector<OrId> or_ids = {};  // up to two further keys, which need `person`
+  std::string time = {};          // a column
+  std::string time_zone = {};     // for times that have none
+  std::string date_order = {};    // dmy or mdy
+  std::string period = {};        // such as 2026-W10, or 2026-03-02/2026-03-09
+  std::string window = {};        // the sender's, such as 7d; a receiver that gives these two insists on them
+  std::string tick = {};
+  std::string credit = {};  // most, last, first or linear
+
+  bool operator==(const People&) const = default;
+};
+
 struct RunOptions {
   bool exact = false;  // classic PSI, with no privacy for the sender; both parties must set it
   IdRules ids = {};
@@ -77,6 +99,7 @@ struct RunOptions {
   bool pad_auto = false;
   // The report's `input_digest` takes a further pass over the files, on a thread of its own.
   bool digest_input = true;
+  People people = {};
 };
 
 struct Budget {
@@ -87,8 +110,17 @@ struct Budget {
   std::string job = {};  // recorded with the charge; another run under that name and data set is refused
 };
 
-// One party's side of a measured table, which needs `count_only`. Each of its ids gets one group and one
-// amount.
+// One of a receiver's further sums in a measured table. The fields are as in a Measure.
+struct MeasuredSum {
+  std::string column;
+  double low = 0;
+  double high = 0;
+  unsigned steps = 4;
+  std::vector<double> levels = {};
+};
+
+// One party's side of a measured table, which needs `count_only`. Each of its people gets one group, and one
+// level of each sum.
 struct Measure {
   std::vector<std::string> by = {};
   // For each of those columns, its declared values. The groups are their product, and then "(other)".
@@ -97,6 +129,10 @@ struct Measure {
   double low = 0;
   double high = 0;
   unsigned steps = 4;  // and rounded, without bias, to one of this many equal steps
+  // These three are for a receiver alone.
+  std::vector<double> levels = {};  // rising; in place of the range and its steps
+  std::vector<MeasuredSum> more_sums = {};
+  unsigned count_rows = 0;  // adds the sum "rows": each person's number of rows, up to this many
 };
 
 struct SenderOptions {

@@ -32,7 +32,8 @@ class DPPSI_API Sender {
   void add(std::span<const std::string_view> ids);
   void add(std::span<const std::string> ids);
 
-  // For a Measure: row by row, an amount if it has a `sum`, and a text for each name in its `by`.
+  // For a Measure: row by row, an amount for each sum, and a text for each name in its `by`. With People, a
+  // row's ids are its id, its or-ids and any person, and any time is its last text. So for a Receiver too.
   void add(std::span<const std::string_view> ids, std::span<const std::string_view> amounts,
            std::span<const std::string_view> groups);
   void add(std::span<const std::string> ids, std::span<const std::string> amounts,

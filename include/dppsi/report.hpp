@@ -22,6 +22,7 @@ struct Guarantees {
   double size_epsilon = 0;  // what this party's own `pad_auto` costs
   double size_delta = 0;
   bool is_table = false;  // then the sender's epsilon has a delta of 1e-12, and covers the list's length too
+  std::string unit = {};  // whom this party's guarantee is for, such as "each user_id"
 };
 
 // For an auditor. A field that is not known is empty.
@@ -33,6 +34,19 @@ struct Evidence {
   std::string peer;          // the name in its certificate, or a fingerprint of the key
   std::string input_digest;  // SHA-256 of the input file; of several, that of their digests, a line each
   std::string job;
+};
+
+// What a measured table counted. A field that does not apply, or that this party does not know, is empty.
+struct Counted {
+  std::string start;  // of the period, in UTC
+  std::string end;    // its first instant after
+  std::string window;
+  std::string tick;
+  std::string sender_credit;
+  std::string receiver_credit;
+  std::vector<std::string> keys;  // this party's columns
+
+  bool operator==(const Counted&) const = default;
 };
 
 struct Report {
@@ -57,6 +71,7 @@ struct Report {
   std::vector<std::string> ladders =
       {};  // for each GPU, the reduction that it found faster: shifts or multiplies
   Evidence evidence = {};
+  std::optional<Counted> counted = {};
 };
 
 // The table that a sender sent, with its noise and the receiver's decoys. Its columns have no names.
@@ -68,6 +83,7 @@ struct SentTable {
     std::vector<std::int64_t> cells;
   };
   std::vector<Row> rows;
+  std::vector<std::int64_t> sizes = {};  // of the groups, with noise, if the lengths do not give them
 };
 
 struct SenderReport : Report {
@@ -116,6 +132,17 @@ struct CellFigures {
   std::optional<Estimate> size;
   std::optional<Estimate> conversion_rate;
   std::optional<Estimate> lift;  // the rate over the baseline's, less 1
+  // In place of those two where the receiver's credit is linear, and so splits a buyer among their purchases.
+  std::optional<Estimate> credited_rate;
+  std::optional<Estimate> credited_lift;
+  // With a baseline. An incremental figure is what these people gave, less what they would have given at the
+  // baseline's rate.
+  std::map<std::string, Estimate> sum_lifts;
+  std::optional<Estimate> incremental_overlap;
+  std::map<std::string, Estimate> incremental_sums;
+  // In a series with a table of spend: the first sum over what was spent.
+  std::optional<Estimate> return_on_spend;
+  std::optional<Estimate> incremental_return;
 };
 
 // An entry of a measured table. Without a group, it is a margin over all of that party's groups.
@@ -123,6 +150,32 @@ struct Cell : CellFigures {
   std::optional<std::string> sender_group;
   std::optional<std::string> receiver_group;
   CellFigures shareable;  // the sender may be shown these alone
+};
+
+// The noisy counts of a measured table, and how they were made. Its figures all follow from these, and so do
+// exact totals over several runs.
+struct TableCounts {
+  struct Noise {
+    double epsilon = 0;       // its chances fall by this for each step from the middle
+    std::uint64_t range = 0;  // 0 for no limit
+    double copies = 0;
+  };
+
+  Measure sender;
+  Measure receiver;
+  unsigned keys = 1;
+  bool sender_picks = false;  // at random, by the credit `linear`
+  bool receiver_picks = false;
+  bool groups_have_rates = true;
+  Noise cell_noise;
+  Noise decoy_noise;  // in a shareable count
+  Noise size_noise;
+  std::vector<double> sizes;  // of the sender's groups
+  // For each of the sender's classes, and then each of the receiver's.
+  std::vector<std::int64_t> shareable;
+  // These two are private. The second has, for each of the receiver's classes, its people who had a choice.
+  std::vector<std::int64_t> own;
+  std::vector<std::int64_t> choosers;
 };
 
 struct Estimates {
@@ -139,6 +192,9 @@ struct Estimates {
   std::vector<Cell> cells;
   std::vector<std::string> sender_by;
   std::string baseline;
+  std::optional<Cell> exposed;  // all the sender's groups but the baseline
+  std::vector<Cell> margins;    // for each value of each of several columns of the sender's, as "brand / *"
+  std::optional<TableCounts> table_counts;
 };
 
 struct CombinedMatch {

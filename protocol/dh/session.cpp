@@ -101,7 +101,7 @@ bool Session::is_table() {
     const Bytes& opening = state.peer_opening();
     is_table = !opening.empty()
                    ? opening.size() != sizeof(Sizes)
-                   : is_greeted_ && std::bit_cast<Modes>(link.wait_for_extras()).protocol == Protocol::table;
+                   : is_greeted_ && names_a_table(std::bit_cast<Modes>(link.wait_for_extras()).protocol);
   });
   return team_.from_leader(is_table);
 }
@@ -174,7 +174,7 @@ void Session::fill_report(Report& report) {
                     {sender.p_x, sender.q},
                     receiver.epsilon,
                     receiver.delta,
-                    receiver.decoys,
+                    declared_decoys.value_or(receiver.decoys),
                     !mode_.gives_rows()};
   report_traffic(report);
 }

@@ -59,6 +59,7 @@ class Session : public Meeting {
   const Key& seed;
   Sizes own_sizes{};
   Sizes peer_sizes{};
+  std::optional<std::uint64_t> declared_decoys;  // in a table, whose range need not be that of the hello
 
  private:
   void check_peer_sizes() const;

@@ -11,15 +11,17 @@ Side::Side(const Mode& mode, RunOptions options, Seams seams, const Terms& terms
       resources(std::move(options), std::move(seams)),
       state(resources.team.leads() ? resources.options.state_dir : "", terms.role,
             resources.seams.mechanism->fresh_key()),
-      party(resources, Key(state.record().seed),
-            {.mode = mode,
-             .format = measure ? RowFormat{measure->sum ? 1U : 0U, classes.has_groups()} : format,
-             .keeps_rows = terms.role == Role::receiver && mode.gives_rows(),
-             .fingerprints = !resources.options.state_dir.empty(),
-             .edition = static_cast<Edition>(state.record().edition)}),
+      party(
+          resources, Key(state.record().seed),
+          {.mode = mode,
+           .is_receiver = terms.role == Role::receiver,
+           .format = mode.is_table() ? RowFormat{classes.sum_columns().size(), classes.has_groups()} : format,
+           .keeps_rows = terms.role == Role::receiver && mode.gives_rows(),
+           .fingerprints = !resources.options.state_dir.empty(),
+           .edition = static_cast<Edition>(state.record().edition)}),
       session(party, state, terms),
       settings_(std::move(settings)) {
-  if (measure) append(settings_, encode_declaration(classes));
+  if (mode.is_table()) append(settings_, settings_of_table(classes, party.events));
   // The pace of a list that has early points would tell how much of it is padding.
   if (session.resumed() || party.is_padded()) return;
   party.on_rows = [this](std::span<std::uint8_t> rows) { start_early(rows); };

@@ -37,12 +37,15 @@ void List::sample_at(double rate) {
 void List::add(std::span<std::uint8_t> rows) {
   mechanism_.assign_keys(order_key_, format_, rows);
   const RecordLayout layout = format_.layout();
-  // Of each row's first bytes.
+  // Of each row's first bytes, and all of an event's, since its key does not cover its values.
   const auto hashes_of = [&](const Key& key, std::size_t bytes) {
     Unfilled<std::uint64_t> hashes(rows.size() / layout.fixed_size);
     std::size_t count = 0;
     SipHasher hasher(key, sizeof(std::uint64_t));
-    layout.for_each(rows, [&](ByteSpan row) { hasher.add(row.first(bytes), &hashes[count++]); });
+    layout.for_each(rows, [&](ByteSpan row) {
+      const bool is_event = static_cast<Domain>(row[layout.fixed_size]) == Domain::event;
+      hasher.add(is_event ? row : row.first(bytes), &hashes[count++]);
+    });
     hasher.finish();
     hashes.resize(count);
     return hashes;

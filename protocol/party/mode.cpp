@@ -67,6 +67,10 @@ bool sets_sample_rate(const ReceiverPrivacy& privacy) {
   return privacy.count_sample_rate || privacy.sample_rate != ReceiverPrivacy().sample_rate;
 }
 
+bool has_keys_or_window(const People& people) {
+  return !people.or_ids.empty() || !people.window.empty() || !people.tick.empty();
+}
+
 }  // namespace
 
 Requests requests_of(const RunOptions& options) {
@@ -76,6 +80,7 @@ Requests requests_of(const RunOptions& options) {
        {options.count_only, Feature::count, "--count-only"},
        {options.engine.name == "cuda" || !options.engine.devices.empty(), Feature::gpu,
         "--engine cuda or --devices"},
+       {options.people != People(), Feature::measure, "--person, --time or --credit"},
        {options.exact, Feature::exact, "--exact"},
        {options.pad_to || options.pad_auto, Feature::padding, "--pad-to"},
        {options.pad_to.value_or(0) > kMostOkvsIds, Feature::large_padding, "--pad-to above 2^34"}});
@@ -85,13 +90,15 @@ Mode Mode::of(const RunOptions& options, bool measures) {
   const auto* const name = std::find(kRouteNames, kRouteNames + 3, options.protocol);
   if (name == kRouteNames + 3)
     throw UsageError(fmt::format("unknown --protocol '{}': use dh, ot or vole", options.protocol));
-  return {static_cast<Route>(name - kRouteNames), !options.count_only ? Release::rows
-                                                  : measures          ? Release::table
-                                                                      : Release::count};
+  return {static_cast<Route>(name - kRouteNames), !options.count_only                      ? Release::rows
+                                                  : measures || options.people != People() ? Release::table
+                                                                                           : Release::count};
 }
 
 Mode Mode::of(const SenderOptions& options, unsigned ranks) {
-  const Mode mode = of(options.run, options.measure.has_value());
+  Mode mode = of(options.run, options.measure.has_value());
+  mode.attributes = has_keys_or_window(options.run.people) ||
+                    !(options.run.people.credit.empty() || options.run.people.credit == "most");
   mode.require(those_made({{ranks > 1, Feature::ranks, "MPI"},
                            {options.measure.has_value(), Feature::measure, "a measured table"},
                            {options.privacy.response.has_value(), Feature::response_rates, "--p-x and --q"}},
@@ -104,7 +111,8 @@ Mode Mode::of(const ReceiverOptions& options, unsigned ranks) {
   const bool measures = options.measure || !options.baseline.empty();
   const bool sets_decoys =
       privacy.epsilon != ReceiverPrivacy().epsilon || privacy.delta != ReceiverPrivacy().delta;
-  const Mode mode = of(options.run, measures);
+  Mode mode = of(options.run, measures);
+  mode.attributes = has_keys_or_window(options.run.people);
   mode.require(those_made(
       {{ranks > 1, Feature::ranks, "MPI"},
        {sets_decoys || sets_sample_rate(privacy), Feature::decoys,

@@ -15,7 +15,7 @@ enum class Feature {
   none,
   rows,  // an answer for each id: an output, kept answers, and estimates from those
   count,
-  measure,  // declared groups and clamped sums
+  measure,  // declared groups, clamped sums, people and times
   other_protocol,
   state,
   ranks,
@@ -62,6 +62,8 @@ struct Mode {
 
   Route route = Route::dh;
   Release release = Release::rows;
+  bool attributes =
+      false;  // a table with several keys, a window or a sender's credit, whose wire is version 2
 };
 
 Requests requests_of(const RunOptions& options);

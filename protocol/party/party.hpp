@@ -12,6 +12,7 @@ class Party {
  public:
   struct Setup {
     Mode mode = {};
+    bool is_receiver = false;
     RowFormat format = {};
     bool keeps_rows = false;    // which of them stand behind each entry
     bool fingerprints = false;  // of the rows
@@ -41,13 +42,18 @@ class Party {
   // Both, and between them a refusal of an input with no valid id.
   void read_and_count(Source& source);
 
+  // The names of its keys, and of whom its guarantee is for.
+  std::vector<std::string> key_names() const;
+  std::string unit() const;
+
   bool is_padded() const { return resources.options.pad_to || resources.options.pad_auto || mode.is_table(); }
 
   void fill_report(Report& report);
 
   Resources& resources;
   Mode mode;  // a count becomes a table if the peer has one
-  const Normaliser normaliser;
+  const EventRules events;
+  const Normaliser normaliser;  // of the first key
   const Key seed;
   List list;
   RowSink on_rows;                  // sees rows once they are in the list
@@ -59,6 +65,7 @@ class Party {
   std::uint64_t declared = 0;  // the set size that the other side is told: the true one, or --pad-to
 
  private:
+  std::vector<std::string> id_columns_;
   std::uint64_t auto_padding_ = 0;  // from the seed, and so the same in a resumed run
 };
 

@@ -37,7 +37,7 @@ void check_run_options(const RunOptions& options) {
       !options.temp_dir.empty() && !std::filesystem::is_directory(options.temp_dir, ignored)) {
     throw FileError(fmt::format("--temp-dir {} is not a folder", options.temp_dir));
   }
-  const Normaliser checks_the_rules(options.ids);
+  const EventRules checks_the_rules(options, true);
 }
 
 MemoryPlan::MemoryPlan(std::uint64_t limit) {

@@ -34,7 +34,9 @@ const char* name_of(Role role) {
 }
 
 Protocol protocol_of(const Mode& mode) {
-  return mode.is_table() ? Protocol::table : static_cast<Protocol>(1 + static_cast<int>(mode.route));
+  return mode.attributes   ? Protocol::attribution
+         : mode.is_table() ? Protocol::table
+                           : static_cast<Protocol>(1 + static_cast<int>(mode.route));
 }
 
 std::string reason_for_peer(const Error& error) {
@@ -96,13 +98,15 @@ void throw_upgrade(Role role, std::string_view wish, std::string_view release) {
 
 void check_modes(Role role, const Modes& own, const std::optional<Modes>& peer) {
   const char* other = name_of(role == Role::sender ? Role::receiver : Role::sender);
-  const auto run_of = [](Protocol protocol) { return protocol == Protocol::table ? Protocol::dh : protocol; };
+  const auto run_of = [](Protocol protocol) { return names_a_table(protocol) ? Protocol::dh : protocol; };
   const Protocol theirs = run_of(peer ? peer->protocol : Protocol::unnamed);
   if (own.protocol == Protocol::ot && theirs == Protocol::unnamed)
     throw_upgrade(role, "--protocol ot", "1.2");
   if (own.protocol == Protocol::vole && theirs == Protocol::unnamed)
     throw_upgrade(role, "--protocol vole", "1.3");
   if (own.protocol == Protocol::table && theirs == Protocol::unnamed) throw_upgrade(role, "a table", "1.3");
+  if (own.protocol == Protocol::attribution && theirs == Protocol::unnamed)
+    throw_upgrade(role, "--or-id, --window or --credit", "1.4");
   if (theirs > Protocol::vole)
     throw PrivacyError(
         fmt::format("the {} asked for a --protocol that needs the {} to upgrade", other, name_of(role)));

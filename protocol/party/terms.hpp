@@ -32,7 +32,11 @@ struct Terms {
 
 // Releases before 1.2 name none, and have only dh. A party with a measured table names that, so that an
 // earlier release knows to upgrade; one that names dh and a count takes part in it.
-enum class Protocol : std::uint8_t { unnamed = 0, dh = 1, ot = 2, vole = 3, table = 4 };
+enum class Protocol : std::uint8_t { unnamed = 0, dh = 1, ot = 2, vole = 3, table = 4, attribution = 5 };
+
+inline bool names_a_table(Protocol protocol) {
+  return protocol == Protocol::table || protocol == Protocol::attribution;
+}
 
 // The byte that names it in the extras.
 Protocol protocol_of(const Mode& mode);

@@ -71,15 +71,21 @@ std::uint64_t decoy_range(const ReceiverPrivacy& privacy) {
   kSampleRates.require("sample-rate", privacy.sample_rate);
   kChances.require("delta", privacy.delta);
   kEpsilons.require("receiver-epsilon", privacy.epsilon);
-  const std::uint64_t tau = least_passing(1, kMostDecoys, [&](std::uint64_t candidate) {
-    const Real exponent = -Real{privacy.epsilon} * static_cast<Real>(candidate);
-    return std::exp(exponent) / (1 - 2 * std::expm1(exponent) / std::expm1(Real{privacy.epsilon})) <=
-           privacy.delta;
-  });
-  if (2 * tau > kMostDecoys)
+  const std::uint64_t range = padding_range(privacy.epsilon, privacy.delta, 1);
+  if (range > kMostDecoys)
     throw UsageError(
         fmt::format("--receiver-epsilon and --delta need over {} decoys; raise one of them", kMostDecoys));
-  return 2 * tau;
+  return range;
+}
+
+// Delta is the chance of the lowest `movement` counts, which the other world cannot give.
+std::uint64_t padding_range(double epsilon, double delta, std::uint64_t movement) {
+  const Real each = Real{epsilon} / static_cast<Real>(movement);
+  const Real spread = std::log(std::expm1(Real{epsilon}) / std::expm1(each));
+  return 2 * least_passing(1, std::uint64_t{1} << 31, [&](std::uint64_t tau) {
+           const Real exponent = -each * static_cast<Real>(tau);
+           return std::exp(exponent + spread) / (1 - 2 * std::expm1(exponent) / std::expm1(each)) <= delta;
+         });
 }
 
 std::uint64_t sample_cap(std::uint64_t size, double sample_rate) {

@@ -33,6 +33,10 @@ ResponseRule response_rule(const SenderPrivacy& privacy, bool exact);
 // T, twice the least tau that makes the chance of no decoys at most delta.
 std::uint64_t decoy_range(const ReceiverPrivacy& privacy);
 
+// The same for counts that one person can move by that much in all, each padded at epsilon / movement. It is
+// at most 2^32.
+std::uint64_t padding_range(double epsilon, double delta, std::uint64_t movement);
+
 // The least size that a sample of `size` ids exceeds with a chance of at most 2^-64.
 std::uint64_t sample_cap(std::uint64_t size, double sample_rate);
 

@@ -2,167 +2,170 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace dppsi {
 namespace {
 
-constexpr double kNormalQuantile = 1.959964;
+class TotalsReader {
+ public:
+  TotalsReader(const TableCounts& table, bool is_shareable)
+      : sender(table.sender),
+        receiver(table.receiver),
+        table_(table),
+        counts_(is_shareable ? table.shareable : table.own),
+        is_shareable_(is_shareable) {
+    if (counts_.size() != sender.size() * receiver.size() || table.sizes.size() != sender.groups() ||
+        (!is_shareable && table.receiver_picks && table.choosers.size() != receiver.size()))
+      throw UsageError("a table's counts do not fit its groups and levels");
+  }
 
-Estimate within(double value, double error) {
-  return {value, value - error, value + error};
-}
-
-// The variance of a normal noise with that interval, so that heavy tails count. A whole bound covers half a
-// step more.
-double variance_behind(const Estimate& count) {
-  return std::pow((count.high - count.value + 0.5) / kNormalQuantile, 2);
-}
-
-// The rates r for which matches - r size is within its noise and the binomial's spread: Wilson's interval,
-// with Fieller's terms for a noisy size.
-Estimate rate_of(const CellFigures& figures) {
-  constexpr double kZ2 = kNormalQuantile * kNormalQuantile;
-  const double size = figures.size->value;
-  if (size <= 0) return {NAN, 0, 1};
-  const double matches = std::clamp(figures.overlap.value, 0.0, size);
-  const double a = size * size + kZ2 * (size - variance_behind(*figures.size));
-  if (a <= 0 || figures.size->low <= 0) return {matches / size, 0, 1};
-  const double b = size * (matches + kZ2 / 2);
-  const double root = std::sqrt(b * b - a * (matches * matches - kZ2 * variance_behind(figures.overlap)));
-  return {matches / size, std::max(0.0, (b - root) / a), std::min(1.0, (b + root) / a)};
-}
-
-// Fieller's interval (JRSS B, 1954) for the ratio of two rates. It has no upper end where the baseline's rate
-// cannot be told from zero.
-Estimate lift_of(const CellFigures& group, const CellFigures& baseline) {
-  const double top = group.conversion_rate->value;
-  const double bottom = baseline.conversion_rate->value;
-  const double value = bottom > 0 ? top / bottom - 1 : NAN;
-  if (group.size->low <= 0 || baseline.size->low <= 0) return {value, -1, HUGE_VAL};
-  const auto spread = [](const CellFigures& figures) {
-    const double size = figures.size->value;
-    const double rate =
-        (figures.conversion_rate->value * size + 2) / (size + 4);  // so that none has no variance
-    return std::pow(kNormalQuantile / size, 2) *
-           (variance_behind(figures.overlap) + rate * rate * variance_behind(*figures.size) +
-            size * rate * (1 - rate));
-  };
-  const double a = bottom * bottom - spread(baseline);
-  const double b = top * bottom;
-  const double c = top * top - spread(group);
-  const double root = std::sqrt(std::max(0.0, b * b - a * c));
-  return {value, (c > 0 ? c / (b + root) : 0) - 1, a > 0 ? (b + root) / a - 1 : HUGE_VAL};
-}
-
-struct CellTotals {
-  double count = 0;
-  double sum = 0;
-  double sender_sum = 0;
-};
-
-// For each pair of groups, with a further row and column for the margins. Every figure and every interval
-// comes from `counts` and public values alone.
-std::vector<CellFigures> figures_of(const MeasuredTable& table, std::span<const std::int64_t> counts,
-                                    bool is_shareable) {
-  const auto& [design, sender, receiver, lengths, sent, baseline] = table;
-  const std::size_t rows = sender.groups();
-  const std::size_t columns = receiver.groups();
-  std::vector<CellTotals> totals((rows + 1) * (columns + 1));
-  std::vector<double> sizes(rows + 1);
-  for (std::size_t i = 0; i < sender.size(); ++i) {
-    for (const std::size_t row : {i / sender.levels(), rows}) {
-      sizes[row] += static_cast<double>(lengths[i] - receiver.size() * design.decoys) -
-                    static_cast<double>(design.fillers) / 2;
-      for (std::size_t j = 0; j < receiver.size(); ++j) {
-        const auto count = static_cast<double>(counts[i * receiver.size() + j]);
-        for (const std::size_t column : {j / receiver.levels(), columns}) {
-          CellTotals& total = totals[row * (columns + 1) + column];
-          total.count += count;
-          total.sum += count * receiver.value_of(j % receiver.levels());
-          total.sender_sum += count * sender.value_of(i % sender.levels());
-        }
+  Totals operator()(std::size_t sender_group, std::size_t receiver_group) const {
+    const Span rows = span_of(sender, sender_group);
+    const Span columns = span_of(receiver, receiver_group);
+    std::vector<Level> theirs(sender.levels());
+    std::vector<Level> ours(receiver.levels());
+    for (std::size_t i = rows.first; i < rows.second; ++i) {
+      for (std::size_t j = columns.first; j < columns.second; ++j) {
+        const Level cell = level_of(counts_[i * receiver.size() + j], j);
+        theirs[i % theirs.size()] += cell;
+        ours[j % ours.size()] += cell;
       }
     }
+    const Level all =
+        std::reduce(ours.begin(), ours.end(), Level(), [](Level a, const Level& b) { return a += b; });
+    Totals totals{noisy({all}, {1}, 1)};
+    const double margin = error_of(totals.count.noise);
+    for (const auto& [classes, levels, sums] :
+         {std::tie(receiver, ours, totals.sums), std::tie(sender, theirs, totals.sender_sums)}) {
+      for (std::size_t scale = 0; scale < classes.scales().size(); ++scale)
+        sums[classes.scales()[scale].name()] = sum_of(classes, scale, levels, margin);
+    }
+    for (std::size_t group = rows.first / sender.levels(); group < rows.second / sender.levels(); ++group)
+      totals.size += {table_.sizes[group],
+                      {{{table_.size_noise.epsilon, table_.size_noise.range, table_.size_noise.copies}}}};
+    return totals;
   }
-  TableErrors errors(design, is_shareable, sender, receiver);
-  std::vector<CellFigures> all(totals.size());
-  for (std::size_t at = 0; at < all.size(); ++at) {
-    const std::size_t row = at / (columns + 1);
-    const bool is_margin = at % (columns + 1) == columns;
-    const std::size_t pairs = (row == rows ? rows : 1) * (is_margin ? columns : 1);
-    CellFigures& figures = all[at];
-    figures.overlap = within(totals[at].count, errors.of_count(pairs));
-    if (const auto& name = receiver.measure().sum)
-      figures.sums[*name] = within(totals[at].sum, errors.of_sum(pairs, receiver, figures.overlap.high));
-    if (const auto& name = sender.measure().sum)
-      figures.sender_sums[*name] =
-          within(totals[at].sender_sum, errors.of_sum(pairs, sender, figures.overlap.high));
-    if (!is_margin) continue;
-    figures.size = within(sizes[row], errors.of_size(row == rows ? rows : 1));
-    figures.conversion_rate = rate_of(figures);
+
+  const Classes sender;
+  const Classes receiver;
+
+ private:
+  using Span = std::pair<std::size_t, std::size_t>;
+
+  struct Level {
+    Level& operator+=(const Level& more) {
+      return *this = {cells + more.cells, count + more.count, picked + more.picked,
+                      may_pick || more.may_pick};
+    }
+
+    double cells = 0;
+    double count = 0;
+    double picked = 0;  // the most of those whom a random choice put here
+    bool may_pick = false;
+  };
+
+  static Span span_of(const Classes& classes, std::size_t group) {
+    return !classes.has_groups() || group == classes.groups()
+               ? Span(0, classes.size())
+               : Span(group * classes.levels(), (group + 1) * classes.levels());
   }
-  for (std::size_t row = 0; baseline && row < rows; ++row) {
-    CellFigures& margin = all[row * (columns + 1) + columns];
-    if (row != *baseline) margin.lift = lift_of(margin, all[*baseline * (columns + 1) + columns]);
+
+  // A receiver knows how many of its people had a choice, and may use that in private.
+  Level level_of(std::int64_t count, std::size_t column) const {
+    const bool knows = table_.receiver_picks && !table_.sender_picks && !is_shareable_;
+    const std::int64_t most = knows ? table_.choosers[column] : INT64_MAX;
+    const bool may_pick = knows ? had_choice_ : table_.sender_picks || table_.receiver_picks;
+    return {1, static_cast<double>(count),
+            may_pick ? static_cast<double>(std::clamp<std::int64_t>(count, 0, most)) : 0, may_pick};
   }
-  return all;
-}
+
+  Noisy noisy(const std::vector<Level>& levels, const std::vector<double>& values, double top) const {
+    const double keys = table_.keys;
+    Noisy figure{.picking = levels[0].may_pick ? 4 * keys * keys * top * top : 0, .top = top};
+    for (std::size_t i = 0; i < levels.size(); ++i) {
+      figure.value += levels[i].count * values[i];
+      figure.squares += levels[i].count * values[i] * values[i];
+      figure.picking += keys * levels[i].picked * values[i] * values[i];
+      figure.noise.terms.push_back({table_.cell_noise.epsilon, 0, levels[i].cells, values[i]});
+      if (const TableCounts::Noise& decoys = table_.decoy_noise; is_shareable_)
+        figure.noise.terms.push_back(
+            {decoys.epsilon, decoys.range, levels[i].cells * decoys.copies, values[i]});
+    }
+    return figure;
+  }
+
+  // `margin` is how many more matches there may be than were counted. A person's one rounding may be in as
+  // many matches as there are keys.
+  Noisy sum_of(const Classes& classes, std::size_t index, const std::vector<Level>& of_classes,
+               double margin) const {
+    const Scale& scale = classes.scales()[index];
+    std::vector<Level> levels(scale.levels().size());
+    for (std::size_t i = 0; i < of_classes.size(); ++i) levels[classes.level_in(index, i)] += of_classes[i];
+    Noisy sum = noisy(levels, scale.levels(), scale.top());
+    const double widest = std::pow(std::ranges::max(scale.radii()), 2);
+    double rounding = margin * widest;
+    for (std::size_t i = 0; i < levels.size(); ++i)
+      rounding += levels[i].count * std::pow(scale.radii()[i], 2);
+    sum.noise.normal_variance = table_.keys * std::max(rounding, widest);
+    return sum;
+  }
+
+  const TableCounts& table_;
+  const std::vector<std::int64_t>& counts_;
+  const bool is_shareable_;
+  const bool had_choice_ = std::ranges::any_of(table_.choosers, std::identity());
+};
 
 }  // namespace
 
-void TableErrors::add_cells(NoiseSum& noise, std::size_t cells, double weight) const {
-  noise.terms.push_back({design_.cell_epsilon(), 0, static_cast<double>(cells), weight});
-  if (is_shareable_)
-    noise.terms.push_back({design_.receiver_epsilon, design_.decoys, static_cast<double>(cells), weight});
+Noisy& Noisy::operator+=(const Noisy& other) {
+  value += other.value;
+  noise += other.noise;
+  picking += other.picking;
+  squares += other.squares;
+  top = std::max(top, other.top);
+  return *this;
 }
 
-double TableErrors::of_count(std::size_t pairs_of_groups) {
-  const auto [known, is_new] = counts_.try_emplace(pairs_of_groups);
-  NoiseSum noise;
-  if (is_new) add_cells(noise, pairs_of_groups * sender_.levels() * receiver_.levels(), 1);
-  return is_new ? known->second = noise.bound() : known->second;
+Totals& Totals::operator+=(const Totals& other) {
+  count += other.count;
+  for (const auto& [name, sum] : other.sums) sums[name] += sum;
+  for (const auto& [name, sum] : other.sender_sums) sender_sums[name] += sum;
+  size += other.size;
+  return *this;
 }
 
-// Rounding adds a variance of at most step^2 / 4 for each match. Their number is rounded up, to share the
-// work.
-double TableErrors::of_sum(std::size_t pairs_of_groups, const Classes& whose, double most_matches) {
-  const double matches = std::exp2(std::ceil(16 * std::log2(std::max(most_matches, 1.0))) / 16);
-  const auto [known, is_new] = sums_.try_emplace({pairs_of_groups, &whose, matches});
-  if (!is_new) return known->second;
-  NoiseSum noise{.normal_variance = matches * whose.step() * whose.step() / 4};
-  const std::size_t cells = pairs_of_groups * (&whose == &sender_ ? receiver_ : sender_).levels();
-  for (std::size_t level = 0; level < whose.levels(); ++level) add_cells(noise, cells, whose.value_of(level));
-  return known->second = noise.bound();
+TableView view_of(const TableCounts& counts, bool is_shareable) {
+  TotalsReader reader(counts, is_shareable);
+  TableView view{.groups_have_rates = counts.groups_have_rates, .is_credited = counts.receiver_picks};
+  const Classes& sender = reader.sender;
+  for (std::size_t group = 0; sender.has_groups() && group < sender.groups(); ++group)
+    view.sender_groups.push_back({sender.name_of(group), group + 1 < sender.groups()
+                                                             ? sender.key_of(group)
+                                                             : std::vector<std::string>()});
+  for (std::size_t group = 0; reader.receiver.has_groups() && group < reader.receiver.groups(); ++group)
+    view.receiver_groups.push_back(reader.receiver.name_of(group));
+  view.at = std::move(reader);
+  return view;
 }
 
-double TableErrors::of_size(std::size_t sender_groups) {
-  const auto [known, is_new] = sizes_.try_emplace(sender_groups);
-  const NoiseSum noise{
-      {{design_.length_epsilon(), design_.fillers, static_cast<double>(sender_groups * sender_.levels())}}};
-  return is_new ? known->second = noise.bound() : known->second;
-}
-
-std::vector<Cell> MeasuredTable::cells(std::span<const std::int64_t> decoys) const {
-  std::vector<std::int64_t> counts(sent.size());
-  std::ranges::transform(sent, decoys, counts.begin(), std::minus());
-  std::vector<CellFigures> own = figures_of(*this, counts, false);
-  std::ranges::transform(sent, counts.begin(), [this](std::int64_t cell) {
-    return cell - static_cast<std::int64_t>(design.decoys / 2);
-  });
-  std::vector<CellFigures> shareable = figures_of(*this, counts, true);
-
-  // A party with no groups has only its margin.
-  std::vector<Cell> all;
-  for (std::size_t row = sender.has_groups() ? 0 : 1; row <= sender.groups(); ++row) {
-    for (std::size_t column = receiver.has_groups() ? 0 : 1; column <= receiver.groups(); ++column) {
-      const std::size_t at = row * (receiver.groups() + 1) + column;
-      all.push_back({std::move(own[at]),
-                     row < sender.groups() ? std::optional(sender.name_of(row)) : std::nullopt,
-                     column < receiver.groups() ? std::optional(receiver.name_of(column)) : std::nullopt,
-                     std::move(shareable[at])});
-    }
-  }
-  return all;
+TableCounts blank_counts(const TableDesign& design, const Classes& sender, const Classes& receiver) {
+  const Attribution& terms = design.terms;
+  return {.sender = sender.measure(),
+          .receiver = receiver.measure(),
+          .keys = terms.keys,
+          .sender_picks = terms.credit == Credit::linear,
+          .groups_have_rates = terms.credit == Credit::most,
+          .cell_noise = {design.cell_epsilon(), 0, 1},
+          .decoy_noise = {design.decoys.epsilon, design.decoys.range, static_cast<double>(terms.signs())},
+          .size_noise = design.sends_sizes()
+                            ? TableCounts::Noise{design.size_epsilon(), 0, 1}
+                            : TableCounts::Noise{design.sender_fillers.epsilon, design.sender_fillers.range,
+                                                 static_cast<double>(sender.levels())},
+          .sizes = std::vector<double>(sender.groups()),
+          .shareable = std::vector<std::int64_t>(design.cells()),
+          .own = std::vector<std::int64_t>(design.cells())};
 }
 
 }  // namespace dppsi

@@ -1,8 +1,8 @@
-// From a table of noisy counts to its figures and their 95% intervals.
+// From a table's noisy counts to totals, each with the noise that is in it.
 #pragma once
 
+#include <functional>
 #include <map>
-#include <span>
 
 #include "dppsi/report.hpp"
 #include "protocol/privacy/classes.hpp"
@@ -10,40 +10,46 @@
 
 namespace dppsi {
 
-// How far a figure may be from the truth, when it adds up that many groups of each party.
-class TableErrors {
- public:
-  // A figure to share has the decoys' noise too.
-  TableErrors(const TableDesign& design, bool is_shareable, const Classes& sender, const Classes& receiver)
-      : design_(design), is_shareable_(is_shareable), sender_(sender), receiver_(receiver) {}
+// Noises are independent, so those of several figures add.
+struct Noisy {
+  Noisy& operator+=(const Noisy& other);
 
-  double of_count(std::size_t pairs_of_groups);
-  double of_sum(std::size_t pairs_of_groups, const Classes& whose, double most_matches);
-  double of_size(std::size_t sender_groups);
-
- private:
-  void add_cells(NoiseSum& noise, std::size_t cells, double weight) const;
-
-  const TableDesign design_;
-  const bool is_shareable_;
-  const Classes& sender_;
-  const Classes& receiver_;
-  std::map<std::size_t, double> counts_;
-  std::map<std::tuple<std::size_t, const Classes*, double>, double> sums_;
-  std::map<std::size_t, double> sizes_;
+  double value = 0;
+  NoiseSum noise = {};
+  double picking = 0;  // the variance that a random choice of rows adds
+  double squares = 0;  // about the sum of the squares of its people's shares
+  double top = 1;      // the largest share
 };
 
-// The receiver's classes are in their declared order here.
-struct MeasuredTable {
-  const TableDesign& design;
-  const Classes& sender;
-  const Classes& receiver;
-  std::span<const std::uint64_t> sender_lengths;
-  std::span<const std::int64_t> sent;  // row by row
-  std::optional<std::size_t> baseline;
+struct Totals {
+  Totals& operator+=(const Totals& other);
 
-  // `decoys` are the receiver's own, for each cell.
-  std::vector<Cell> cells(std::span<const std::int64_t> decoys) const;
+  Noisy count = {};
+  std::map<std::string, Noisy> sums = {};
+  std::map<std::string, Noisy> sender_sums = {};
+  Noisy size = {};  // of the sender's group
 };
+
+// One run's table, as its receiver may see it or as anyone may.
+struct TableView {
+  struct Group {
+    std::string name;
+    std::vector<std::string> key;  // empty for (other)
+  };
+
+  std::vector<Group> sender_groups;  // none for a party without groups
+  std::vector<std::string> receiver_groups;
+  bool groups_have_rates = true;
+  bool is_credited = false;
+  // Of a group of each party. The number after its last stands for all of them.
+  std::function<Totals(std::size_t sender_group, std::size_t receiver_group)> at;
+};
+
+// The counts must outlive the view. One that is shareable uses only what was sent. Throws a UsageError for
+// counts that do not fit their measures.
+TableView view_of(const TableCounts& counts, bool is_shareable);
+
+// With all but the counts, the sizes and the receiver's credit.
+TableCounts blank_counts(const TableDesign& design, const Classes& sender, const Classes& receiver);
 
 }  // namespace dppsi

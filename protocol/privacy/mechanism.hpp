@@ -8,6 +8,7 @@
 #include "host/random/siphash.hpp"
 #include "host/rows/rows.hpp"
 #include "protocol/privacy/accountant.hpp"
+#include "protocol/privacy/attribution.hpp"
 #include "protocol/privacy/value_rule.hpp"
 
 namespace dppsi {
@@ -34,7 +35,7 @@ class Mechanism {
   virtual void assign_keys(const Key& key, const RowFormat& format, std::span<std::uint8_t> rows) {
     SipHasher hasher(key, sizeof(curve::Tag));
     format.layout().for_each(
-        rows, [&, format](std::span<std::uint8_t> row) { hasher.add(format.message(row), row.data()); });
+        rows, [&, format](std::span<std::uint8_t> row) { hasher.add(format.identity(row), row.data()); });
     hasher.finish();
   }
 
@@ -63,12 +64,27 @@ class Mechanism {
   }
 
   // Each cell has a stream of its own.
-  virtual void add_cell_noise(const Key& key, double epsilon, std::span<std::int64_t> cells) {
-    for (std::size_t i = 0; i < cells.size(); ++i) {
+  std::vector<std::int64_t> draw_cell_noise(const Key& key, double epsilon, std::size_t cells) {
+    std::vector<std::int64_t> noise(cells);
+    for (std::size_t i = 0; i < cells; ++i) {
       Random random(key.derive("cell", i));
-      cells[i] += count_noise(random, epsilon);
+      noise[i] = count_noise(random, epsilon);
     }
+    return noise;
   }
+
+  // Takes each cell's matches that subtract from those that add, and only then are they joined to its noise.
+  virtual void add_matches(std::span<const std::int64_t> matches, std::size_t signs,
+                           std::span<std::int64_t> noise) {
+    for (std::size_t i = 0; i < matches.size(); ++i)
+      noise[i / signs] += i % signs == 0 ? matches[i] : -matches[i];
+  }
+
+  // A value that several people have chosen is used for none. Giving it to one would let a person move two.
+  virtual bool keeps_shared_value(std::size_t /*holder*/) { return false; }
+
+  // A person's nodes are listed as they are. Two that were equal would show as a repeat.
+  virtual void review_nodes(std::vector<Node>& /*nodes*/) {}
 
   // The values of that many members of an index. Both a yes and a no are drawn, so that neither a branch nor
   // the draws depend on the coin.

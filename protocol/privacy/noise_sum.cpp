@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <complex>
+#include <map>
 #include <numbers>
 
 namespace dppsi {
@@ -31,6 +32,26 @@ double NoiseSum::variance() const {
   double total = normal_variance;
   for (const NoiseTerm& term : terms) total += term.variance();
   return total;
+}
+
+NoiseSum& NoiseSum::operator+=(const NoiseSum& other) {
+  for (const NoiseTerm& term : other.terms) {
+    const auto like = std::ranges::find_if(terms, [&](const NoiseTerm& each) {
+      return each.epsilon == term.epsilon && each.range == term.range && each.weight == term.weight;
+    });
+    like == terms.end() ? terms.push_back(term) : static_cast<void>(like->copies += term.copies);
+  }
+  normal_variance += other.normal_variance;
+  return *this;
+}
+
+double error_of(NoiseSum noise) {
+  thread_local std::map<NoiseSum, double> known;
+  if (noise.normal_variance > 0)
+    noise.normal_variance = std::exp2(std::ceil(16 * std::log2(noise.normal_variance)) / 16);
+  if (known.size() > 1024) known.clear();
+  const auto [place, is_new] = known.try_emplace(std::move(noise));
+  return is_new ? place->second = place->first.bound() : place->second;
 }
 
 double NoiseSum::bound() const {

@@ -3,6 +3,7 @@
 // midpoint rule (Davies, Biometrika 1973).
 #pragma once
 
+#include <compare>
 #include <cstdint>
 #include <vector>
 
@@ -16,6 +17,7 @@ struct NoiseTerm {
   double weight = 1;
 
   double variance() const;
+  auto operator<=>(const NoiseTerm&) const = default;
 };
 
 struct NoiseSum {
@@ -26,6 +28,12 @@ struct NoiseSum {
 
   // The least t for which the sum is within t at least 95% of the time. It is whole if the sum always is.
   double bound() const;
+
+  NoiseSum& operator+=(const NoiseSum& other);
+  auto operator<=>(const NoiseSum&) const = default;
 };
+
+// Its bound, with the normal variance rounded up by at most 4.4%, so that figures can share the work.
+double error_of(NoiseSum noise);
 
 }  // namespace dppsi

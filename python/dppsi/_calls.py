@@ -97,9 +97,21 @@ class Call:
             if set(groups) != set(by_names):
                 raise UsageError(f"{name} must have the columns of {name.replace('groups', 'by')}")
             self._groups[name] = [groups[column] for column in by_names]
+        if not whose and "clamp" in self.values and "levels" in self.values:
+            self._name_ranges(sum_names)
         columns = {f"{whose}id": ids, f"{whose}sum": sum_names, f"{whose}by": by_names, "keep": kept}
         self.values |= {name: [each.encode() for each in names] for name, names in columns.items() if names}
         return self
+
+    def _name_ranges(self, sums: list[str]) -> None:
+        """Each sum takes the next range, in the order of the keywords."""
+        options = [name for name in self.values if name in ("clamp", "levels")]
+        named = {text.rpartition(b"=")[0] for name in options for text in self.values[name]}
+        free = (each.encode() for each in sums if each.encode() not in named)
+        for name in options:
+            self.values[name] = [
+                text if b"=" in text else next(free, b"") + b"=" + text for text in self.values[name]
+            ]
 
     def _is_path(self, data: object) -> TypeGuard[Path]:
         """A str that names nothing is more likely a lone id."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, TypedDict
 
-from ._options import CallOptions, Groups, Path
+from ._options import CallOptions, Groups, Path, Ranges
 
 class _1(TypedDict, total=False):
     groups: Groups
@@ -17,6 +17,14 @@ class _3(TypedDict, total=False):
 
 class _4(TypedDict, total=False):
     sender_groups: Groups
+    sender_person: str
+    sender_or_id: str | Sequence[str]
+    sender_or_id_type: str | Sequence[str]
+    sender_time: str
+    sender_time_zone: str
+    sender_date_order: str
+    sender_period: str
+    sender_credit: str
     receiver_ledger: Path
     receiver_budget: float
     receiver_dataset: str
@@ -35,7 +43,7 @@ class _7(TypedDict, total=False):
 class _8(TypedDict, total=False):
     sender_groups: Groups
     groups: Groups
-    clamp: tuple[float, float]
+    clamp: Ranges
     target_precision: float
     budget: float
     runs: int
@@ -49,6 +57,8 @@ class _D(TypedDict, total=False):
     q: float
 
 class _E(TypedDict, total=False):
+    levels: Ranges
+    count_rows: int
     steps: int
     sample_rate: float
     receiver_epsilon: float
@@ -59,12 +69,26 @@ class _F(TypedDict, total=False):
     exact: bool
     count_only: bool
 
+class _17(TypedDict, total=False):
+    person: str
+    or_id: str | Sequence[str]
+    or_id_type: str | Sequence[str]
+    time: str
+    time_zone: str
+    date_order: str
+    period: str
+    credit: str
+    window: str
+    tick: str
+
 class _40(TypedDict, total=False):
     open: str
     budget: float
 
 class _80(TypedDict, total=False):
     test: bool
+    engine: str
+    devices: Sequence[int]
 
 class _200(TypedDict, total=False):
     exact: bool
@@ -114,7 +138,7 @@ class _9800(TypedDict, total=False):
 
 class _12006(TypedDict, total=False):
     answers: Path | bool
-    clamp: tuple[float, float]
+    clamp: Ranges
     sum_epsilon: float
 
 class _12107(TypedDict, total=False):
@@ -160,19 +184,19 @@ class _1EB17(TypedDict, total=False):
     memory_limit: int
     temp_dir: Path
 
-class SendOptions(_1, _3, _5, _7, _D, _F, _205, _20D, _2003, _2803, _2807, _12107, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class SendOptions(_1, _3, _5, _7, _D, _F, _17, _205, _20D, _2003, _2803, _2807, _12107, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
     pass
 
-class ReceiveOptions(_3, _6, _7, _E, _F, _2003, _2803, _2807, _12006, _12107, _16002, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class ReceiveOptions(_3, _6, _7, _E, _F, _17, _2003, _2803, _2807, _12006, _12107, _16002, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
     pass
 
-class LocalOptions(_4, _5, _6, _7, _C, _D, _E, _F, _205, _20D, _2807, _12006, _12107, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class LocalOptions(_4, _5, _6, _7, _C, _D, _E, _F, _17, _205, _20D, _2807, _12006, _12107, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
     pass
 
 class PlanOptions(_8, _C, _D, _E, _F, _20D, _1620F, CallOptions):
     pass
 
-class CheckOptions(_16217, _16317, _1EB17, CallOptions):
+class CheckOptions(_17, _16217, _16317, _1EB17, CallOptions):
     pass
 
 class LedgerOptions(_40, CallOptions):

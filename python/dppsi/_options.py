@@ -10,6 +10,8 @@ from . import _core
 
 Path = str | os.PathLike[str]
 Groups = int | Path | Iterable[object] | Mapping[str, Path | Iterable[object]]
+# For one sum, for each in turn, or by their names.
+Ranges = Sequence[float] | Sequence[Sequence[float]] | Mapping[str, Sequence[float]]
 
 
 class CallOptions(TypedDict, total=False):
@@ -23,6 +25,14 @@ def _texts_of(value: Any, kind: str) -> list[str]:
         and hasattr(value, "__getitem__")
         and not isinstance(value, str | bytes | Mapping)
     )
+    if kind in ("list[bounds]", "list[levels]"):
+        if isinstance(value, Mapping):
+            return [f"{name}={text}" for name, each in value.items() for text in _texts_of(each, kind)]
+        if is_sequence and all(hasattr(each, "__len__") for each in value):
+            return [text for each in value for text in _texts_of(each, kind)]
+        if is_sequence and (kind == "list[levels]" or len(value) == 2):
+            return [(":" if kind == "list[bounds]" else ",").join(_texts_of(value, "list[float]"))]
+        raise TypeError
     if kind.startswith("list"):
         items: Sequence[object] = value if is_sequence else [value]
         return [text for item in items for text in _texts_of(item, kind[5:-1])]

@@ -14,6 +14,20 @@ std::string group_label(const Cell& cell) {
                  cell.receiver_group.value_or(""));
 }
 
+std::string entry_lines(const Cell& cell, const Estimates& estimates) {
+  std::string text;
+  std::string figures;
+  for (const FigureKind& figure : kFigures) {
+    for (const auto& [name, value] : figure.values(cell))
+      figures += filled_in(figure.phrase, visible(name), visible(estimates.baseline)) +
+                 with_interval(value, figure.unit);
+  }
+  std::istringstream lines(figures);
+  for (std::string each, label = group_label(cell); std::getline(lines, each); label.clear())
+    text += line(label, each);
+  return text;
+}
+
 // The entries that have those groups.
 std::string section(const Estimates& estimates, const char* title, bool has_senders, bool has_receivers) {
   constexpr std::size_t kShown = 12;
@@ -30,15 +44,7 @@ std::string section(const Estimates& estimates, const char* title, bool has_send
   if (cells.size() > kShown)
     std::ranges::stable_sort(cells, std::greater(), [](const Cell* cell) { return cell->overlap.value; });
   for (const Cell* cell : std::span(cells).first(std::min(kShown, cells.size()))) {
-    std::string figures;
-    for (const Figure& figure : kFigures) {
-      for (const auto& [name, value] : figure.values(*cell))
-        figures += filled_in(figure.phrase, visible(name), visible(estimates.baseline)) +
-                   with_interval(value, figure.unit);
-    }
-    std::istringstream lines(figures);
-    for (std::string each, label = group_label(*cell); std::getline(lines, each); label.clear())
-      text += line(label, each);
+    text += entry_lines(*cell, estimates);
   }
   return text;
 }
@@ -53,6 +59,7 @@ std::string describe_cells(const Estimates& estimates) {
   for (const auto& [name, sum] : total.sender_sums)
     text += line("sender's " + name, with_interval(sum, Unit::amount));
   return text + section(estimates, "sender's groups", true, false) +
+         (estimates.exposed ? entry_lines(*estimates.exposed, estimates) : "") +
          section(estimates, "own groups", false, true) + section(estimates, "pairs of groups", true, true) +
          line(
              "to share",

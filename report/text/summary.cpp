@@ -9,6 +9,7 @@
 #include <fstream>
 #include <map>
 
+#include "report/counted.hpp"
 #include "report/text/lines.hpp"
 
 namespace dppsi::summary {
@@ -69,11 +70,29 @@ std::string machine_lines(const Report& report) {
          line("time", duration(report.seconds.at("total")) + (report.resumed ? ", resumed" : ""));
 }
 
+std::string counted_lines(const Report& report) {
+  std::string text;
+  for (const auto& [label, words] : report.counted ? in_words(*report.counted) : decltype(in_words({}))())
+    text += line(label, words);
+  return text + line("unit of privacy", report.privacy.unit);
+}
+
+std::string people_lines(const TableSummary& summary) {
+  if (!summary.people) return "";
+  const PeopleSummary& people = *summary.people;
+  return "People\n" +
+         (people.earliest.empty() ? "" : line("times", people.earliest + " to " + people.latest)) +
+         line("rows in use", whole(people.rows_in_use)) + line("people", whole(people.people)) +
+         line("shared values", whole(people.shared_values)) +
+         line("entries", fmt::format("{} as a sender, and {} as a receiver; both before padding",
+                                     whole(people.sender_entries), whole(people.receiver_entries)));
+}
+
 std::string common_lines(const Report& report) {
   const Guarantees& privacy = report.privacy;
   const bool has_index = !report.index_digest.empty();
   return (has_index ? line("index", report.index_digest) : line("protocol", report.protocol)) +
-         ids_lines(report) +
+         ids_lines(report) + counted_lines(report) +
          (privacy.is_table
               ? line("sender's privacy",
                      fmt::format("epsilon = {:.4g}, delta = 1e-12, for the whole table and the list's length",
@@ -314,8 +333,8 @@ std::string describe(const TableSummary& summary) {
       (summary.phone_rules.empty() ? "" : line("phone rules", summary.phone_rules)) + "Counts\n" +
       line("rows", whole(counts.rows)) + line("distinct ids", whole(summary.ids)) +
       line("repeated ids", whole(counts.repeated)) + line("empty ids", whole(counts.empty)) +
-      line("invalid ids", whole(counts.invalid)) + skipped_lines(counts) + shape_lines(summary) +
-      "Some ids, before and after normalising\n";
+      line("invalid ids", whole(counts.invalid)) + skipped_lines(counts) + people_lines(summary) +
+      shape_lines(summary) + "Some ids, before and after normalising\n";
   for (const auto& [before, after] : summary.examples)
     text += fmt::format("  \"{:.100}\" -> \"{:.100}\"\n", visible(before), visible(after));
   for (const auto& [column, values] : summary.values) {

@@ -13,6 +13,8 @@ from proxy import Proxy
 RELEASED = Path(os.environ.get("DPPSI_RELEASED", ""))
 pytestmark = pytest.mark.skipif(not RELEASED.name, reason="scripts/test-released runs these")
 OLD = {"program": RELEASED / "dppsi"}
+HAS_TABLES = os.environ.get("DPPSI_RELEASE", "") >= "1.3"
+before_vole = pytest.mark.skipif(HAS_TABLES, reason="release 1.3 has it")
 IS_FIRST = os.environ.get("DPPSI_RELEASE") == "1.0"
 first_alone = pytest.mark.skipif(not IS_FIRST, reason="later releases have these")
 before_ot = pytest.mark.skipif(os.environ.get("DPPSI_RELEASE", "") >= "1.2", reason="release 1.2 has these")
@@ -155,7 +157,9 @@ def test_each_of_its_flags_is_still_there(command):
     assert old <= new
 
 
-@pytest.mark.parametrize("protocol", [pytest.param("ot", marks=before_ot), "vole"])
+@pytest.mark.parametrize(
+    "protocol", [pytest.param("ot", marks=before_ot), pytest.param("vole", marks=before_vole)]
+)
 @pytest.mark.parametrize("old_role", ["sender", "receiver"])
 def test_an_earlier_release_is_told_to_upgrade_for_a_later_protocol(old_role, protocol):
     write_sets(50)
@@ -183,11 +187,45 @@ def test_an_earlier_release_counts_and_is_told_to_upgrade_for_a_table(old_role):
                 **OLD if role == old_role else {},
             )
 
-    for party in list(both("--by id --groups a,b", "" if IS_FIRST else "--count-only")):
-        party.ends(5, "to upgrade")
+    for flags in ["--person id --or-id id", *["--by id --groups a,b"] * (not HAS_TABLES)]:
+        for party in list(both(flags, "" if IS_FIRST else "--count-only")):
+            party.ends(5, "to upgrade")
     assert all(run_json(f"ledger {name}") == [] for name in ("old", "new") if Path(name).exists())
     for party in [] if IS_FIRST else list(both("", "--count-only")):
         party.ends()
+
+
+@pytest.mark.skipif(not HAS_TABLES, reason="release 1.3 brought tables")
+@pytest.mark.parametrize("upgraded", [[0], [1], [0, 1]], ids=["sender", "receiver", "both"])
+def test_its_table_resumes_and_is_served_people_who_need_nothing_new(upgraded):
+    rows = [f"u{i % 2500},{['a', 'b', 'c', ''][i % 7 % 4]},{i % 9}\n" for i in range(6000)]
+    Path("t.csv").write_text("id,g,n\n" + "".join(rows))
+    port = free_port()
+    common = "--count-only --input t.csv --id id --by g --groups a,b --sum n --clamp 0:20"
+
+    def start(address, new, old_flags, new_flags):
+        roles = (
+            f"send --epsilon 1000 --listen 127.0.0.1:{port}",
+            f"receive --report r.json --connect {address}",
+        )
+        return [
+            Process(f"{role} {common} {new_flags if i in new else old_flags}", **({} if i in new else OLD))
+            for i, role in enumerate(roles)
+        ]
+
+    with Proxy(port, (wire.POINTS, 9)) as proxy:
+        parties = start(f"127.0.0.1:{proxy.port}", [], "--state state", "")
+        assert proxy.trapped.wait(60)
+        for party in parties:
+            party.kill()
+        proxy.cut()
+        for party in start(f"127.0.0.1:{proxy.port}", upgraded, "--state state", "--state state"):
+            party.ends()
+    proxy.assert_consistent()
+    assert report("r")["resumed"] and report("r")["estimates"]["overlap"]["value"] == 2500
+    for party in start(f"127.0.0.1:{port}", upgraded, "", "--person id"):
+        party.ends()
+    assert report("r")["estimates"]["overlap"]["value"] == 2500
 
 
 def test_its_ledger_keeps_its_charges():

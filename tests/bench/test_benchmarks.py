@@ -23,6 +23,8 @@ needs_bench = pytest.mark.skipif(not (BIN / "dppsi-bench").exists(), reason="dpp
         ("host --log2 12", "serial_us_per_id"),
         ("index --log2 10 --list-log2 6", "local_over_match"),
         ("serve --log2 10 --list-log2 6", "served_over_engine"),
+        ("attribute --people 900 --engine none", "cpu_us_per_entry"),
+        ("attribute --people 900 --impressions 0 --keys 2", "times_plain_count"),
         ("scaling --log2 8", "speed_up"),
     ],
 )

@@ -17,11 +17,14 @@ int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
 // The sender's is a whole, valid conversation, and the receiver's is valid up to its tags.
 std::vector<Bytes> fuzz_seeds() {
   std::vector<Bytes> seeds;
-  for (const Role peer : {Role::receiver, Role::sender}) {
+  for (const auto& [peer, credit] : {std::pair(Role::receiver, Credit::most),
+                                     {Role::sender, Credit::most},
+                                     {Role::sender, Credit::last}}) {
     Bytes& script = seeds.emplace_back(start_script(peer));
     add_frame(script, Kind::ack, 0,
               value_bytes(Extras{.modes = std::bit_cast<ModesBytes>(Modes{2, 0, 1, Protocol::table})}));
-    add_frame(script, kSizeMessage, 0, encode_declaration(Classes({{"g"}, {{"x"}}, "n", 0, 9, 1})));
+    add_frame(script, kSizeMessage, 0,
+              Declaration{Classes({{"g"}, {{"x"}}, "n", 0, 9, 1}), {1, credit}}.encode());
     const std::uint64_t lengths[4] = {2, 2, 2, 2};
     add_frame(script, kSizeMessage, 1, value_bytes(lengths));
     const curve::Point points[8] = {{{1}}, {{2}}, {{3}}, {{4}}, {{5}}, {{6}}, {{7}}, {{8}}};

@@ -112,3 +112,8 @@ class Peer:
     def close(self):
         self.file.close()
         self.socket.close()
+
+
+def declare(peer, payload):
+    peer.frame(ACK, 0, bytes(16) + struct.pack("<HHBBBB", 0, 1, 2, 0, 1, 4))
+    peer.send(SIZE, payload)

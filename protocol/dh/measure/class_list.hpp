@@ -4,18 +4,20 @@
 
 #include <atomic>
 
-#include "protocol/party/party.hpp"
+#include "protocol/dh/measure/people.hpp"
 #include "protocol/party/places.hpp"
-#include "protocol/privacy/classes.hpp"
 
 namespace dppsi {
 
 class ClassList {
  public:
-  // Class c is the `order[c]`th in the list. Takes the party's rows, and gives each id its class.
-  ClassList(Party& party, const Classes& classes, std::vector<std::uint32_t> order);
+  // Class c is the `order[c]`th in the list. A receiver's is two lists, where records have signs. Takes the
+  // party's rows, and lists its people.
+  ClassList(Party& party, const Listing& listing, std::vector<std::uint32_t> order);
 
-  // To the class at that place: the first `count(other)` decoys of its cell with each of the peer's classes,
+  const PeopleTotals& totals() const { return totals_; }
+
+  // To the list at that place: the first `count(other)` decoys of its cell with each of the peer's lists,
   // and fillers. Both functions are called from several threads.
   using CellCount = std::function<std::uint64_t(std::size_t place, std::size_t other)>;
   void pad(bool is_sender, std::size_t peer_classes, const CellCount& decoys,
@@ -27,20 +29,15 @@ class ClassList {
   List& list() { return list_; }
 
  private:
-  struct Person;
-  struct Losses;
-
-  void take_ids();
-  void settle(const Person& person, Bytes& rows, Losses& losses) const;
+  void take_people(const Listing& listing);
   void add_dummies(std::size_t place, Domain domain, ByteSpan prefix, std::uint64_t count,
                    const std::function<std::uint64_t(std::uint64_t)>& number);
   void add(std::span<std::uint8_t> rows);
-  void warn_of(const Losses& losses) const;
 
   Party& party_;
-  const Classes& classes_;
+  const std::size_t signs_;
   const std::vector<std::uint32_t> order_;
-  const Key rounding_key_;
+  PeopleTotals totals_;
   Team alone_;  // the ranks have their entries already
   List list_;
   std::vector<std::atomic<std::uint64_t>> own_counts_;

@@ -1,26 +1,48 @@
-// A party's first message in a measured table. It takes the place of the sizes, and is longer than they are.
+// Each party's first message in a measured table. It takes the place of the sizes, and is longer than they
+// are.
 #pragma once
 
+#include "host/system/monitor.hpp"
 #include "protocol/dh/messages.hpp"
 #include "protocol/privacy/classes.hpp"
 
 namespace dppsi {
 
-// The struct is the wire layout. The sender's texts follow it, and the receiver leaves all but the first two
-// at zero.
-struct Declaration {
-  std::uint64_t version = 1;
-  std::uint64_t classes = 0;
-  std::uint32_t columns = 0;
-  std::uint32_t steps = 0;  // 0 without a sum
-  double low = 0;
-  double high = 0;
+constexpr const char* kMostUnderWindow =
+    "under a window, a receiver's --credit is linear, last or first: a purchase needs a time, and most has "
+    "none";
+
+// How a further key's values are made. The struct is the wire layout.
+struct KeyKind {
+  std::uint8_t kind = 0;
+  std::uint8_t origin = 0;
+  std::uint8_t custom = 0;
 };
 
-Bytes encode_declaration(const Classes& classes);
+struct Declaration {
+  Classes classes;
+  Attribution terms = {};
+  std::array<KeyKind, kMostKeys - 1> or_ids = {};
 
-// These throw a PeerError. `own` is the role that reads it.
-Declaration head_of_declaration(ByteSpan message, Role own);
-Classes decode_declaration(ByteSpan message);
+  static Declaration of_sender(const Classes& classes, const EventRules& rules);
+  Bytes encode() const;
+  static Declaration decode(ByteSpan message);  // throws a PeerError
+
+  // Throws unless a receiver with those rules can take part. Returns its credit.
+  Credit agree(const EventRules& own, Monitor& monitor) const;
+};
+
+// The receiver's answer. Version 1 has only its number of classes.
+struct Consent {
+  std::uint64_t classes = 0;
+  std::uint64_t decoys = 0;         // their range
+  std::vector<bool> baseline = {};  // for each of the sender's groups
+
+  Bytes encode(const Declaration& sender) const;
+  static Consent decode(ByteSpan message, const Declaration& sender);  // throws a PeerError
+};
+
+// What a resumed run must keep.
+Bytes settings_of_table(const Classes& classes, const EventRules& rules);
 
 }  // namespace dppsi

@@ -4,9 +4,7 @@
 #include <future>
 #include <set>
 
-#include "protocol/dh/messages.hpp"
-#include "tests/support/audit.hpp"
-#include "tests/support/runs.hpp"
+#include "tests/support/table_audit.hpp"
 
 namespace dppsi::test {
 namespace {
@@ -14,43 +12,6 @@ namespace {
 constexpr double kTableEpsilon = 0.7;
 constexpr double kTableDecoysDelta = 0.02;
 constexpr int kTableRuns = 400;
-
-class Tapped final : public Channel {
- public:
-  explicit Tapped(std::unique_ptr<Channel> inner) : inner_(std::move(inner)) {}
-
-  void send(std::span<const std::byte> bytes) override {
-    append(sent_, range_bytes(bytes));
-    inner_->send(bytes);
-  }
-  std::size_t receive(std::span<std::byte> buffer) override { return inner_->receive(buffer); }
-  void close() noexcept override { inner_->close(); }
-
-  // The payloads of that kind, from that message on, end to end.
-  Bytes payloads(Kind kind, std::uint64_t first = 0) const {
-    Bytes all;
-    for (std::size_t at = sizeof(Preamble) + sizeof(Hello); at < sent_.size();) {
-      const auto header = load<FrameHeader>(&sent_[at]);
-      if (header.kind == kind && header.number >= first)
-        append(all, ByteSpan(sent_).subspan(at + sizeof header, header.size));
-      at += sizeof header + header.size;
-    }
-    return all;
-  }
-
- private:
-  std::unique_ptr<Channel> inner_;
-  Bytes sent_;
-};
-
-struct SeenTable : Seeded {
-  void add_cell_noise(const Key& key, double epsilon, std::span<std::int64_t> cells) override {
-    matches.assign(cells.begin(), cells.end());
-    Seeded::add_cell_noise(key, epsilon, cells);
-  }
-
-  std::vector<std::int64_t> matches;
-};
 
 struct NoPaddingOfNonMatches : SeenTable {
   std::uint64_t class_padding(Random& random, double epsilon, std::uint64_t range) override {
@@ -78,9 +39,6 @@ struct NoCellDecoys : SeenTable {
     return 0;
   }
 };
-
-// What a party sees, as named numbers.
-using MeasuredView = std::map<std::string, double>;
 
 struct TableRun {
   // The sender has two classes. The receiver has two levels, and each of its people is at the top one.
@@ -139,30 +97,13 @@ double audit_table(Role watcher, bool is_matched, const std::function<void(Table
   const auto senders = std::make_shared<Senders>();
   const auto receivers = std::make_shared<Receivers>();
   receivers->name = "receiver";
-  std::map<std::string, std::vector<double>> seen[2];
-  for (auto& world : seen) {
-    for (int repeat = 0; repeat < kTableRuns; ++repeat) {
-      TableRun run(senders, receivers, ids[0], ids[1]);
-      if (show_more) show_more(run);
-      for (const auto& [name, value] : watcher == Role::sender ? run.senders_view : run.receivers_view)
-        world[name].push_back(value);
-    }
-    ids[watcher == Role::sender ? 1 : 0][is_matched ? 0 : 1] = "";
-  }
-  Events events[2];
-  for (const auto& [name, values] : seen[0]) {
-    std::set limits(values.begin(), values.end());
-    limits.insert(seen[1][name].begin(), seen[1][name].end());
-    for (const double limit : limits) {
-      for (const int world : {0, 1}) {
-        const auto below = static_cast<int>(
-            std::ranges::count_if(seen[world][name], [&](double value) { return value <= limit; }));
-        events[world][name + " <= " + std::to_string(limit)] = below;
-        events[world][name + " > " + std::to_string(limit)] = kTableRuns - below;
-      }
-    }
-  }
-  return least_epsilon(events, kTableRuns, watcher == Role::sender ? kTableDecoysDelta : 0);
+  const auto draw = [&](int world) {
+    if (world == 1) ids[watcher == Role::sender ? 1 : 0][is_matched ? 0 : 1] = "";
+    TableRun run(senders, receivers, ids[0], ids[1]);
+    if (show_more) show_more(run);
+    return watcher == Role::sender ? run.senders_view : run.receivers_view;
+  };
+  return epsilon_between(draw, kTableRuns, watcher == Role::sender ? kTableDecoysDelta : 0);
 }
 
 class MeasureAudit : public testing::TestWithParam<bool> {};

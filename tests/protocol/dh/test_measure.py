@@ -246,7 +246,7 @@ def test_nobody_pays_for_a_refusal_and_no_state_is_stuck(kind):
         ("--groups a", "each --by needs its --groups"),
         ("--sum spend", "--sum needs --clamp"),
         ("--clamp 0:1", "--clamp needs a --sum"),
-        ("--sum spend --sum id --clamp 0:1", "at most one --sum"),
+        ("--sum spend --sum id --clamp 0:1", "--sum needs --clamp"),
         ("--by category --groups a,a", "'a' twice"),
         ("--by category --groups a,", "empty value"),
         ("--by category --groups (other)", "always there"),
@@ -388,16 +388,11 @@ def test_every_plan_ends_with_a_command_and_none_says_none(flags):
     assert "--p-x" in flags or "  count-only " in shown
 
 
-def declare(peer, payload):
-    peer.frame(wire.ACK, 0, bytes(16) + struct.pack("<HHBBBB", 0, 1, 2, 0, 1, 4))
-    peer.send(wire.SIZE, payload)
-
-
 @pytest.mark.parametrize(
     ("payload", "status", "message"),
     [
         (struct.pack("<QQ", 5, 7), 5, "needs the sender to upgrade"),
-        (struct.pack("<QQ24x", 2, 1), 4, "version 2 of a table"),
+        (struct.pack("<QQ24x", 3, 1), 4, "version 3 of a table"),
         (struct.pack("<QQ24x", 1, 0), 4, "out of range"),
         (struct.pack("<QQ24x", 1, 2), 4, "makes no sense"),
         (struct.pack("<QQII16xI", 1, 2, 1, 0, 2**31), 4, "cut short"),
@@ -410,6 +405,6 @@ def test_a_bad_declaration_is_named(payload, status, message):
     party = Process(f"receive --count-only --input r.csv --id id --listen 127.0.0.1:{port} {RECEIVERS}")
     peer = wire.Peer(port)
     peer.hello(1)
-    declare(peer, payload)
+    wire.declare(peer, payload)
     party.ends(status, message)
     peer.close()
