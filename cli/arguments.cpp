@@ -124,7 +124,8 @@ class Parser {
         if (has_value && ends_in_mark)
           given.warn(fmt::format("{} has nothing after it, so it takes the next word, '{}'", *word,
                                  without_passwords(*next)));
-        if (has_value || ends_in_mark || next != words.end()) mended.push_back(has_value ? *++word : "");
+        if (has_value || ends_in_mark || next != words.end() || option->name == "verify")
+          mended.push_back(has_value ? *++word : "");
       }
     }
     return mended;

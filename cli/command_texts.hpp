@@ -22,7 +22,7 @@ constexpr CommandText kCommandTexts[] = {
 Run `dppsi COMMAND --help` for a command's options.
 Exit status: 0 done, 2 usage, 3 input or output file, 4 peer or network,
 5 refused for privacy, 6 memory, disk or device, 130 interrupted.)"},
-    {"send", "Be the sender, which learns only a noisy count", R"(
+    {"send", "Be the sender, which learns only noisy counts", R"(
   dppsi send --input audience.csv --id email --listen 0.0.0.0:7700 --key shared.key \
       --ledger spent.db --budget 9
   dppsi send --count-only --input exposures.csv --id email --by campaign --groups spring,autumn,holdout \
@@ -43,9 +43,13 @@ Exit status: 0 done, 2 usage, 3 input or output file, 4 peer or network,
     {"check", "Show how a file would be read; needs no peer", R"(
   dppsi check crm.csv --id phone --id-type phone --region GB)"},
     {"keygen", "Make a pre-shared key to hand to the peer", "\n  dppsi keygen shared.key"},
-    {"ledger", "List the runs charged to a privacy ledger, or record a budget in it", R"(
+    {"ledger", "Show what a privacy ledger has been charged, record terms in it, or verify it", R"(
   dppsi ledger spent.db
-  dppsi ledger spent.db --open crm --budget 9)"},
+  dppsi ledger spent.db --open audience --budget 10 --budget-delta 1e-6 --per year
+  dppsi ledger spent.db --open audience --partner acme --key acme.key --budget 4 --allow table,count
+  dppsi ledger spent.db --seal
+  dppsi ledger spent.db --verify week*.json
+  dppsi ledger spent.db --html audit.html)"},
     {"engines", "Show what this machine can run, and why not the rest",
      "\n  dppsi engines\n  dppsi engines --test --engine cuda"},
     {"combine", "Join the answers of several matches of one input; needs no peer", R"(

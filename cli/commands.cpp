@@ -110,10 +110,15 @@ class Console {
           throw ResourceError(
               fmt::format("the {} engine failed the test '{}': {}", engine.name, test->name, test->detail));
       }
-    } else if constexpr (std::is_same_v<Value, std::vector<LedgerEntry>>) {
-      print(settings_.json  ? job::to_json(outcome)
-            : settings_.csv ? to_csv(value)
-                            : describe(value) + describe(read_budgets(settings_.file)));
+    } else if constexpr (std::is_same_v<Value, LedgerSummary>) {
+      if (output_is_taken_) return;
+      print(settings_.json      ? job::to_json(outcome)
+            : settings_.csv     ? to_csv(value.entries)
+            : settings_.reports ? fmt::format("The chain of {} rows is whole, and has the charges of the {} "
+                                              "reports given. Its last hash is {}.\n",
+                                              value.entries.size() + value.changes.size(),
+                                              settings_.reports->size(), value.hash)
+                                : describe(value));
     } else {
       print(settings_.json ? job::to_json(outcome) : describe(value));
     }

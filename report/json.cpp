@@ -41,7 +41,7 @@ Json fields(const Evidence& evidence) {
   return {{"started", evidence.started},         {"finished", evidence.finished},
           {"version", evidence.version},         {"run", unless_empty(evidence.run)},
           {"peer", unless_empty(evidence.peer)}, {"input_digest", unless_empty(evidence.input_digest)},
-          {"job", unless_empty(evidence.job)}};
+          {"job", unless_empty(evidence.job)},   {"ledger_hash", unless_empty(evidence.ledger_hash)}};
 }
 
 Json fields(const Estimate& estimate) {
@@ -379,7 +379,10 @@ std::string to_json(const Plan& plan) {
     json["modes"][mode.mode] = fields(mode);
     json["modes"][mode.mode]["traffic_bytes"] = mode.traffic_bytes;
   }
-  json.update({{"recommended", plan.recommended}, {"commands", plan.commands}});
+  json.update({{"recommended", plan.recommended},
+               {"commands", plan.commands},
+               {"opening", unless_empty(plan.opening)},
+               {"budget_spent", plan.budget_spent}});
   for (const Accuracy& row : plan.by_epsilon) json["by_epsilon"].push_back(fields(row));
   return dump(json);
 }
@@ -437,7 +440,11 @@ std::string to_json(const std::vector<LedgerEntry>& entries) {
                     {"true_size", entry.true_size ? Json(*entry.true_size) : Json()},
                     {"job", unless_empty(entry.job)},
                     {"run", unless_empty(entry.run)},
-                    {"peer", unless_empty(entry.peer)}});
+                    {"peer", unless_empty(entry.peer)},
+                    {"partner", unless_empty(entry.partner)},
+                    {"unit", unless_empty(entry.unit)},
+                    {"released", unless_empty(entry.released)},
+                    {"hash", entry.hash}});
   }
   return dump(json);
 }

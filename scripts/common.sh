@@ -74,9 +74,9 @@ need_libraries() {
 }
 
 need_test_tools() {
-  need_packages openssl zstd tinyproxy-bin
+  need_packages openssl zstd tinyproxy-bin faketime
   need_python pytest pytest-xdist cryptography nanobind numpy pandas polars pyarrow duckdb msgspec openpyxl \
-    nvidia-cuda-cuobjdump nvidia-cuda-nvdisasm pyelftools
+    nvidia-cuda-cuobjdump nvidia-cuda-nvdisasm pyelftools dp-accounting
   need_promtool
 }
 

@@ -10,6 +10,7 @@
 #include "protocol/index/point_file.hpp"
 #include "protocol/ot/side.hpp"
 #include "protocol/privacy/count.hpp"
+#include "protocol/privacy/ledger/rule.hpp"
 #include "protocol/privacy/ranges.hpp"
 #include "protocol/privacy/rates.hpp"
 
@@ -185,7 +186,11 @@ void recommend(const PlanOptions& options, const Mode& asked, Plan& plan) {
                             ? fmt::format(" --p-x {} --q {}", plan.response.p_x, plan.response.q)
                             : fmt::format(" --epsilon {:.6g}", *plan.epsilon);
   if (options.budget && !options.exact)
-    senders += fmt::format(" --ledger spent.db --budget {}", *options.budget);
+    senders += options.budget_delta ? " --ledger spent.db"
+                                    : fmt::format(" --ledger spent.db --budget {}", *options.budget);
+  if (options.budget && options.budget_delta)
+    plan.opening = fmt::format("dppsi ledger spent.db --open default --budget {} --budget-delta {}",
+                               *options.budget, short_number(*options.budget_delta));
   plan.commands = {
       fmt::format("dppsi send{} --input FILE --id COLUMN{}{} --listen HOST:PORT --key shared.key", both,
                   flags_of(options.sender_classes), senders),
@@ -194,16 +199,33 @@ void recommend(const PlanOptions& options, const Mode& asked, Plan& plan) {
                   counts ? "--estimates table.csv --html result.html" : "--output matches.csv")};
 }
 
-// Rounded down to four figures, so that the runs fit the budget as it is typed. A padded size has its own
-// price.
-double epsilon_of_one_run(const PlanOptions& options) {
+// The sender's budget after all the runs, with the charges that their mode makes.
+Spending rule_after_runs(const PlanOptions& options, const Mode& mode, double epsilon) {
+  Spending rule(budget_units(options.budget.value_or(0)), options.budget_delta.value_or(0));
+  const auto runs = static_cast<double>(options.runs);
+  const std::int64_t lengths = mode.is_table() ? cost_units(epsilon * kLengthsShare) : 0;
+  if (mode.is_table()) rule.add(lengths, kLengthsDelta, runs);
+  if (options.pad_auto) rule.add(cost_units(kAutoPadding.epsilon), kAutoPadding.delta, runs);
+  rule.add(cost_units(epsilon) - lengths, mode.has_decoys() ? 0 : kOkvsDelta, runs);
+  return rule;
+}
+
+// Rounded down to four figures, so that the runs fit the budget as it is typed.
+double epsilon_of_one_run(const PlanOptions& options, const Mode& mode) {
   if (options.sender.response || options.target_precision)
     throw UsageError("--budget chooses epsilon, so it cannot go with --p-x or --target-precision");
-  const double share =
-      *options.budget / static_cast<double>(options.runs) - (options.pad_auto ? kAutoPadding.epsilon : 0);
-  if (!(share >= kLeastEpsilon)) throw UsageError("--budget leaves no epsilon for each of the --runs");
-  const double scale = std::pow(10, 3 - std::floor(std::log10(share)));
-  return std::floor(share * scale * (1 + 1e-12)) / scale;
+  if (!(*options.budget >= 0 && *options.budget <= 1e9)) throw UsageError("--budget must be from 0 to 1e9");
+  if (options.budget_delta) kBudgetDeltas.require("budget-delta", *options.budget_delta);
+  std::int64_t low = 0;
+  for (std::int64_t high = budget_units(*options.budget); low < high;) {
+    const std::int64_t middle = high - (high - low) / 2;
+    rule_after_runs(options, mode, as_epsilon(middle)).holds_epsilon() ? low = middle : high = middle - 1;
+  }
+  if (as_epsilon(low) < kLeastEpsilon) throw UsageError("--budget leaves no epsilon for each of the --runs");
+  if (!rule_after_runs(options, mode, as_epsilon(low)).holds_delta())
+    throw UsageError("the runs' own deltas add up to over half of --budget-delta; raise it");
+  const double scale = std::pow(10, 3 - std::floor(std::log10(as_epsilon(low))));
+  return std::floor(as_epsilon(low) * scale * (1 + 1e-12)) / scale;
 }
 
 }  // namespace
@@ -211,7 +233,6 @@ double epsilon_of_one_run(const PlanOptions& options) {
 Plan plan(const PlanOptions& given) {
   PlanOptions options = given;
   kRunCounts.require("runs", static_cast<double>(options.runs));
-  if (options.budget) options.sender.epsilon = epsilon_of_one_run(options);
   const bool is_table = is_given(options.sender_classes) || is_given(options.receiver_classes);
   const RunOptions run{.exact = options.exact,
                        .pad_to = options.pad_to,
@@ -224,9 +245,11 @@ Plan plan(const PlanOptions& given) {
                              1);
   if (options.sender.response) mode.require({{Feature::response_rates, "--p-x and --q"}});
   if (options.target_precision) mode.require({{Feature::rows, "--target-precision"}});
+  if (options.budget) options.sender.epsilon = epsilon_of_one_run(options, mode);
   Plan result = mode.route == Mode::Route::dh ? plan_dh(options, mode) : plan_on_okvs(options);
   result.protocol = options.protocol;
   if (is_table) make_table(options, result);
+  result.budget_spent = rule_after_runs(options, mode, result.epsilon.value_or(0)).spent();
   compare_modes(options, result);
   recommend(options, mode, result);
   return result;

@@ -28,10 +28,7 @@ class Job {
     attempt([&] { tables_->write_rows(); });
     if (const ReceiverReport* report = estimates_in(outcome))
       attempt([&] { tables_->write_estimates(*report); });
-    const auto* sent = std::get_if<SenderReport>(&outcome);
-    if (page_)
-      attempt(
-          [&] { page_->write_whole(sent != nullptr ? to_html(*sent) : to_html(*estimates_in(outcome))); });
+    if (page_) attempt([&] { page_->write_whole(page_of(outcome)); });
     if (platform_.on_outcome) attempt([&] { platform_.on_outcome(outcome); });
     if (report_) attempt([&] { write_report(outcome); });
     attempt([&] { uploads_->send(); });
@@ -43,6 +40,12 @@ class Job {
   }
 
  private:
+  std::string page_of(const Outcome& outcome) const {
+    if (const auto* sent = std::get_if<SenderReport>(&outcome)) return to_html(*sent);
+    if (const auto* ledger = std::get_if<LedgerSummary>(&outcome)) return to_html(*ledger);
+    return to_html(*estimates_in(outcome));
+  }
+
   void write_report(const Outcome& outcome) {
     const TextSink write = [this](std::string_view text) { report_->write(text); };
     if (const auto* both = std::get_if<LocalResult>(&outcome)) {
@@ -122,9 +125,13 @@ class Job {
         return NewKey();
       case options::kLedger:
         for (const std::string& warning :
-             s.sender.budget ? open_budget(*s.sender.budget) : std::vector<std::string>())
+             s.opening ? open_terms(s.file, *s.opening) : std::vector<std::string>())
           warn(warning);
-        return read_ledger(s.file);
+        if (s.seal) seal_ledger(s.file);
+        for (const std::string& warning :
+             s.reports ? verify_ledger(s.file, *s.reports) : std::vector<std::string>())
+          warn(warning);
+        return summarise_ledger(s.file);
       case options::kBuild:
         return fed(platform_.make_builder(s.index, s.owner.secret, s.with_run(s.sender)), s.table).run();
       case options::kShow:
@@ -257,6 +264,8 @@ std::string to_json(const Outcome& outcome) {
           return "{}\n";
         } else if constexpr (std::is_same_v<Value, LocalResult>) {
           return dppsi::to_json(value.sender, value.receiver.report);
+        } else if constexpr (std::is_same_v<Value, LedgerSummary>) {
+          return dppsi::to_json(value.entries);
         } else {
           return dppsi::to_json(value);
         }

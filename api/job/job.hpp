@@ -12,7 +12,7 @@ struct NewKey {};
 
 using Outcome =
     std::variant<NewKey, SenderReport, ReceiverReport, LocalResult, BuildReport, AnswerReport, QuotaReport,
-                 IndexInfo, Plan, TableSummary, std::vector<LedgerEntry>, std::vector<EngineInfo>>;
+                 IndexInfo, Plan, TableSummary, LedgerSummary, std::vector<EngineInfo>>;
 
 std::string to_json(const Outcome& outcome);
 

@@ -1,6 +1,6 @@
 #include "api/options/given.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <filesystem>
@@ -142,7 +142,13 @@ Conditions Given::conditions_of(const Settings& settings) const {
 void Given::join_pieces(Settings& settings) const {
   Settings::Pieces& pieces = settings.pieces;
   ReceiverOptions& receiver = settings.receiver;
-  if (has("open")) pieces.budget.ledger = settings.file;
+  if (has("open")) {
+    settings.opening = pieces.opening;
+    settings.opening->allow = split_at_commas(fmt::format("{}", fmt::join(pieces.opening.allow, ",")));
+    if (has("allow") && settings.opening->allow.empty())
+      throw UsageError("--allow takes rows, count or table");
+  }
+  if (has("verify")) std::erase(settings.reports.emplace(pieces.reports), "");
   if (has("job") && !has("ledger") && !has("receiver-ledger"))
     throw UsageError("--job needs a --ledger to be recorded in");
   // In local, both parties may charge one data set, and are then one job.

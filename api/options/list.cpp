@@ -126,7 +126,7 @@ const std::vector<Option>& all_options() {
     add("steps", "N", AT(pieces.receiver.measure.steps), kReceiving, "Round each id's total to this many steps of --clamp",
         {.range = kSteps, .idle = kNoSums, .feature = Feature::measure});
     add("baseline", "GROUP", AT(receiver.baseline), kReceive | kLocal, "The sender's group to measure the others' lift against", in_table);
-    add("max-peer-classes", "N", AT(sender.max_peer_classes), kSend | kLocal, "Refuse a receiver with more groups times levels", {.idle = kRows});
+    add("max-peer-classes", "N", AT(sender.max_peer_classes), kSend | kLocal, "Refuse a receiver with more groups times levels; 1 allows it only a single count", {.idle = kRows});
 
     group = "People and times, with --count-only";
     // Each has a second form for the sender in local.
@@ -174,6 +174,7 @@ const std::vector<Option>& all_options() {
     add("target-precision", "P", AT(plan.target_precision), kPlan, "Find the least epsilon that reaches this precision",
         {.range = kChances, .replaces = "epsilon"});
     add("budget", "E", AT(plan.budget), kPlan, "In place of --epsilon: what all the --runs may spend together", {.range = Range{1e-6, 1e9}, .replaces = "epsilon", .idle = kExact});
+    add("budget-delta", "D", AT(plan.budget_delta), kPlan, "The budget's delta, with which many runs cost far less than their sum", {.range = kBudgetDeltas, .needs = "budget"});
     add("runs", "N", AT(plan.runs), kPlan, "How many runs there will be on the same people", {.range = kRunCounts});
     add("sample-rate", "P", AT(receiver.privacy.sample_rate), kReceiving, "The share of the receiver's ids that take part; 1 for a count, unless given",
         {.range = kSampleRates, .idle = kExact, .feature = Feature::decoys});
@@ -193,10 +194,10 @@ const std::vector<Option>& all_options() {
     add("exact", "", AT(run.exact), kRuns | kPlan, "Classic PSI, with no noise; both parties must pass it");
     add("exact", "", AT(run.exact), kBuild, "No noise, and so no privacy for the index's people");
     add("exact", "", AT(run.exact), kMatchers, "Refuse an index that has noise");
-    add("count-only", "", AT(run.count_only), kRuns | kPlan, "One noisy count in place of rows; both parties must pass it");
+    add("count-only", "", AT(run.count_only), kRuns | kPlan, "Noisy counts in place of rows: one, or a table if either party declares one; both must pass it");
     add("pad-to", "N|auto", AS(PadTo{&s.run}), kRuns | kPlan | kBuild | kMatchers,
         "Declare this many ids to hide the true size; auto adds a secret number, for epsilon 0.1");
-    add("max-peer-size", "N", AT(run.max_peer_size), kRuns, "Refuse a peer that declares more ids, or adds over 1,000 decoys to them");
+    add("max-peer-size", "N", AT(run.max_peer_size), kRuns, "Refuse a peer that declares more ids, or adds over 1,000 decoys to them; in a table, more people");
     add("max-peer-size", "N", AT(run.max_peer_size), kMatchers, "Refuse an index of more ids");
     add("max-peer-size", "N", AT(run.max_peer_size), kOwners, "Refuse a request of more ids");
     add("expect-digest", "HEX", AT(digest), kMatch | kAsk, "Refuse any other index, and check the response with 64 more queries");
@@ -220,9 +221,21 @@ const std::vector<Option>& all_options() {
 
     group = "Options";
     add("file", "FILE", AT(file), kKeygen, "The new key's file, made with mode 0600", {.is_needed = true, .by_place = kKeygen});
-    add("file", "FILE", AT(file), kLedger, "The ledger", {.is_needed = true, .by_place = kLedger});
-    add("open", "DATASET", AT(pieces.budget.dataset), kLedger, "Record this data set's budget, so that no run can raise it", {.needs = "budget"});
-    add("budget", "E", AT(pieces.budget.epsilon), kLedger, "With --open: the most that all its runs may spend", {.needs = "open"});
+    add("file", "FILE", AT(file), kLedger, "The ledger", {.is_needed = true, .by_place = kLedger, .access = Access::ledger});
+    add("open", "DATASET", AT(pieces.opening.dataset), kLedger, "Record this data set's terms, which no run can loosen; those that are not named stay");
+    const Traits in_opening{.needs = "open"};
+    add("budget", "E", AT(pieces.opening.budget), kLedger, "The most that all its runs, or all the partner's, may spend; it can only be lowered", in_opening);
+    add("budget-delta", "D", AT(pieces.opening.budget_delta), kLedger, "The budget's delta, with which many runs cost far less than their sum", {.range = kBudgetDeltas, .needs = "open"});
+    add("per", "PERIOD", AT(pieces.opening.per), kLedger, "The budget holds for each such period, in UTC", {.choices = "month quarter year", .needs = "open"});
+    add("partner", "NAME", AT(pieces.opening.partner), kLedger, "The terms are this partner's; the data set then runs with its partners alone", in_opening);
+    add("key", "FILE", AT(pieces.opening.key_file), kLedger, "The key that the partner connects with", {.needs = "partner", .access = kRead});
+    add("peer-name", "NAME", AT(pieces.opening.peer_name), kLedger, "In place of that: a name in its certificate", {.needs = "partner"});
+    add("close", "", AT(pieces.opening.closed), kLedger, "Refuse the partner from now on", {.needs = "partner"});
+    add("allow", "KINDS", AT(pieces.opening.allow), kLedger, "What may be released: any of rows, count and table, between commas", in_opening);
+    add("max-peer-classes", "N", AT(pieces.opening.max_peer_classes), kLedger, "Refuse a peer's table with more groups times levels", in_opening);
+    add("seal", "", AT(seal), kLedger, "From now on, refuse any data set that was not opened");
+    add("verify", "FILE", AT(pieces.reports), kLedger, "Check the ledger's chain, and that it has the charges of any reports that follow", {.if_empty = IfEmpty::accept, .access = kRead});
+    add("html", "FILE", AT(html), kLedger, "Write a page for an auditor", {.access = kWritten, .formats = kHtml});
     add("csv", "", AT(csv), kLedger, "Print the charges as CSV", {.replaces = "json", .if_empty = kWarn, .interfaces = kCommandLine});
     add("test", "", AT(test), kEngines, "Check and time each engine and each GPU, for a report to share", {.if_empty = kWarn});
     add("engine", "NAME", AT(run.engine.name), kEngines, "With --test: only this one, which must pass", {.choices = kEngineNames, .needs = "test"});

@@ -67,6 +67,9 @@ struct Settings {
   CombineOptions combine;
   PlanOptions plan;
 
+  std::optional<LedgerTerms> opening;
+  std::optional<std::vector<std::string>> reports;  // to verify in a ledger
+  bool seal = false;
   std::string sheet;
   std::string file;  // of keygen and ledger
   std::string index;
@@ -91,6 +94,8 @@ struct Settings {
     Budget budget{.epsilon = HUGE_VAL};
     Budget receiver_budget{.epsilon = HUGE_VAL};
     std::string job;
+    LedgerTerms opening;
+    std::vector<std::string> reports;
     Publication publication;
     struct Side {
       std::vector<std::string> by;

@@ -79,6 +79,16 @@ std::string Connection::peer() const {
   return guest() != nullptr && guest()->key ? fingerprint_of_key(*guest()->key) : "";
 }
 
+std::vector<std::string> Connection::credentials() const {
+  const std::string known = peer();
+  const std::lock_guard lock(mutex_);
+  X509* certificate = session_ ? SSL_get0_peer_certificate(session_.get()) : nullptr;
+  if (certificate == nullptr) return std::vector<std::string>(known.empty() ? 0 : 1, known);
+  std::vector<std::string> names = names_in(certificate);
+  for (std::string& name : names) name.insert(0, "name:");
+  return names;
+}
+
 std::string Connection::refusal() const {
   const std::lock_guard lock(mutex_);
   return refusal_;

@@ -24,6 +24,9 @@ class Connection final : public Channel {
   // TLS.
   std::string peer() const;
 
+  // The same as a ledger knows its partners: the fingerprint, or each name after "name:".
+  std::vector<std::string> credentials() const;
+
   // Takes the TLS handshake as far as it goes with that much patience for each step.
   enum class Handshake { done, waiting, failed };
   Handshake shake_hands(int patience_ms);

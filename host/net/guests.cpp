@@ -2,6 +2,7 @@
 
 #include <openssl/x509v3.h>
 #include <sodium.h>
+#include "host/system/ascii.hpp"
 
 namespace dppsi {
 namespace {
@@ -43,17 +44,38 @@ bool Guest::has_the_proof_of(const Guest& other) const {
   return !key && !other.key && certificate_name == other.certificate_name;
 }
 
-std::string name_in(X509* certificate) {
+namespace {
+
+std::vector<std::string> dns_names_in(X509* certificate) {
   const std::unique_ptr<GENERAL_NAMES, decltype(&GENERAL_NAMES_free)> names(
       static_cast<GENERAL_NAMES*>(X509_get_ext_d2i(certificate, NID_subject_alt_name, nullptr, nullptr)),
       GENERAL_NAMES_free);
+  std::vector<std::string> found;
   for (int i = 0; i < sk_GENERAL_NAME_num(names.get()); ++i) {
     int type = 0;
     const auto* name = static_cast<const ASN1_STRING*>(
         GENERAL_NAME_get0_value(sk_GENERAL_NAME_value(names.get(), i), &type));
     if (type == GEN_DNS)
-      return std::string(as_text(ByteSpan(ASN1_STRING_get0_data(name), ASN1_STRING_length(name))));
+      found.emplace_back(as_text(ByteSpan(ASN1_STRING_get0_data(name), ASN1_STRING_length(name))));
   }
+  return found;
+}
+
+}  // namespace
+
+std::vector<std::string> names_in(X509* certificate) {
+  std::vector<std::string> names = dns_names_in(certificate);
+  char common[256] = {};
+  if (const int size = X509_NAME_get_text_by_NID(X509_get_subject_name(certificate), NID_commonName, common,
+                                                 sizeof common);
+      names.empty() && size > 0)
+    names.emplace_back(common, size);
+  std::ranges::transform(names, names.begin(), ascii_lower);
+  return names;
+}
+
+std::string name_in(X509* certificate) {
+  if (const std::vector<std::string> names = dns_names_in(certificate); !names.empty()) return names[0];
   char subject[256] = {};
   X509_NAME_oneline(X509_get_subject_name(certificate), subject, sizeof subject);
   return subject;

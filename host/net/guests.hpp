@@ -23,6 +23,9 @@ struct Guest {
 // Its first DNS name, or else its subject.
 std::string name_in(X509* certificate);
 
+// All its DNS names in lower case, or with none its common name.
+std::vector<std::string> names_in(X509* certificate);
+
 class GuestList {
  public:
   explicit GuestList(std::vector<Guest> guests);

@@ -3,9 +3,11 @@
 #include <condition_variable>
 #include <deque>
 #include <mutex>
+#include <set>
 #include <vector>
 
 #include "dppsi/channel.hpp"
+#include "host/net/network_channel.hpp"
 
 namespace dppsi {
 namespace {
@@ -19,10 +21,29 @@ struct Shared {
   bool closed = false;
 };
 
+// A user's channel may have been compiled without type information, so these are known by their addresses.
+struct OpenEnds {
+  std::mutex mutex;
+  std::set<const Channel*> all;
+};
+
+OpenEnds& open_ends() {
+  static auto* const ends = new OpenEnds();  // a channel may outlive main()
+  return *ends;
+}
+
 class MemoryChannel final : public Channel {
  public:
-  MemoryChannel(std::shared_ptr<Shared> shared, int side) : shared_(std::move(shared)), side_(side) {}
-  ~MemoryChannel() override { MemoryChannel::close(); }
+  MemoryChannel(std::shared_ptr<Shared> shared, int side) : shared_(std::move(shared)), side_(side) {
+    const std::lock_guard lock(open_ends().mutex);
+    open_ends().all.insert(this);
+  }
+
+  ~MemoryChannel() override {
+    MemoryChannel::close();
+    const std::lock_guard lock(open_ends().mutex);
+    open_ends().all.erase(this);
+  }
 
   void send(std::span<const std::byte> bytes) override {
     if (bytes.empty()) return;
@@ -64,6 +85,11 @@ class MemoryChannel final : public Channel {
 };
 
 }  // namespace
+
+bool is_in_process(const Channel& channel) {
+  const std::lock_guard lock(open_ends().mutex);
+  return open_ends().all.contains(&channel);
+}
 
 std::pair<std::unique_ptr<Channel>, std::unique_ptr<Channel>> channel_pair() {
   const auto shared = std::make_shared<Shared>();

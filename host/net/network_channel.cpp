@@ -5,6 +5,7 @@
 #include <map>
 #include <system_error>
 #include <thread>
+#include "host/net/key_file.hpp"
 
 namespace dppsi {
 namespace {
@@ -53,6 +54,8 @@ NetworkChannel::NetworkChannel(const NetworkOptions& options, bool secure)
   if (proxy_ && !secure && !options.insecure && !is_loopback) refuse_plain_tcp(host);
   const bool names_host = options.peer_name.empty() && options.listen.empty();
   if (secure) tls_ = std::make_shared<TlsContext>(options, names_host ? host : options.peer_name);
+  if (!secure) credentials_.emplace();
+  if (!options.key_file.empty()) credentials_ = {fingerprint_of_key(tls_->shared_key())};
   if (!options.listen.empty()) acceptor_.emplace(endpoint_).use(tls_);
   const std::lock_guard lock(live_channels().mutex);
   live_channels().all[this] = this;
@@ -106,7 +109,7 @@ bool NetworkChannel::connect() {
   require_welcome(connection);
   const std::lock_guard lock(mutex_);
   connection_ = closed_ ? nullptr : connection;
-  if (connection_) peer_ = connection_->peer();
+  if (connection_) std::tie(peer_, credentials_) = std::pair(connection_->peer(), connection_->credentials());
   return connection_ != nullptr;
 }
 
@@ -125,6 +128,11 @@ void NetworkChannel::close() noexcept {
 std::vector<std::string> NetworkChannel::take_refusals() {
   const std::lock_guard lock(opening_);
   return acceptor_ ? acceptor_->take_refusals() : std::vector<std::string>();
+}
+
+std::optional<std::vector<std::string>> NetworkChannel::credentials() const {
+  const std::lock_guard lock(mutex_);
+  return credentials_;
 }
 
 std::string NetworkChannel::peer() const {

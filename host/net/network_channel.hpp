@@ -36,6 +36,9 @@ class NetworkChannel final : public Channel {
   // Who the last connection was with, as Connection::peer() has it. Thread-safe.
   std::string peer() const;
 
+  // What it proved. Without certificates, that is known before anyone has called. Thread-safe.
+  std::optional<std::vector<std::string>> credentials() const;
+
   bool reconnects() const override { return true; }
   bool connect() override;
   void send(std::span<const std::byte> bytes) override { current()->send(bytes); }
@@ -55,8 +58,12 @@ class NetworkChannel final : public Channel {
   mutable std::mutex mutex_;
   std::string proxy_failure_;
   std::string peer_;
+  std::optional<std::vector<std::string>> credentials_;
   std::shared_ptr<Connection> connection_;
   std::atomic<bool> closed_ = false;
 };
+
+// Whether that is one of a channel_pair(), whose other end is in this process.
+bool is_in_process(const Channel& channel);
 
 }  // namespace dppsi

@@ -33,6 +33,7 @@ class TlsContext {
   // Who proved itself in a finished handshake, or null. The holder of a shared key is a guest with no name.
   static const Guest* guest_of(const SSL* session);
   bool knows(const Guest& guest) const;
+  Key shared_key() const { return guests_.all().at(0).key.value(); }
 
   // Why this thread's last call on the session failed, with what to check.
   std::string explain(const SSL* session) const;

@@ -50,6 +50,20 @@ std::shared_ptr<sqlite3> open_database(const std::string& path, bool create, con
   return database;
 }
 
+std::shared_ptr<sqlite3> copy_in_memory(sqlite3* database) {
+  sqlite3* handle = nullptr;
+  sqlite3_open(":memory:", &handle);
+  std::shared_ptr<sqlite3> copy(handle, sqlite3_close);
+  sqlite3_backup* backup =
+      handle != nullptr ? sqlite3_backup_init(handle, "main", database, "main") : nullptr;
+  const int status = backup != nullptr ? sqlite3_backup_step(backup, -1) : SQLITE_NOMEM;
+  sqlite3_backup_finish(backup);
+  if (status != SQLITE_DONE)
+    throw FileError(
+        fmt::format("cannot read {}: {}", sqlite3_db_filename(database, "main"), sqlite3_errstr(status)));
+  return copy;
+}
+
 std::int64_t DatabaseFormat::version_of(sqlite3* database, const std::string& path) const {
   if (Statement(database, "SELECT count(*) FROM sqlite_master").only_integer() == 0) return 0;
   if (Statement(database, "PRAGMA application_id").only_integer() != application_id)

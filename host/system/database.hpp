@@ -43,6 +43,16 @@ class Statement {
     return value != nullptr ? reinterpret_cast<const char*>(value) : "";
   }
 
+  // Leaves the value as it is for a NULL.
+  template <class Value>
+  void read(int column, Value& value) {
+    if (sqlite3_column_type(statement_.get(), column) == SQLITE_NULL) return;
+    if constexpr (std::is_same_v<Value, std::string>) value = text(column);
+    if constexpr (std::is_same_v<Value, Digest>) value = digest(column);
+    if constexpr (std::is_same_v<Value, double>) value = real(column);
+    if constexpr (std::is_same_v<Value, std::int64_t>) value = integer(column);
+  }
+
  private:
   int bind(int place, std::int64_t value) { return sqlite3_bind_int64(statement_.get(), place, value); }
   int bind(int place, double value) { return sqlite3_bind_double(statement_.get(), place, value); }
@@ -91,6 +101,8 @@ struct LockWait {
 
 // With `create`, a missing file is made, with mode 0600.
 std::shared_ptr<sqlite3> open_database(const std::string& path, bool create, const LockWait& wait = {});
+
+std::shared_ptr<sqlite3> copy_in_memory(sqlite3* database);
 
 // The file's format version, or 0 if it is still empty. Throws a FileError for another kind, or a newer
 // version.

@@ -1,4 +1,4 @@
-// The privacy accountant: what a run would reveal, deliver and cost, and what past runs have spent.
+// The privacy accountant: what a run would reveal, deliver and cost.
 #pragma once
 
 #include <cstdint>
@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "dppsi/error.hpp"
+#include "dppsi/ledger.hpp"
 #include "dppsi/options.hpp"
 
 namespace dppsi {
@@ -35,6 +36,7 @@ struct PlanOptions {
   PlannedClasses receiver_classes = {};
   std::uint64_t runs = 1;
   std::optional<double> budget = {};  // the sender's for all the runs; takes the place of its epsilon
+  std::optional<double> budget_delta = {};
 };
 
 struct Accuracy {
@@ -103,34 +105,11 @@ struct Plan : Accuracy {
   std::vector<ModePlan> modes;        // all that these settings allow
   std::string recommended;            // one of those
   std::vector<std::string> commands;  // for that mode: the sender's, and then the receiver's
+  std::string opening;                // the command that records the budget, if that has a delta
+  double budget_spent = 0;            // by all the runs, as a ledger would show it
 };
 
 DPPSI_API Plan plan(const PlanOptions& options);
 DPPSI_API std::string to_json(const Plan& plan);
-
-struct LedgerEntry {
-  std::string time;  // UTC, ISO 8601
-  std::string dataset;
-  double epsilon = 0;
-  double budget = 0;
-  std::uint64_t peer_list_size = 0;
-  std::string role = {};  // sender, receiver or index
-  double delta = 0;
-  double total_delta = 0;              // of the data set, this charge included
-  std::optional<bool> true_size = {};  // whether it declared the set's true size; earlier releases do not say
-  std::string job = {};                // these three are empty where they are not known
-  std::string run = {};
-  std::string peer = {};
-};
-
-// The charges in a ledger, oldest first.
-DPPSI_API std::vector<LedgerEntry> read_ledger(const std::string& path);
-DPPSI_API std::string to_json(const std::vector<LedgerEntry>& entries);
-DPPSI_API std::string to_csv(const std::vector<LedgerEntry>& entries);
-
-// Records a data set's budget in its ledger, after which it can be lowered but never raised. Returns
-// warnings.
-DPPSI_API std::vector<std::string> open_budget(const Budget& budget);
-DPPSI_API std::vector<Budget> read_budgets(const std::string& path);
 
 }  // namespace dppsi

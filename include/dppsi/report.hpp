@@ -34,6 +34,7 @@ struct Evidence {
   std::string peer;          // the name in its certificate, or a fingerprint of the key
   std::string input_digest;  // SHA-256 of the input file; of several, that of their digests, a line each
   std::string job;
+  std::string ledger_hash = {};  // of this run's last charge
 };
 
 // What a measured table counted. A field that does not apply, or that this party does not know, is empty.

@@ -116,6 +116,7 @@ void Session::bind() {
 }
 
 void Session::agree(Sizes own, Payment& payment) {
+  payment.admit();
   own_sizes = own;
   prepare(own.list);
   // A noisy size is a release. Its seed names its charge, and so must outlive a crash before that is made.

@@ -10,7 +10,8 @@ class Receiver final : public ReceiverRole {
   // earlier releases would refuse it before they could be told to upgrade.
   Receiver(const ReceiverOptions& options, Seams seams)
       : estimator_(options),
-        payment_(options.budget, options.run, *seams.team, {"receiver", estimator_.published_epsilon()}),
+        payment_(options.budget, options.run, *seams.team,
+                 {"receiver", estimator_.published_epsilon(), 0, estimator_.published_epsilon()}),
         side_(options.run, std::move(seams), {.role = Role::receiver, .delta = kOkvsDelta},
               format_of(options)),
         okvs_(side_.resources.storage) {}

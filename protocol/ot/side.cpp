@@ -53,6 +53,7 @@ Opening Side::open(Source& source, Payment& payment, Opening own) {
   meeting.peer = link.wait_for_hello();
   // A peer that has not upgraded would take the opening for a message of the paper's run.
   link.wait_for_extras();
+  payment.admit();
   payment.pay_for_size();
   own.declared = party.declared;
   link.send(kOpeningMessage, value_bytes(own));

@@ -27,6 +27,7 @@ void Meeting::open(Channel& channel, std::uint16_t id_parts, Hello hello, LinkRu
   own_run_ = hello.run;
   earlier_peer_run_ = hello.peer_run;
   network_ = NetworkChannel::of(channel);
+  is_remote_ = !is_in_process(channel);
   terms.id_parts = id_parts;
   hello.terms = std::bit_cast<TermsBytes>(terms);
   hello.timeout_ms = static_cast<std::uint32_t>(options_.timeout_seconds * 1000);
@@ -103,6 +104,10 @@ void Meeting::note_peer(Evidence& evidence) const {
   if (theirs == RunId{}) return;
   const auto [first, second] = std::minmax(own_run_, theirs);
   evidence.run = name_of_run(Checksum().add(first).add(second).finish());
+}
+
+std::optional<std::vector<std::string>> Meeting::credentials() const {
+  return network_ != nullptr ? network_->credentials() : std::vector<std::string>();
 }
 
 void Meeting::report_traffic(Report& report) {

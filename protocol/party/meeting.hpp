@@ -50,6 +50,10 @@ class Meeting {
   // Names the run and the peer, as far as they are known by now.
   void note_peer(Evidence& evidence) const;
 
+  // Whether the peer is another program, and what it has proved, if that is known by now.
+  bool is_remote() const { return is_remote_; }
+  std::optional<std::vector<std::string>> credentials() const;
+
   void report_traffic(Report& report);
 
   // Reports the traffic, and closes the link. The peer hears of nothing that follows.
@@ -70,6 +74,7 @@ class Meeting {
   const Normaliser& normaliser_;
   RunId own_run_{};
   RunId earlier_peer_run_{};
+  bool is_remote_ = true;
   const NetworkChannel* network_ = nullptr;
 };
 

@@ -132,6 +132,10 @@ Mode Mode::of_index(const RunOptions& options) {
   return mode;
 }
 
+const char* name_of(Mode::Release release) {
+  return release == Mode::Release::rows ? "rows" : release == Mode::Release::count ? "count" : "table";
+}
+
 const char* Mode::route_name() const {
   return kRouteNames[static_cast<int>(route)];
 }

@@ -66,6 +66,8 @@ struct Mode {
       false;  // a table with several keys, a window or a sender's credit, whose wire is version 2
 };
 
+const char* name_of(Mode::Release release);
+
 Requests requests_of(const RunOptions& options);
 
 }  // namespace dppsi

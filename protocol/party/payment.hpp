@@ -3,7 +3,7 @@
 
 #include "protocol/party/meeting.hpp"
 #include "protocol/party/party.hpp"
-#include "protocol/privacy/ledger.hpp"
+#include "protocol/privacy/ledger/ledger.hpp"
 
 namespace dppsi {
 
@@ -24,6 +24,10 @@ class Payment {
   // in a meeting is told of any refusal.
   void begin(Party& party, Meeting* meeting, const Digest& release);
 
+  // Once the peer has proved who it is, and again if the run turns out to be a table: refuses what the terms
+  // do not allow. It comes before any id is sent.
+  void admit(std::uint64_t peer_classes = 0);
+
   // That share of the cost is for the declared size, at that delta, and is paid with it.
   void split_off_size(double share, double delta);
 
@@ -41,13 +45,13 @@ class Payment {
   // For a published figure that the release's cost allowed for. Any but the first costs `epsilon` again.
   void pay_for_figure(const Digest& release, const Digest& figure, double epsilon, std::uint64_t peer_size);
 
-  // The data set's total, as of the last charge.
+  // The data set's total in this period, as of the last charge.
   std::optional<double> spent() const { return spent_; }
 
  private:
   std::vector<Charge> due(const Cost& cost, const Digest& release, std::uint64_t peer_size) const;
   void charge(const std::vector<Charge>& charges);
-  ChargedRun charged_run() const;
+  const ChargedRun& charged_run();
   void attempt(const std::function<void(Ledger&)>& action);
 
   Cost cost_;
@@ -56,7 +60,8 @@ class Payment {
   bool is_made_ = false;
   Bytes setting_;
   std::string job_;
-  std::vector<Digest> releases_;
+  ChargedRun run_;
+  bool is_admitted_ = false;
   std::optional<Ledger> ledger_;
   Party* party_ = nullptr;
   Meeting* meeting_ = nullptr;

@@ -98,7 +98,8 @@ void Resources::fill_evidence(Evidence& filled) const {
             filled.run.empty() ? evidence.run : filled.run,
             filled.peer.empty() ? evidence.peer : filled.peer,
             filled.input_digest,
-            evidence.job};
+            evidence.job,
+            evidence.ledger_hash};
 }
 
 }  // namespace dppsi

@@ -142,8 +142,10 @@ def keygen(path: Path) -> None:
 
 
 def ledger(path: Path, **options: Unpack[_keywords.LedgerOptions]) -> list[dict[str, Any]]:
-    """The charges in a ledger, oldest first. `open` and `budget` first record a data set's budget."""
-    return list(Call("ledger", options, file=path).report())
+    """The charges in a ledger, oldest first. The options first record terms, seal it, or verify it."""
+    verify = options.get("verify")
+    checks = {"verify": None if verify is False else ""} if isinstance(verify, bool) or verify == [] else {}
+    return list(Call("ledger", options, file=path, **checks).report())
 
 
 def engines(*, test: bool = False, engine: str | None = None) -> list[dict[str, Any]]:

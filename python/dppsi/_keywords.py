@@ -46,6 +46,7 @@ class _8(TypedDict, total=False):
     clamp: Ranges
     target_precision: float
     budget: float
+    budget_delta: float
     runs: int
 
 class _C(TypedDict, total=False):
@@ -84,6 +85,17 @@ class _17(TypedDict, total=False):
 class _40(TypedDict, total=False):
     open: str
     budget: float
+    budget_delta: float
+    per: str
+    partner: str
+    key: Path
+    peer_name: str
+    close: bool
+    allow: str | Sequence[str]
+    max_peer_classes: int
+    seal: bool
+    verify: bool | Path | Sequence[Path]
+    html: Path
 
 class _80(TypedDict, total=False):
     test: bool

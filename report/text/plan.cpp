@@ -29,8 +29,9 @@ std::string mode_lines(const Plan& plan) {
                         ? ", since most rows of a result would be false"
                         : "";
   return text +
-         fmt::format("\nRecommended: {}{}. Put your own values for the words in capitals.\n  {}\n  {}\n",
-                     plan.recommended, why, plan.commands[0], plan.commands[1]);
+         fmt::format("\nRecommended: {}{}. Put your own values for the words in capitals.\n{}  {}\n  {}\n",
+                     plan.recommended, why, plan.opening.empty() ? "" : "  " + plan.opening + "\n",
+                     plan.commands[0], plan.commands[1]);
 }
 
 std::string budget_lines(const PlanOptions& options, const Plan& plan) {
@@ -38,8 +39,7 @@ std::string budget_lines(const PlanOptions& options, const Plan& plan) {
   const auto runs = static_cast<double>(options.runs);
   const double padding = options.pad_auto ? 0.1 : 0;
   return fmt::format("The budget\n  {} run{} at epsilon = {:.4g} each spend {:.6g} of the sender's budget.\n",
-                     whole(options.runs), options.runs == 1 ? "" : "s", *plan.epsilon,
-                     runs * (*plan.epsilon + padding)) +
+                     whole(options.runs), options.runs == 1 ? "" : "s", *plan.epsilon, plan.budget_spent) +
          (plan.protocol == "dh" ? fmt::format("  The receiver spends {:.4g} of its own.\n\n",
                                               runs * (options.receiver.epsilon + padding))
                                 : "\n");

@@ -377,32 +377,4 @@ std::string describe(const std::vector<EngineInfo>& engines) {
   return text;
 }
 
-std::string describe(const std::vector<LedgerEntry>& entries) {
-  if (entries.empty()) return "No run has been charged.\n";
-  constexpr const char* kRow = "{:<20}  {:>8}  {:>8}  {:>8}  {:>9}  {:>11}  {:<8}  {:>15}  {:<8}  {}\n";
-  std::string text = fmt::format(kRow, "time", "epsilon", "spent", "budget", "delta", "total delta",
-                                 "own size", "peer's list", "role", "data set");
-  std::map<std::string, double> spent;
-  const auto brief = [](double value, int digits = 6) { return fmt::format("{:.{}g}", value, digits); };
-  for (const LedgerEntry& entry : entries) {
-    const char* size = !entry.true_size ? "unknown" : *entry.true_size ? "true" : "padded";
-    text += fmt::format(kRow, entry.time, brief(entry.epsilon), brief(spent[entry.dataset] += entry.epsilon),
-                        brief(entry.budget), brief(entry.delta, 3), brief(entry.total_delta, 3), size,
-                        whole(entry.peer_list_size), entry.role,
-                        entry.dataset + (entry.job.empty() ? "" : ", job " + entry.job));
-  }
-  if (std::ranges::count(entries, true, &LedgerEntry::true_size) > 0)
-    text +=
-        "A true size shows exactly whether someone was added or removed, outside any budget. --pad-to auto "
-        "hides it.\n";
-  return text;
-}
-
-std::string describe(const std::vector<Budget>& budgets) {
-  std::string text;
-  for (const Budget& budget : budgets)
-    text += fmt::format("Data set '{}' is open, with a budget of {:g}.\n", budget.dataset, budget.epsilon);
-  return text;
-}
-
 }  // namespace dppsi::summary

@@ -25,8 +25,7 @@ std::string describe(const PlanOptions& options, const Plan& plan);
 std::string describe(const TableSummary& summary);
 std::string describe_machine();  // nothing in it tells whose it is
 std::string describe(const std::vector<EngineInfo>& engines);
-std::string describe(const std::vector<LedgerEntry>& entries);
-std::string describe(const std::vector<Budget>& budgets);
+std::string describe(const LedgerSummary& summary);
 
 // The lines of a measured table.
 std::string describe_cells(const Estimates& estimates);

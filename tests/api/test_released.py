@@ -228,6 +228,17 @@ def test_its_table_resumes_and_is_served_people_who_need_nothing_new(upgraded):
     assert report("r")["estimates"]["overlap"]["value"] == 2500
 
 
+def test_an_earlier_release_refuses_a_ledger_with_terms():
+    write_sets(5)
+    run("ledger l.db --open default --budget 1")
+    run(
+        "local --sender s.csv --receiver r.csv --id id --output o --ledger l.db --budget 9",
+        3,
+        "format version 5",
+        **OLD,
+    )
+
+
 def test_its_ledger_keeps_its_charges():
     write_sets(50)
     flags = "--sender s.csv --receiver r.csv --id id --output out.csv --ledger l.db --budget 7"

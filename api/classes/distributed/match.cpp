@@ -52,7 +52,8 @@ struct Match::Impl {
         estimator(options),
         resources(without_engine(options.run), {}),
         party(resources, Key::random(), {.mode = Mode::of_index(options.run)}),
-        payment(options.budget, options.run, resources.team, {"receiver", estimator.published_epsilon()}),
+        payment(options.budget, options.run, resources.team,
+                {"receiver", estimator.published_epsilon(), 0, estimator.published_epsilon()}),
         source(id_columns),
         has_declared_mark(declares_mark) {}
 

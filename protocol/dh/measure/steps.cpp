@@ -180,6 +180,20 @@ class PeerLimit {
   double each_;
 };
 
+// Nothing makes a group large, so only epsilon protects someone whom a receiver puts in a group of their own.
+void warn_of_reach(const TableDesign& design, bool asked_for_a_count, Monitor& monitor) {
+  if (asked_for_a_count && design.receiver_classes > 1)
+    monitor.warn(
+        fmt::format("the receiver asked for a table, so this --count-only answers {} noisy counts, and not "
+                    "one. To refuse that, pass --max-peer-classes 1, or record --allow count in the ledger",
+                    design.receiver_classes));
+  if (design.epsilon > 1)
+    monitor.warn(
+        fmt::format("at --epsilon {:g}, a receiver that makes a group of one person can tell whether they "
+                    "are on this list {:.0f}% of the time; tables are accurate at 1 or less",
+                    design.epsilon, 100 / (1 + std::exp(-design.cell_epsilon()))));
+}
+
 Counted counted_by(const Party& party, const Attribution& terms) {
   const std::optional<Period>& period = party.events.period;
   return {period ? time_text(period->start) : "",
@@ -241,8 +255,10 @@ void send_table(Side& side, Source& source, Payment& payment, std::uint64_t max_
   Resources& resources = side.resources;
   Mechanism& mechanism = *resources.seams.mechanism;
   const Terms receiver = session.peer_terms();
+  const bool asked_for_a_count = !side.party.mode.is_table();
   join_peers_table(side, 1);
   payment.split_off_size(kLengthsShare, kLengthsDelta);
+  payment.admit();
 
   // 0. Declare the classes. The receiver answers with its number of them, if it agrees.
   Opening opening(side);
@@ -259,7 +275,9 @@ void send_table(Side& side, Source& source, Payment& payment, std::uint64_t max_
   if (consent.classes > max_peer_classes)
     throw PrivacyError(fmt::format("the receiver's {} classes are over the --max-peer-classes of {}",
                                    consent.classes, max_peer_classes));
+  payment.admit(consent.classes);
   const PeerLimit limit(resources.options, design, Role::receiver);
+  warn_of_reach(design, asked_for_a_count, resources.monitor);
 
   // 1. Each class has its people's entries, all the decoys of its cells, and fillers. The noise is drawn
   // meanwhile, since the sampler's time shows its size, and would stand out once the tags have come.
@@ -327,6 +345,7 @@ void receive_table(Side& side, Source& source, Payment& payment, double sample_r
   const Credit credit = declaration.agree(side.party.events, resources.monitor);
   const TableDesign design(sender.size(), own.size(), session.peer_terms().epsilon,
                            {1, session.terms.epsilon, session.terms.delta}, terms);
+  payment.admit(sender.size());
   const PeerLimit limit(resources.options, design, Role::sender);
   if ((sender.groups() + 1) * (own.groups() + 1) * kBytesPerEntry > resources.memory.group_bytes)
     throw UsageError(

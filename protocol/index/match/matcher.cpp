@@ -29,7 +29,7 @@ Matcher::Matcher(const ReceiverOptions& options, const Key& seed, Edition editio
       blinding_(blinding_from(seed)),
       entries_(resources.storage) {
   payment_.emplace(options.budget, options.run, resources.team,
-                   Cost{"receiver", estimator_.published_epsilon()});
+                   Cost{"receiver", estimator_.published_epsilon(), 0, estimator_.published_epsilon()});
 }
 
 void Matcher::expect_digest(const std::string& hexadecimal) {

@@ -75,7 +75,7 @@ def test_a_version_1_ledger_opens_and_other_files_do_not():
     shutil.copy(STORED / "ledger-v1.db", "l.db")
     local("--id id --ledger l.db --budget 5", 5, "has spent 3 of 5")
     with sqlite3.connect("l.db") as database:
-        database.execute("PRAGMA user_version = 5")
-    run("ledger l.db", 3, "format version 5")
+        database.execute("PRAGMA user_version = 6")
+    run("ledger l.db", 3, "format version 6")
     run("ledger r.csv", 3, "not a database")
     run("ledger missing.db", 3, "No such file")

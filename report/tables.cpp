@@ -1,9 +1,10 @@
-// A report's estimates as a table.
+// A report's estimates, and a ledger's charges, as tables.
 #include <fmt/format.h>
 
 #include <cmath>
 #include <variant>
 
+#include "dppsi/ledger.hpp"
 #include "dppsi/report.hpp"
 #include "host/arrow/row_store.hpp"
 #include "host/formats/writer.hpp"
@@ -95,6 +96,23 @@ void write_estimates(const ReceiverReport& report, char delimiter, const TextSin
     if (text.size() > kMiB) sink(std::exchange(text, {}));
   });
   sink(text);
+}
+
+std::string to_csv(const std::vector<LedgerEntry>& entries) {
+  std::string text =
+      "time,dataset,job,run,peer,role,epsilon,budget,delta,total_delta,peer_list_size,true_size,partner,unit,"
+      "released,hash\n";
+  const auto number = [](auto value) { return fmt::format("{}", value); };
+  for (const LedgerEntry& entry : entries) {
+    append_cells(text,
+                 std::array{entry.time, entry.dataset, entry.job, entry.run, entry.peer, entry.role,
+                            number(entry.epsilon), number(entry.budget), number(entry.delta),
+                            number(entry.total_delta), number(entry.peer_list_size),
+                            entry.true_size ? number(*entry.true_size) : "", entry.partner, entry.unit,
+                            entry.released, entry.hash},
+                 false);
+  }
+  return text;
 }
 
 std::string estimates_csv(const ReceiverReport& report) {
