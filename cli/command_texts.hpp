@@ -39,7 +39,12 @@ Exit status: 0 done, 2 usage, 3 input or output file, 4 peer or network,
   dppsi plan --sender-size 5e6 --receiver-size 1e6 --overlap 1e5
   dppsi plan --sender-size 5e6 --receiver-size 1e6 --overlap 1e5 --target-precision 0.9 --plot plan.svg
   dppsi plan --sender-size 5e6 --receiver-size 1e6 --overlap 1e5 --sender-groups 3 --groups 5 --clamp 0:200 \
-      --runs 52 --budget 10)"},
+      --runs 52 --budget 10
+  dppsi plan --sender-size 5e6 --receiver-size 1e5 --period 2026-W10 --window 7d --keys 2 --impressions 10 \
+      --sender-groups 3 --baseline-share 0.1 --conversion-rate 0.004 --runs 52 --budget 10 --budget-delta 1e-6)"},
+    {"report", "Add up several runs' reports: the trend, the total and the return on spend", R"(
+  dppsi report week*.json --spend spend.csv --html q1.html --estimates q1.csv
+  dppsi report week*.json --shareable --html for-the-publisher.html)"},
     {"check", "Show how a file would be read; needs no peer", R"(
   dppsi check crm.csv --id phone --id-type phone --region GB)"},
     {"keygen", "Make a pre-shared key to hand to the peer", "\n  dppsi keygen shared.key"},

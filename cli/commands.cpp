@@ -27,8 +27,8 @@ std::atomic<bool> hangup_reloads = false;
 std::atomic<bool> hung_up = false;
 
 // These spend nothing, and write whole or not at all, so a signal ends them at once, whatever they wait for.
-constexpr options::Commands kEndAtOnce =
-    options::kLedger | options::kQuota | options::kShow | options::kPlan | options::kEngines;
+constexpr options::Commands kEndAtOnce = options::kLedger | options::kQuota | options::kShow |
+                                         options::kPlan | options::kEngines | options::kReport;
 
 std::string why_stopped(const Error& error, const options::Settings& settings) {
   std::string cause = error.what();
@@ -119,7 +119,7 @@ class Console {
                                               value.entries.size() + value.changes.size(),
                                               settings_.reports->size(), value.hash)
                                 : describe(value));
-    } else {
+    } else if (!std::is_same_v<Value, Series> || !output_is_taken_) {
       print(settings_.json ? job::to_json(outcome) : describe(value));
     }
   }

@@ -187,6 +187,7 @@ std::string python_keywords() {
       continue;
     const bool is_path = option.value == "FILE" || option.value == "DIR";
     const std::string_view hint = option.name.ends_with("groups") ? "Groups"
+                                  : option.name == "spend"        ? "object"
                                   : option.name == "verify"       ? "bool | Path | Sequence[Path]"
                                   : option.name == "answers"      ? "Path | bool"
                                   : is_path                       ? "Path"

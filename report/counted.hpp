@@ -7,11 +7,16 @@
 
 namespace dppsi {
 
+inline std::string without_midnight(const std::string& time) {
+  return time.ends_with("T00:00:00Z") ? time.substr(0, time.find('T')) : time;
+}
+
 // Pairs of a label and a text.
 inline std::vector<std::pair<const char*, std::string>> in_words(const Counted& counted) {
   std::vector<std::pair<const char*, std::string>> lines;
   if (!counted.start.empty())
-    lines.emplace_back("period", fmt::format("{} up to {}", counted.start, counted.end));
+    lines.emplace_back("period", fmt::format("{} up to {}, in UTC", without_midnight(counted.start),
+                                             without_midnight(counted.end)));
   lines.emplace_back("window", counted.window.empty()
                                    ? "none: the order of the two parties' rows in time does not count"
                                    : fmt::format("up to {} after an impression, in ticks of {}",

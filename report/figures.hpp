@@ -72,6 +72,33 @@ inline std::vector<const Cell*> entries_in(const Estimates& estimates, bool with
   return entries;
 }
 
+// The cells come row by row. Each row ends with its margin, and the last row is all margins.
+inline std::size_t width_of(const std::vector<Cell>& cells) {
+  return std::ranges::find(cells, false, [](const Cell& cell) { return cell.receiver_group.has_value(); }) -
+         cells.begin() + 1;
+}
+
+inline bool is_grid(const std::vector<Cell>& cells) {
+  const std::size_t width = width_of(cells);
+  bool fits = !cells.empty() && cells.size() % width == 0;
+  for (std::size_t at = 0; fits && at < cells.size(); ++at) {
+    fits = cells[at].receiver_group == cells[at % width].receiver_group &&
+           cells[at].sender_group == cells[at - at % width].sender_group &&
+           cells[at].sender_group.has_value() == (at + width < cells.size());
+  }
+  return fits;
+}
+
+// For a group's own entry: whether noise alone could have given it.
+inline bool may_be_empty(const Cell& cell) {
+  return cell.size.value_or(cell.overlap).low <= 0 && cell.overlap.low <= 0;
+}
+
+// The entry that the headline figures are of.
+inline const Cell& headline_of(const Estimates& estimates) {
+  return estimates.exposed && !estimates.baseline.empty() ? *estimates.exposed : estimates.cells.back();
+}
+
 // Those that any of the entries has.
 inline std::vector<NamedFigure> figures_in(const std::vector<const Cell*>& entries) {
   std::vector<NamedFigure> found;

@@ -5,6 +5,7 @@
 
 #include "dppsi/dppsi.hpp"
 #include "report/figures.hpp"
+#include "report/table_counts.hpp"
 
 namespace dppsi {
 namespace {
@@ -75,6 +76,18 @@ Json fields(const Counted& counted) {
           {"sender_credit", unless_empty(counted.sender_credit)},
           {"receiver_credit", unless_empty(counted.receiver_credit)},
           {"keys", counted.keys}};
+}
+
+Json fields(const SeriesPart& part) {
+  Json json = {{"start", part.start},
+               {"end", unless_empty(part.end)},
+               {"run", unless_empty(part.run)},
+               {"epsilon", or_null(part.epsilon)},
+               {"receiver_epsilon", part.receiver_epsilon},
+               {"exposed", fields(part.estimates.exposed.value())}};
+  for (const Cell& margin : part.estimates.margins) json["margins"].push_back(fields(margin));
+  for (const Cell& cell : part.estimates.cells) json["cells"].push_back(fields(cell));
+  return json;
 }
 
 Json fields(const Accuracy& accuracy) {
@@ -214,6 +227,7 @@ Json fields(const ReceiverReport& report) {
     if (estimates.exposed) json["estimates"]["exposed"] = fields(*estimates.exposed);
     for (const Cell& margin : estimates.margins) json["estimates"]["margins"].push_back(fields(margin));
     json["estimates"]["cells"] = Json::array();
+    if (estimates.table_counts) json["estimates"]["table_counts"] = stored_form(*estimates.table_counts);
   }
   return json;
 }
@@ -299,6 +313,26 @@ std::string to_json(const SenderReport& sender, const ReceiverReport& receiver) 
   return whole_json(sender, receiver);
 }
 
+std::string to_json(const Series& series) {
+  const Estimates& total = series.total.estimates;
+  Json json = {{"verdict", series.verdict},
+               {"shareable", series.shareable},
+               {"fresh_holdout", series.fresh_holdout},
+               {"counted", fields(series.counted)},
+               {"unit", unless_empty(series.unit)},
+               {"peers", series.peers},
+               {"sender_by", total.sender_by},
+               {"by", total.by},
+               {"baseline", unless_empty(total.baseline)},
+               {"main_sum", unless_empty(series.main_sum)},
+               {"notes", series.notes},
+               {"cautions", series.cautions},
+               {"warnings", series.warnings},
+               {"total", fields(series.total)}};
+  for (const SeriesPart& part : series.periods) json["periods"].push_back(fields(part));
+  return dump(json);
+}
+
 std::string to_json(const IndexInfo& info) {
   return dump(fields(info));
 }
@@ -373,7 +407,13 @@ std::string to_json(const Plan& plan) {
                      {"cell_error", errors(table->cell)},
                      {"sum_error", errors(table->sum)},
                      {"sender_sum_error", errors(table->sender_sum)},
-                     {"size_error", table->size_error}};
+                     {"size_error", table->size_error},
+                     {"sender_entries", table->sender_entries},
+                     {"receiver_entries", table->receiver_entries}};
+    if (const std::optional<LeastLift>& lift = table->least_lift)
+      json["table"]["least_lift"] = {{"one_run", lift->one_run},
+                                     {"all_runs", lift->all_runs},
+                                     {"all_runs_fresh_holdout", lift->all_runs_fresh}};
   }
   for (const ModePlan& mode : plan.modes) {
     json["modes"][mode.mode] = fields(mode);
@@ -382,7 +422,8 @@ std::string to_json(const Plan& plan) {
   json.update({{"recommended", plan.recommended},
                {"commands", plan.commands},
                {"opening", unless_empty(plan.opening)},
-               {"budget_spent", plan.budget_spent}});
+               {"budget_spent", plan.budget_spent},
+               {"advice", plan.advice}});
   for (const Accuracy& row : plan.by_epsilon) json["by_epsilon"].push_back(fields(row));
   return dump(json);
 }

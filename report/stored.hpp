@@ -3,11 +3,15 @@
 
 #include <nlohmann/json.hpp>
 
+#include "dppsi/report.hpp"
+
 namespace dppsi {
 
 // Each party's that the file has: one, or both of `local`. It may be compressed. Throws a FileError.
 std::vector<nlohmann::json> read_reports(const std::string& path);
-std::vector<nlohmann::json> parse_reports(std::string_view text, const std::string& name);
+
+// What a series needs of the receiver's report of a count or a table. Throws a FileError.
+ReceiverReport read_counting_report(const std::string& path);
 
 // Empty for a field that is null or missing.
 inline std::string text_at(const nlohmann::json& object, const char* field) {

@@ -5,7 +5,7 @@
 #include <variant>
 
 #include "dppsi/ledger.hpp"
-#include "dppsi/report.hpp"
+#include "dppsi/series.hpp"
 #include "host/arrow/row_store.hpp"
 #include "host/formats/writer.hpp"
 #include "report/figures.hpp"
@@ -39,9 +39,33 @@ struct EstimateRow {
       add_estimate(prefix + filled_in(each.figure->column, each.name, ""),
                    each.of(entry).value_or(Estimate{NAN, NAN, NAN}));
   }
+
+  void add_cell(const Cell& cell, const std::vector<NamedFigure>& figures, bool has_both_sets) {
+    add("sender_group", std::optional<std::string_view>(cell.sender_group));
+    add("receiver_group", std::optional<std::string_view>(cell.receiver_group));
+    add_figures("", cell, figures);
+    if (has_both_sets) add_figures("shareable_", cell.shareable, figures);
+  }
 };
 
 // The heading comes first.
+void for_each_estimate_row(const Series& series, const std::function<void(const EstimateRow&)>& take) {
+  const Estimates& total = series.total.estimates;
+  const std::vector<NamedFigure> figures = figures_in(entries_in(total));
+  const bool has_periods = series.periods.size() > 1;
+  const auto give = [&](const SeriesPart* period, const Cell& cell, EstimateRow row) {
+    if (has_periods)
+      row.add("period", period != nullptr ? std::optional<std::string_view>(period->start) : std::nullopt);
+    row.add_cell(cell, figures, !series.shareable);
+    take(row);
+  };
+  give(nullptr, total.cells[0], {.is_heading = true});
+  for (const SeriesPart& period : std::span(series.periods).first(has_periods ? series.periods.size() : 0)) {
+    for (const Cell* cell : entries_in(period.estimates, !total.sender_by.empty())) give(&period, *cell, {});
+  }
+  for (const Cell* cell : entries_in(total, !total.sender_by.empty())) give(nullptr, *cell, {});
+}
+
 void for_each_estimate_row(const ReceiverReport& report,
                            const std::function<void(const EstimateRow&)>& take) {
   const Estimates& estimates = report.estimates;
@@ -52,10 +76,7 @@ void for_each_estimate_row(const ReceiverReport& report,
   const bool has_totals =
       estimates.table_counts && (!estimates.table_counts->groups_have_rates || is_by_column);
   const auto give_cell = [&](const Cell& cell, EstimateRow row) {
-    row.add("sender_group", std::optional<std::string_view>(cell.sender_group));
-    row.add("receiver_group", std::optional<std::string_view>(cell.receiver_group));
-    row.add_figures("", cell, figures);
-    row.add_figures("shareable_", cell.shareable, figures);
+    row.add_cell(cell, figures, true);
     take(row);
   };
   if (!estimates.cells.empty()) {
@@ -78,9 +99,7 @@ void for_each_estimate_row(const ReceiverReport& report,
   for (const GroupEstimate& group : estimates.groups) give(group, {});
 }
 
-}  // namespace
-
-void write_estimates(const ReceiverReport& report, char delimiter, const TextSink& sink) {
+void write_as_text(const auto& report, char delimiter, const TextSink& sink) {
   std::string text;
   for_each_estimate_row(report, [&](const EstimateRow& row) {
     if (row.is_heading) return static_cast<void>(append_cells(text, row.names, false, delimiter));
@@ -96,6 +115,43 @@ void write_estimates(const ReceiverReport& report, char delimiter, const TextSin
     if (text.size() > kMiB) sink(std::exchange(text, {}));
   });
   sink(text);
+}
+
+void write_as_stream(const auto& report, ArrowArrayStream* out) {
+  const auto rows = std::make_shared<RowStore>(RunOptions());
+  for_each_estimate_row(report, [&](const EstimateRow& row) {
+    std::vector<ArrowType> columns;
+    columns.reserve(row.names.size());
+    for (std::size_t i = 0; i < row.names.size(); ++i)
+      columns.emplace_back(std::string(1, "ulg"[row.cells[i].index()]), row.names[i]);
+    if (row.is_heading) return rows->use_columns(std::move(columns));
+    rows->add_row([&](Bytes& saved) {
+      for (const EstimateCell& cell : row.cells) {
+        if (const auto* word = std::get_if<0>(&cell)) *word ? save_text(**word, saved) : saved.push_back(0);
+        if (const auto* count = std::get_if<1>(&cell)) save_number(std::optional(*count), saved);
+        if (const auto* real = std::get_if<2>(&cell)) save_number(*real, saved);
+      }
+    });
+  });
+  rows->stream().move_to(out);
+}
+
+}  // namespace
+
+void write_estimates(const ReceiverReport& report, char delimiter, const TextSink& sink) {
+  write_as_text(report, delimiter, sink);
+}
+
+void estimates_stream(const ReceiverReport& report, ArrowArrayStream* out) {
+  write_as_stream(report, out);
+}
+
+void write_estimates(const Series& series, char delimiter, const TextSink& sink) {
+  write_as_text(series, delimiter, sink);
+}
+
+void estimates_stream(const Series& series, ArrowArrayStream* out) {
+  write_as_stream(series, out);
 }
 
 std::string to_csv(const std::vector<LedgerEntry>& entries) {
@@ -119,25 +175,6 @@ std::string estimates_csv(const ReceiverReport& report) {
   std::string text;
   write_estimates(report, ',', [&](std::string_view piece) { text += piece; });
   return text;
-}
-
-void estimates_stream(const ReceiverReport& report, ArrowArrayStream* out) {
-  const auto rows = std::make_shared<RowStore>(RunOptions());
-  for_each_estimate_row(report, [&](const EstimateRow& row) {
-    std::vector<ArrowType> columns;
-    columns.reserve(row.names.size());
-    for (std::size_t i = 0; i < row.names.size(); ++i)
-      columns.emplace_back(std::string(1, "ulg"[row.cells[i].index()]), row.names[i]);
-    if (row.is_heading) return rows->use_columns(std::move(columns));
-    rows->add_row([&](Bytes& saved) {
-      for (const EstimateCell& cell : row.cells) {
-        if (const auto* word = std::get_if<0>(&cell)) *word ? save_text(**word, saved) : saved.push_back(0);
-        if (const auto* count = std::get_if<1>(&cell)) save_number(std::optional(*count), saved);
-        if (const auto* real = std::get_if<2>(&cell)) save_number(*real, saved);
-      }
-    });
-  });
-  rows->stream().move_to(out);
 }
 
 }  // namespace dppsi

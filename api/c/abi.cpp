@@ -102,10 +102,13 @@ struct dppsi_job : dppsi::CHandle {
       if (warning.first != nullptr)
         warning.first(warning.second, dppsi::options::with_keywords(text).c_str());
     };
-    dppsi::job::run(std::move(settings), {.on_outcome = [this](const dppsi::job::Outcome& outcome) {
+    dppsi::job::run(settings, {.on_outcome = [&](const dppsi::job::Outcome& outcome) {
                       report = dppsi::job::to_json(outcome);
-                      if (ArrowArrayStream* stream = outputs["estimates"])
-                        estimates_stream(*dppsi::job::estimates_in(outcome), stream);
+                      ArrowArrayStream* stream = outputs["estimates"];
+                      if (stream == nullptr) return;
+                      const std::optional<dppsi::Series> series = dppsi::job::series_in(outcome, settings);
+                      series ? estimates_stream(*series, stream)
+                             : estimates_stream(*dppsi::job::estimates_in(outcome), stream);
                     }});
   }
 

@@ -26,9 +26,7 @@ class Job {
     if (!platform_.leads) return outcome;
     std::visit([this](auto& value) { add_warnings(value); }, outcome);
     attempt([&] { tables_->write_rows(); });
-    if (const ReceiverReport* report = estimates_in(outcome))
-      attempt([&] { tables_->write_estimates(*report); });
-    if (page_) attempt([&] { page_->write_whole(page_of(outcome)); });
+    if (page_ || !settings_.estimates.empty()) attempt([&] { write_figures(outcome); });
     if (platform_.on_outcome) attempt([&] { platform_.on_outcome(outcome); });
     if (report_) attempt([&] { write_report(outcome); });
     attempt([&] { uploads_->send(); });
@@ -40,10 +38,16 @@ class Job {
   }
 
  private:
-  std::string page_of(const Outcome& outcome) const {
-    if (const auto* sent = std::get_if<SenderReport>(&outcome)) return to_html(*sent);
-    if (const auto* ledger = std::get_if<LedgerSummary>(&outcome)) return to_html(*ledger);
-    return to_html(*estimates_in(outcome));
+  void write_figures(const Outcome& outcome) {
+    const auto write = [&]<class Value>(const Value& value) {
+      if constexpr (requires { tables_->write_estimates(&value); })
+        attempt([&] { tables_->write_estimates(&value); });
+      if (page_) page_->write_whole(to_html(value));
+    };
+    if (const std::optional<Series> series = series_in(outcome, settings_)) return write(*series);
+    if (const ReceiverReport* report = estimates_in(outcome)) return write(*report);
+    if (const auto* sent = std::get_if<SenderReport>(&outcome)) return write(*sent);
+    if (const auto* ledger = std::get_if<LedgerSummary>(&outcome)) write(*ledger);
   }
 
   void write_report(const Outcome& outcome) {
@@ -148,6 +152,11 @@ class Job {
         return match(IndexMatcher::asking(s.index, s.request_state, s.request, s.with_run(s.receiver)));
       case options::kFinish:
         return match(IndexMatcher::finishing(s.index, s.request_state, s.response, s.with_run(s.receiver)));
+      case options::kReport: {
+        Series series = series_of(s.series);
+        for (const std::string& warning : series.warnings) warn(warning);
+        return series;
+      }
       case options::kEngines:
       case options::kBatchEngine:
         break;
@@ -271,6 +280,13 @@ std::string to_json(const Outcome& outcome) {
         }
       },
       outcome);
+}
+
+std::optional<Series> series_in(const Outcome& outcome, const options::Settings& settings) {
+  if (const auto* series = std::get_if<Series>(&outcome)) return *series;
+  const ReceiverReport* report = estimates_in(outcome);
+  return report != nullptr && settings.series.shareable ? std::optional(series_of(*report, true))
+                                                        : std::nullopt;
 }
 
 const ReceiverReport* estimates_in(const Outcome& outcome) {

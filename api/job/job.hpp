@@ -12,12 +12,16 @@ struct NewKey {};
 
 using Outcome =
     std::variant<NewKey, SenderReport, ReceiverReport, LocalResult, BuildReport, AnswerReport, QuotaReport,
-                 IndexInfo, Plan, TableSummary, LedgerSummary, std::vector<EngineInfo>>;
+                 IndexInfo, Plan, TableSummary, LedgerSummary, Series, std::vector<EngineInfo>>;
 
 std::string to_json(const Outcome& outcome);
 
 // Null for an outcome with no estimates.
 const ReceiverReport* estimates_in(const Outcome& outcome);
+
+// The figures that a job's page and table show, where those are not a run's own: a series, or a run's
+// shareable part.
+std::optional<Series> series_in(const Outcome& outcome, const options::Settings& settings);
 
 // What each way in does differently.
 struct Platform {

@@ -76,16 +76,17 @@ void ResultTables::write_rows() {
   rows_file_->commit();
 }
 
-void ResultTables::write_estimates(const ReceiverReport& report) {
+void ResultTables::write_estimates(std::variant<const ReceiverReport*, const Series*> figures) {
   if (!estimates_file_) return;
   const Format format = format_named_by(settings_.estimates);
   const auto write = [this](std::string_view bytes) { estimates_file_->write(bytes); };
   if (is_packaged(settings_.estimates)) {
     OwnedStream stream;
-    estimates_stream(report, stream.get());
+    std::visit([&](const auto* each) { estimates_stream(*each, stream.get()); }, figures);
     formats_->write(named_like("", settings_.estimates), std::move(stream), write);
   } else {
-    dppsi::write_estimates(report, format == kTsv ? '\t' : ',', write);
+    std::visit([&](const auto* each) { dppsi::write_estimates(*each, format == kTsv ? '\t' : ',', write); },
+               figures);
   }
   estimates_file_->commit();
 }

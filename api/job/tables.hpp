@@ -1,6 +1,8 @@
 // The tables that a job writes.
 #pragma once
 
+#include <variant>
+
 #include "api/job/formats.hpp"
 #include "api/job/result_file.hpp"
 
@@ -14,7 +16,7 @@ class ResultTables {
   const OutputTable& output() const { return output_; }
   void add(std::span<const std::uint64_t> rows);
   void write_rows();
-  void write_estimates(const ReceiverReport& report);
+  void write_estimates(std::variant<const ReceiverReport*, const Series*> figures);
 
  private:
   std::string keep_row_numbers() const;

@@ -102,7 +102,7 @@ void Given::add(const Option& option, const std::vector<std::string>& values) {
 void Given::check_together() const {
   for (const Option& option : all_options()) {
     if ((option.commands & command_) == 0 || !option.is_needed || has(option.name) ||
-        attached_.contains(option.name))
+        attached_.contains(option.name) || (option.name == "overlap" && has("conversion-rate")))
       continue;
     throw UsageError(
         fmt::format("{} needs {}", name_of(command_),
@@ -192,6 +192,9 @@ void Given::join_pieces(Settings& settings) const {
 
   const RunOptions& run = settings.run;
   PlanOptions& plan = settings.plan;
+  if (has("conversion-rate") && !has("overlap"))
+    plan.overlap = std::min<std::uint64_t>(
+        plan.receiver_size, std::llround(*plan.conversion_rate * static_cast<double>(plan.sender_size)));
   plan.sender = settings.sender.privacy;
   plan.receiver = receiver.privacy;
   std::tie(plan.exact, plan.count_only, plan.protocol, plan.pad_to, plan.pad_auto) =
@@ -248,6 +251,10 @@ Settings Given::resolve() const {
           .push_back(fmt::format("--{} has no effect {}", name, when));
     }
   }
+  if (settings.series.shareable && command_ != kReport && settings.html.empty() &&
+      settings.estimates.empty() && !attached_.contains("estimates"))
+    settings.warnings.emplace_back(
+        "--shareable has no effect without --html or --estimates; the run's own figures are private");
   const bool has_rows = has("output") || attached_.contains("output");
   const bool has_figures = has("answers") || has("estimates") || !settings.report.empty() ||
                            !settings.plot.empty() || !settings.html.empty();

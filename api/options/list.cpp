@@ -64,6 +64,10 @@ const std::vector<Option>& all_options() {
     add("sheet", "NAME", AT(sheet), kReaders | kCombine, "A workbook's sheet, by name or number (default: the first)", {.if_empty = kWarn});
     add("decimal", "MARK", AT(table.decimal), kReaders | kCombine, "The mark in --sum columns",
         {.choices = "point comma", .idle = kNoSums, .if_empty = kWarn});
+    add("reports", "FILE", AT(series.reports), kReport, "The receiver's JSON reports of counts or tables", {.is_needed = true, .by_place = kReport, .access = kRead});
+    add("spend", "FILE", AT(series.spend), kReport, "A text table of the sender's group and an amount, and perhaps a period", {.access = kRead});
+    add("decimal", "MARK", AT(series.decimal), kReport, "The mark in those amounts", {.choices = "point comma", .needs = "spend"});
+    add("fresh-holdout", "", AT(series.fresh_holdout), kReport, "The baseline was drawn anew for each period, which narrows the total's lift");
     add("answers", "NAME=FILE", AT(pieces.answers), kCombine, "What a match kept, named after its id column or its sender; up to 8", {.interfaces = kNotPython});
     add("index", "FILE", AT(index), kShow | kServe | kAsk | kFinish, "The index", {.is_needed = true, .by_place = kShow, .access = kRead});
     add("index", "COPY", AT(index), kMatch, "Keep the index here; it is downloaded when missing or stale", {.access = kWritten});
@@ -89,13 +93,14 @@ const std::vector<Option>& all_options() {
     add("by", "COLUMN", AT(receiver.by), kResults, "Estimate for each of this column's values too; repeatable", {.if_empty = kWarn});
     add("by", "COLUMN", AT(receiver.by), kCheck, "List this column's values, to declare them as --groups; repeatable", {.if_empty = kWarn});
     add("by", "COLUMN", AT(receiver.by), kAsk, "Check that this column is there too", {.if_empty = kWarn});
-    add("estimates", "FILE", AT(estimates), kResults, "Write the estimates as a table, a row for each group",
+    add("estimates", "FILE", AT(estimates), kResults | kReport, "Write the estimates as a table, a row for each group",
         {.access = kWritten, .formats = kTables, .interfaces = kNotPython});
     add("answers", "FILE", AT(receiver.answers_file), kReceivers, "Keep each row's answer for `dppsi combine`", {.feature = Feature::rows, .access = kWritten});
     add("clamp", "LOW:HIGH", AS(Clamps{&s.pieces.receiver.ranges}), kReceivers,
         "The range of each person's total: for the next --sum of a table, or with --sum-epsilon");
     add("sum-epsilon", "E", AT(pieces.publication.epsilon), kReceivers, "The privacy cost of each published sum", {.range = kEpsilons, .needs = "clamp", .feature = Feature::rows});
-    add("html", "FILE", AT(html), kResults | kSend, "Write the result as a page to show", {.if_empty = kWarn, .access = kWritten, .formats = kHtml});
+    add("html", "FILE", AT(html), kResults | kSend | kReport, "Write the result as a page to show", {.if_empty = kWarn, .access = kWritten, .formats = kHtml});
+    add("shareable", "", AT(series.shareable), kReceivers | kReport, "Put only what the sender may see on the page and in the estimates; a run's report stays private");
     const Traits of_plots{.feature = Feature::rows, .if_empty = kWarn, .access = kWritten, .formats = kSvg, .interfaces = kCommandLine};
     add("plot", "FILE.svg", AT(plot), kPlan, "Draw precision and recall against epsilon", of_plots);
     add("plot", "FILE.svg", AT(plot), kCombine, "Draw the people in each exact subset of the matches", of_plots);
@@ -165,7 +170,15 @@ const std::vector<Option>& all_options() {
     group = "Sizes";
     add("sender-size", "N", AT(plan.sender_size), kPlan, "The sender's distinct ids", {.is_needed = true});
     add("receiver-size", "N", AT(plan.receiver_size), kPlan, "The receiver's distinct ids", {.is_needed = true});
-    add("overlap", "N", AT(plan.overlap), kPlan, "How many ids you assume that they share", {.is_needed = true});
+    add("overlap", "N", AT(plan.overlap), kPlan, "How many ids you assume that they share; --conversion-rate can stand in", {.is_needed = true});
+    add("period", "PERIOD", AT(plan.period), kPlan, "One run's period, such as 2026-W10", {.needs = "window"});
+    add("window", "TIME", AT(plan.window), kPlan, "The window, such as 7d", {.needs = "period"});
+    add("tick", "TIME", AT(plan.tick), kPlan, "The tick (default: 1h)", {.needs = "window"});
+    add("keys", "N", AT(plan.keys), kPlan, "How many keys each person has", {.range = kKeyCounts});
+    add("impressions", "N", AT(plan.impressions), kPlan, "How many rows each of the sender's people has in the period and the window before it", {.range = kImpressionCounts, .needs = "window"});
+    add("baseline-share", "P", AT(plan.baseline_share), kPlan, "The share of the sender's people in the holdout; shows the least lift that could be detected", {.range = kChances});
+    add("conversion-rate", "P", AT(plan.conversion_rate), kPlan, "The share of those who buy in one run (default: from --overlap)", {.range = kChances, .needs = "baseline-share"});
+    add("no-open-port", "", AT(plan.no_open_port), kPlan, "Neither party can accept a connection, which leaves an index and files");
 
     group = "Privacy";
     add("epsilon", "E", AT(sender.privacy.epsilon), kSending | kBuild, "The sender's privacy; lower is stronger", {.range = kEpsilons, .idle = kExact});
@@ -240,7 +253,7 @@ const std::vector<Option>& all_options() {
     add("test", "", AT(test), kEngines, "Check and time each engine and each GPU, for a report to share", {.if_empty = kWarn});
     add("engine", "NAME", AT(run.engine.name), kEngines, "With --test: only this one, which must pass", {.choices = kEngineNames, .needs = "test"});
     add("devices", "N,N", AT(run.engine.devices), kEngines, "With --test: only these GPUs", {.needs = "test", .idle = kCpuEngine});
-    add("json", "", AT(json), kPlan | kCheck | kLedger | kEngines | kShow | kQuota, "Print JSON", {.if_empty = kWarn, .interfaces = kCommandLine});
+    add("json", "", AT(json), kPlan | kCheck | kLedger | kEngines | kShow | kQuota | kReport, "Print JSON", {.if_empty = kWarn, .interfaces = kCommandLine});
     return rows;
   }();
   return all;

@@ -93,7 +93,11 @@ std::optional<Measure> measure_of(const Settings::Pieces::Side& side) {
 PlannedClasses planned_classes_of(const Settings::Pieces::Side& side) {
   PlannedClasses classes{{}, side.measure.low, side.measure.high, side.measure.steps};
   if (!side.ranges.empty())
-    std::tie(classes.low, classes.high) = std::tie(side.ranges[0].low, side.ranges[0].high);
+    std::tie(classes.low, classes.high, classes.levels) =
+        std::tie(side.ranges[0].low, side.ranges[0].high, side.ranges[0].levels);
+  for (std::size_t i = 1; i < side.ranges.size(); ++i)
+    classes.more_sums.emplace_back(side.ranges[i]).steps = side.measure.steps;
+  classes.count_rows = side.measure.count_rows;
   for (const std::string& text : side.groups) {
     const bool is_number = text.find_first_not_of("0123456789") == std::string::npos;
     classes.groups.push_back(is_number ? parse_count(text, "--groups") : groups_in(text).size());

@@ -28,15 +28,16 @@ enum Command : std::uint32_t {
   kAsk = 1 << 14,
   kAnswer = 1 << 15,
   kFinish = 1 << 16,
-  kBatchEngine = 1 << 17,  // no command, but it has options by name in C
+  kReport = 1 << 17,
+  kBatchEngine = 1 << 18,  // no command, but it has options by name in C
 };
 using Commands = std::uint32_t;
 
 // In the order of their bits.
 constexpr std::string_view kCommandNames[] = {
-    "send",        "receive",     "local",     "plan",         "check",       "keygen",
-    "ledger",      "engines",     "combine",   "index build",  "index show",  "index serve",
-    "index quota", "index match", "index ask", "index answer", "index finish"};
+    "send",        "receive",     "local",     "plan",         "check",        "keygen",
+    "ledger",      "engines",     "combine",   "index build",  "index show",   "index serve",
+    "index quota", "index match", "index ask", "index answer", "index finish", "report"};
 
 // The ways in.
 enum Interface : std::uint8_t { kCommandLine = 1, kPython = 2, kC = 4 };
@@ -66,6 +67,7 @@ struct Settings {
   AnswerOptions owner;
   CombineOptions combine;
   PlanOptions plan;
+  SeriesOptions series;
 
   std::optional<LedgerTerms> opening;
   std::optional<std::vector<std::string>> reports;  // to verify in a ledger

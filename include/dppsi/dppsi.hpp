@@ -12,3 +12,4 @@
 #include "dppsi/party.hpp"
 #include "dppsi/plan.hpp"
 #include "dppsi/report.hpp"
+#include "dppsi/series.hpp"

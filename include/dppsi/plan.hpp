@@ -18,6 +18,9 @@ struct PlannedClasses {
   double low = 0;                          // these are equal where there is no sum
   double high = 0;
   unsigned steps = 4;
+  std::vector<double> levels = {};  // these three are as in a Measure
+  std::vector<MeasuredSum> more_sums = {};
+  unsigned count_rows = 0;
 };
 
 struct PlanOptions {
@@ -37,6 +40,15 @@ struct PlanOptions {
   std::uint64_t runs = 1;
   std::optional<double> budget = {};  // the sender's for all the runs; takes the place of its epsilon
   std::optional<double> budget_delta = {};
+  std::string period = {};  // these three are as in People
+  std::string window = {};
+  std::string tick = {};
+  unsigned keys = 1;
+  unsigned impressions = 1;  // of each of the sender's people
+  std::optional<double> baseline_share = {};
+  std::optional<double> conversion_rate =
+      {};  // the baseline's; by default, the overlap over the sender's size
+  bool no_open_port = false;
 };
 
 struct Accuracy {
@@ -66,6 +78,13 @@ struct CellError {
   double shareable = 0;
 };
 
+// The least that would be told from zero four times in five. Infinite where none would be.
+struct LeastLift {
+  double one_run = 0;
+  double all_runs = 0;
+  double all_runs_fresh = 0;  // with a holdout that is drawn anew for each
+};
+
 // A cell is one pair of groups, with an even share of the overlap.
 struct TablePlan {
   std::uint64_t sender_classes = 0;
@@ -75,7 +94,10 @@ struct TablePlan {
   CellError cell;
   std::optional<CellError> sum;
   std::optional<CellError> sender_sum;
-  double size_error = 0;  // of one of the sender's groups
+  double size_error = 0;      // of one of the sender's groups
+  double sender_entries = 1;  // for each person
+  double receiver_entries = 1;
+  std::optional<LeastLift> least_lift = {};
 };
 
 struct ModePlan : Accuracy {
@@ -104,9 +126,10 @@ struct Plan : Accuracy {
   std::optional<TablePlan> table;
   std::vector<ModePlan> modes;        // all that these settings allow
   std::string recommended;            // one of those
-  std::vector<std::string> commands;  // for that mode: the sender's, and then the receiver's
+  std::vector<std::string> commands;  // for that mode: in the order in which they are run
   std::string opening;                // the command that records the budget, if that has a delta
   double budget_spent = 0;            // by all the runs, as a ledger would show it
+  std::vector<std::string> advice;
 };
 
 DPPSI_API Plan plan(const PlanOptions& options);

@@ -33,6 +33,8 @@ constexpr Range kEpsilons{1e-6, 1000};
 constexpr Range kChances{0, 1, true};
 constexpr Range kSampleRates{1e-6, 1};
 constexpr Range kBudgetDeltas{1e-300, 1e-3};
+constexpr Range kKeyCounts{1, 3};
+constexpr Range kImpressionCounts{1, 1e4};
 constexpr Range kSteps{1, 1000};
 constexpr Range kRunCounts{1, 1e6};
 constexpr Range kTimeouts{0.05, 4e6};

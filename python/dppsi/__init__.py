@@ -11,6 +11,7 @@ from ._calls import Call
 from ._errors import Cancelled, Error, FileError, PeerError, PrivacyError, ResourceError, UsageError
 from ._options import Path
 from ._result import Result
+from ._series import report
 
 if TYPE_CHECKING:
     from ._tables import Columns, Data, Names
@@ -34,6 +35,7 @@ __all__ = [
     "local",
     "plan",
     "receive",
+    "report",
     "send",
 ]
 
@@ -116,7 +118,10 @@ def combine(
 
 
 def plan(
-    sender_size: int, receiver_size: int, overlap: int, **options: Unpack[_keywords.PlanOptions]
+    sender_size: float,
+    receiver_size: float,
+    overlap: float | None = None,
+    **options: Unpack[_keywords.PlanOptions],
 ) -> dict[str, Any]:
     """What a run would reveal, deliver and cost: the fields of `dppsi plan --json`."""
     return dict(

@@ -35,8 +35,8 @@ def _with_role(command: str, text: str) -> tuple[str, str]:
     if command == "local":
         role, _, rest = text.partition(": ")
         return (rest, role) if role in ("sender", "receiver") else (text, "receiver")
-    roles = {"send": "sender", "index build": "index", "index answer": "index", "check": "", "ledger": ""}
-    return text, roles.get(command, "receiver")
+    roles = {"send": "sender", "index build": "index", "index answer": "index"}
+    return text, "" if command in ("check", "ledger", "report") else roles.get(command, "receiver")
 
 
 def _warn(text: str, role: str, stacklevel: int) -> None:

@@ -44,6 +44,14 @@ class _8(TypedDict, total=False):
     sender_groups: Groups
     groups: Groups
     clamp: Ranges
+    period: str
+    window: str
+    tick: str
+    keys: int
+    impressions: int
+    baseline_share: float
+    conversion_rate: float
+    no_open_port: bool
     target_precision: float
     budget: float
     budget_delta: float
@@ -153,9 +161,6 @@ class _12006(TypedDict, total=False):
     clamp: Ranges
     sum_epsilon: float
 
-class _12107(TypedDict, total=False):
-    html: Path
-
 class _16000(TypedDict, total=False):
     exact: bool
     max_peer_size: int
@@ -196,13 +201,24 @@ class _1EB17(TypedDict, total=False):
     memory_limit: int
     temp_dir: Path
 
-class SendOptions(_1, _3, _5, _7, _D, _F, _17, _205, _20D, _2003, _2803, _2807, _12107, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class _20000(TypedDict, total=False):
+    spend: object
+    decimal: str
+    fresh_holdout: bool
+
+class _32006(TypedDict, total=False):
+    shareable: bool
+
+class _32107(TypedDict, total=False):
+    html: Path
+
+class SendOptions(_1, _3, _5, _7, _D, _F, _17, _205, _20D, _2003, _2803, _2807, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, _32107, CallOptions):
     pass
 
-class ReceiveOptions(_3, _6, _7, _E, _F, _17, _2003, _2803, _2807, _12006, _12107, _16002, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class ReceiveOptions(_3, _6, _7, _E, _F, _17, _2003, _2803, _2807, _12006, _16002, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, _32006, _32107, CallOptions):
     pass
 
-class LocalOptions(_4, _5, _6, _7, _C, _D, _E, _F, _17, _205, _20D, _2807, _12006, _12107, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class LocalOptions(_4, _5, _6, _7, _C, _D, _E, _F, _17, _205, _20D, _2807, _12006, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, _32006, _32107, CallOptions):
     pass
 
 class PlanOptions(_8, _C, _D, _E, _F, _20D, _1620F, CallOptions):
@@ -217,7 +233,7 @@ class LedgerOptions(_40, CallOptions):
 class EnginesOptions(_80, CallOptions):
     pass
 
-class CombineOptions(_12107, _16317, _1EB17, CallOptions):
+class CombineOptions(_16317, _1EB17, _32107, CallOptions):
     pass
 
 class BuildOptions(_200, _205, _20D, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
@@ -229,7 +245,7 @@ class ServeOptions(_800, _2803, _2807, _8800, _9800, _1EA07, _1EB17, CallOptions
 class QuotaOptions(_9800, CallOptions):
     pass
 
-class MatchOptions(_2003, _2803, _2807, _6000, _12006, _12107, _16000, _16002, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class MatchOptions(_2003, _2803, _2807, _6000, _12006, _16000, _16002, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, _32006, _32107, CallOptions):
     pass
 
 class AskOptions(_4000, _6000, _16000, _16002, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
@@ -238,5 +254,8 @@ class AskOptions(_4000, _6000, _16000, _16002, _16207, _1620F, _16217, _16317, _
 class AnswerOptions(_8000, _8800, _9800, _1EA07, _1EB17, CallOptions):
     pass
 
-class FinishOptions(_12006, _12107, _16000, _16002, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, CallOptions):
+class FinishOptions(_12006, _16000, _16002, _16207, _1620F, _16217, _16317, _1EA07, _1EB17, _32006, _32107, CallOptions):
+    pass
+
+class ReportOptions(_20000, _32006, _32107, CallOptions):
     pass

@@ -4,7 +4,7 @@ import operator
 import os
 import threading
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypedDict
+from typing import Any, TypedDict, cast
 
 from . import _core
 
@@ -81,8 +81,9 @@ def as_text(command: str, options: Mapping[str, object]) -> dict[str, list[bytes
     for name, value in options.items():
         if (kind := _core.type_of(command, name)) is None or "-" in name or name in ("sum", "sender_sum"):
             raise TypeError(f"unexpected keyword argument '{name}'")
+        is_whole = command == "plan" and isinstance(value, float) and value.is_integer()
         try:
-            texts = [] if value is None else _texts_of(value, kind)
+            texts = [] if value is None else _texts_of(int(cast(float, value)) if is_whole else value, kind)
         except (TypeError, ValueError):
             raise TypeError(f"the option '{name}' has the wrong type or range") from None
         if texts and (name, texts) != ("connections", ["0"]):

@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <sstream>
 
+#include "report/counted.hpp"
 #include "report/figures.hpp"
 #include "report/text/lines.hpp"
 
@@ -18,6 +19,7 @@ std::string entry_lines(const Cell& cell, const Estimates& estimates) {
   std::string text;
   std::string figures;
   for (const FigureKind& figure : kFigures) {
+    if (may_be_empty(cell) && figure.unit != Unit::people && !figure.is_for_pairs) continue;
     for (const auto& [name, value] : figure.values(cell))
       figures += filled_in(figure.phrase, visible(name), visible(estimates.baseline)) +
                  with_interval(value, figure.unit);
@@ -49,21 +51,47 @@ std::string section(const Estimates& estimates, const char* title, bool has_send
   return text;
 }
 
-}  // namespace
-
-std::string describe_cells(const Estimates& estimates) {
-  if (estimates.cells.empty()) return "";
+std::string table_lines(const Estimates& estimates) {
   const Cell& total = estimates.cells.back();
   std::string text;
   for (const auto& [name, sum] : total.sums) text += line("sum of " + name, with_interval(sum, Unit::amount));
   for (const auto& [name, sum] : total.sender_sums)
     text += line("sender's " + name, with_interval(sum, Unit::amount));
   return text + section(estimates, "sender's groups", true, false) +
-         (estimates.exposed ? entry_lines(*estimates.exposed, estimates) : "") +
-         section(estimates, "own groups", false, true) + section(estimates, "pairs of groups", true, true) +
-         line(
-             "to share",
-             "only the shareable figures of --estimates, --report or --html; these would reveal your decoys");
+         (estimates.exposed && !estimates.baseline.empty() ? entry_lines(*estimates.exposed, estimates)
+                                                           : "") +
+         section(estimates, "own groups", false, true) + section(estimates, "pairs of groups", true, true);
+}
+
+}  // namespace
+
+std::string describe_cells(const Estimates& estimates) {
+  if (estimates.cells.empty()) return "";
+  return table_lines(estimates) +
+         line("to share", "only what --shareable writes; these figures would reveal your decoys");
+}
+
+std::string describe(const Series& series) {
+  std::string text = visible(series.verdict) + "\n";
+  for (const auto& [label, words] : in_words(series.counted)) text += line(label, words);
+  text += "\nPeople in common, in each period\n";
+  for (const SeriesPart& part : series.periods) {
+    const Cell& all = part.estimates.cells.back();
+    text += line(part.start, with_interval(all.overlap, Unit::people) +
+                                 (series.main_sum.empty()
+                                      ? ""
+                                      : "; " + series.main_sum + " " +
+                                            with_interval(all.sums.at(series.main_sum), Unit::amount)));
+  }
+  const Cell& total = series.total.estimates.cells.back();
+  text += "\nIn total\n" + line("overlap", with_interval(total.overlap, Unit::people));
+  if (total.return_on_spend)
+    text += line("return on spend", with_interval(*total.return_on_spend, Unit::ratio));
+  text += table_lines(series.total.estimates) + "\n";
+  for (const std::string& note : series.notes) text += visible(note) + "\n";
+  return text + (series.shareable
+                     ? "These figures may be shared.\n"
+                     : "Keep these figures from the sender; --shareable gives those that it may see.\n");
 }
 
 }  // namespace dppsi::summary

@@ -13,7 +13,10 @@ std::string mode_lines(const Plan& plan) {
       {"ot", "rows, on CPUs, for short lists"},
       {"vole", "rows, on CPUs, fastest for long lists; rests on LPN"},
       {"index", "rows, for one epsilon however often, from an index" +
-                    (plan.index ? " of " + bytes(plan.index->bytes) : "")},
+                    (plan.index ? " of " + bytes(plan.index->bytes) : "") +
+                    (plan.index && plan.index->epsilon > 1.05 * plan.epsilon.value_or(0)
+                         ? fmt::format(", at the whole budget: epsilon = {:.4g}", *plan.index->epsilon)
+                         : "")},
       {"count-only", "one number"},
       {"table", "both parties' groups, which no other mode has"}};
   std::string text =
@@ -28,10 +31,24 @@ std::string mode_lines(const Plan& plan) {
   const char* why = plan.recommended == "count-only" && plan.recall > 0
                         ? ", since most rows of a result would be false"
                         : "";
-  return text +
-         fmt::format("\nRecommended: {}{}. Put your own values for the words in capitals.\n{}  {}\n  {}\n",
-                     plan.recommended, why, plan.opening.empty() ? "" : "  " + plan.opening + "\n",
-                     plan.commands[0], plan.commands[1]);
+  text += fmt::format("\nRecommended: {}{}. Put your own values for the words in capitals.\n",
+                      plan.recommended, why);
+  if (!plan.opening.empty()) text += "  " + plan.opening + "\n";
+  for (const std::string& command : plan.commands) text += "  " + command + "\n";
+  for (const std::string& advice : plan.advice) text += "\n" + advice + "\n";
+  return text;
+}
+
+std::string lift_lines(const PlanOptions& options, const std::optional<LeastLift>& lift) {
+  const auto row = [](const std::string& label, double value, const char* note) {
+    return line(label, (std::isfinite(value) ? shown(value, Unit::change) : "none") + note);
+  };
+  if (!lift) return "";
+  const std::string text = "\nThe least lift that would be told from zero, four times in five\n" +
+                           row("one run", lift->one_run, "");
+  if (options.runs == 1) return text;
+  return text + row("all " + whole(options.runs) + " runs", lift->all_runs, ", with one holdout") +
+         row("", lift->all_runs_fresh, ", with a holdout that is drawn anew for each run");
 }
 
 std::string budget_lines(const PlanOptions& options, const Plan& plan) {
@@ -68,7 +85,13 @@ std::string table_plan_lines(const PlanOptions& options, const Plan& plan) {
          row("a cell's count", table.cell) + row("a cell's sum", table.sum) +
          row("a cell's sender's sum", table.sender_sum) +
          row("the whole overlap", CellError{plan.overlap_error, plan.shareable_overlap_error.value_or(0)}) +
-         row("a sender's group's size", CellError{table.size_error, table.size_error}) + "\nCost\n" +
+         row("a sender's group's size", CellError{table.size_error, table.size_error}) +
+         lift_lines(options, table.least_lift) + "\nCost\n" +
+         (table.receiver_entries > 1
+              ? line("for each person",
+                     fmt::format("{:.3g} entries of the sender's, and {:g} of the receiver's",
+                                 table.sender_entries, table.receiver_entries))
+              : "") +
          line("sender's list", fmt::format("{} entries, of which {} are decoys", whole(plan.sender_list_size),
                                            whole(table.decoys))) +
          line("receiver's list", whole(plan.receiver_list_size) + " entries") +

@@ -26,6 +26,7 @@ std::string describe(const TableSummary& summary);
 std::string describe_machine();  // nothing in it tells whose it is
 std::string describe(const std::vector<EngineInfo>& engines);
 std::string describe(const LedgerSummary& summary);
+std::string describe(const Series& series);
 
 // The lines of a measured table.
 std::string describe_cells(const Estimates& estimates);

@@ -43,7 +43,7 @@ def opened(browser, width=1100):
     page.goto(url := Path("r.html").resolve().as_uri())
     assert (
         asked == [url]
-        and page.title() == "dppsi result"
+        and page.title() == page.inner_text("h1")
         and page.locator("script, img, b b, bdi *").count() == 0
     )
     assert page.evaluate("document.documentElement.scrollWidth") <= width
@@ -65,18 +65,30 @@ def test_a_table(browser, width):
         **TABLE,
     )
     page = opened(browser, width)
-    grid = page.locator("#private .grid").first
-    assert grid.locator("th[scope=row]").all_inner_texts() == [*HOSTILE, "(other)", "All"]
-    assert grid.locator("th[scope=col]").all_inner_texts() == [*groups, "(other)", "All"]
-    for part, figures in ("private", lambda cell: cell), ("shareable", lambda cell: cell["shareable"]):
-        shown = page.locator(f"#{part} .grid").first.locator("td[style]").all_inner_texts()
-        assert [text.split()[0] for text in shown] == [
-            f"{figures(cell)['overlap']['value']:,.0f}" for cell in result.estimates["cells"]
-        ]
-    assert page.locator("#private .card b").all_inner_texts()[:2] == ["3,000", "150,000"]
+    grid = page.locator(".grid").first
+    assert grid.locator("th[scope=row]").all_inner_texts() == HOSTILE
+    assert grid.locator("th[scope=col]").all_inner_texts() == groups
+    assert [text.split()[0] for text in grid.locator("td[style]").all_inner_texts()] == ["500"] * 6
+    assert page.locator(".card b").all_inner_texts()[:2] == ["2,000", "100,000"], "the holdout is left out"
+    assert "(other)" not in page.inner_text("body") and "1 group cannot be told" in page.inner_text("#groups")
+    assert page.inner_text("#verdict") == dppsi.report(result)["verdict"] == "No lift can be told from zero."
     assert "ε = 1000" in page.locator(
         "#privacy"
     ).inner_text() and f"Lift over {HOSTILE[2]}" in page.inner_text("body")
+
+
+def test_a_series_has_a_trend_and_a_return(browser):
+    runs = [
+        dppsi.local(EXPOSURES, ORDERS, sums="<i>spend", clamp=(0, 100), baseline=HOSTILE[2], **TABLE)
+        for _ in range(3)
+    ]
+    for spend in dict.fromkeys(HOSTILE[:2], 1000), {"campaign": HOSTILE[:2], "spend": [1000.0, 1000.0]}:
+        series = dppsi.report(runs, spend=spend, html="r.html", estimates="e.parquet")
+        assert series["total"]["exposed"]["return_on_spend"]["value"] == 150
+    page = opened(browser)
+    assert page.locator("#trend figure").first.locator("circle").count() == 3
+    assert "Return on spend\n150.00" in page.inner_text("#figures")
+    assert dppsi.plan(5e6, 1e6, 1e5, runs=2.0) == dppsi.plan(5000000, 1000000, 100000, runs=2)
 
 
 def test_bars_have_the_lengths_of_their_figures(browser):
@@ -88,12 +100,14 @@ def test_bars_have_the_lengths_of_their_figures(browser):
         for row in page.locator(".bars tr").all()
     }
     assert bars[HOSTILE[0]] == pytest.approx(2 * bars[HOSTILE[1]], abs=1) and bars[HOSTILE[1]] > 100
-    assert "No figure" in page.inner_text("#shareable") and "had no privacy" in page.inner_text("#privacy")
+    assert "Keep this page" in page.inner_text("#audience") and "had no privacy" in page.inner_text(
+        "#privacy"
+    )
 
 
 def test_a_count_a_published_sum_and_regions(browser):
     dppsi.local(range(300), range(100), count_only=True, html="r.html")
-    assert opened(browser).locator("#shareable .card").count() == 1
+    assert opened(browser).locator(".card").count() == 1
     match = dppsi.local(
         EXPOSURES,
         ORDERS,
@@ -103,8 +117,11 @@ def test_a_count_a_published_sum_and_regions(browser):
         sum_epsilon=1,
         answers=True,
         protocol="ot",
+        shareable=True,
         html="r.html",
     )
-    assert "Sum of <i>spend" in opened(browser).inner_text("#shareable")
+    assert [text.split("\n")[0] for text in opened(browser).locator(".card").all_inner_texts()] == [
+        "Sum of <i>spend"
+    ]
     dppsi.combine(ORDERS, {HOSTILE[0]: match}, rule="any", html="r.html")
     assert opened(browser).locator(".bars th").all_inner_texts() == [HOSTILE[0]]

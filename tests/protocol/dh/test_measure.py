@@ -180,7 +180,7 @@ def test_the_outputs_and_what_they_leave_out():
         )
         assert float(row["shareable_spend_high"]) == cell["shareable"]["sums"]["spend"]["high"]
         assert (row["conversion_rate"] != "") == ("conversion_rate" in cell)
-    assert "clamped" not in Path("r.html").read_text() and "4 by 33" in Path("s.html").read_text()
+    assert "clamped" in Path("r.html").read_text() and "4 by 33" in Path("s.html").read_text()
 
 
 def test_the_budget_holds_just_what_the_plan_says():

@@ -219,6 +219,47 @@ TEST(Cells, LevelsThatDoubleSuitSkewedSpend) {
   EXPECT_LE(ratio, 0.7);
 }
 
+// The same people come back each week, in the same groups, and a few of them buy nearly every time.
+TEST(Cells, ATotalsLiftCoversWhenPeoplePersist) {
+  constexpr int kWeeks = 8;
+  constexpr int kPeople = 1500;
+  constexpr int kSeries = 200;
+  const Classes sender({.by = {"campaign"}, .groups = {{"ads", "holdout"}}});
+  const TableDesign design(sender.size(), 1, 3, {});
+  std::mt19937_64 source(1);
+  std::uniform_real_distribution<double> coin;
+  Random random{Key()};
+  int covered[3] = {};
+  for (int series = 0; series < kSeries; ++series) {
+    std::vector<TableCounts> weeks(kWeeks, blank_counts(design, sender, Classes()));
+    double truth = 0;
+    for (int person = 0; person < 2 * kPeople; ++person) {
+      const int group = person % 2;
+      const bool is_loyal = coin(source) < (group == 0 ? 0.15 : 0.1);
+      for (TableCounts& week : weeks) {
+        const int buys = is_loyal && coin(source) < 0.9 ? 1 : 0;
+        week.own[group] += buys;
+        truth += buys;
+      }
+    }
+    std::vector<RunViews> views;
+    for (TableCounts& week : weeks) {
+      week.sizes = {kPeople, kPeople, 0};
+      week = with_noise(week, random).table_counts.value();
+      views.push_back({view_of(week, false), view_of(week, false)});
+    }
+    const auto holds = [](const Estimate& estimate, double value) {
+      return estimate.low <= value && value <= estimate.high ? 1 : 0;
+    };
+    const Entries total = entries_of(views, "holdout");
+    covered[0] += holds(total.cells.back().overlap, truth);
+    covered[1] += holds(total.exposed.value().lift.value(), 0.5);
+    covered[2] += holds(entries_of(views, "holdout", true).exposed.value().lift.value(), 0.5);
+  }
+  EXPECT_GE(std::min(covered[0], covered[1]), 0.93 * kSeries) << covered[0] << " " << covered[1];
+  EXPECT_LT(covered[2], 0.8 * kSeries) << "taking the weeks for independent must fail here";
+}
+
 TEST(Cells, NeighbouringRadiiSpanTheirStep) {
   for (const std::vector<double>& levels :
        {std::vector<double>{0, 1}, {0, 1, 101, 102}, {-5, 0, 1000, 1001, 1002, 5000}, {0, 25, 50, 100}}) {

@@ -1,4 +1,4 @@
-#include "api/classes/accuracy.hpp"
+#include "api/classes/plan/accuracy.hpp"
 
 #include <algorithm>
 #include <cmath>
