@@ -25,7 +25,7 @@ dl { display: grid; grid-template-columns: auto 1fr; gap: 0 1rem; margin: .6rem 
 #verdict { font-size: 1.5rem; font-weight: 600; line-height: 1.25; margin: 1.2rem 0 .4rem }
 .charts { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(19rem, 100%), 1fr)); gap: 0 1.5rem } @media (min-width: 700px) { .charts { grid-template-columns: 1fr 1fr } }
 figure { margin: .6rem 0 0 } figcaption { font-weight: 600; overflow-wrap: anywhere } svg { width: 100% } svg text { font-size: 12px; fill: #505c6c }
-.rows tr { border-bottom: 1px solid #dde2e9 } .rows, .grid { font-size: .88rem } .rows th, .grid th { overflow-wrap: break-word; max-width: 14rem } .rows th[scope=row] { width: auto }
+.rows td { white-space: normal } .rows tr { border-bottom: 1px solid #dde2e9 } .rows, .grid { font-size: .88rem } .rows th, .grid th { overflow-wrap: break-word; max-width: 14rem } .rows th[scope=row] { width: auto }
 small, .note { color: #505c6c } small { display: block; font-size: .8rem; font-weight: normal }
 .cards { display: flex; flex-wrap: wrap; gap: .8rem }
 .card { flex: 1 1 11rem; background: #f3f5f8; border-radius: 6px; padding: .7rem .9rem; overflow-wrap: anywhere }
@@ -190,7 +190,7 @@ std::string trend_chart(const std::string& title, const std::vector<Bar>& period
     return kLeft + kWidth * (static_cast<double>(at) + 0.5) / static_cast<double>(periods.size());
   };
   std::string text =
-      fmt::format("<figure><figcaption>{}</figcaption><svg viewBox=\"0 0 480 165\" role=\"img\">\n", title);
+      fmt::format("<figure><figcaption>{}</figcaption><svg viewBox=\"0 0 500 165\" role=\"img\">\n", title);
   for (int tick = lowest; tick <= highest; ++tick) {
     text += fmt::format(
         "<path d=\"M{0} {1:.1f}h{2}\" stroke=\"{3}\"/><text x=\"{4}\" y=\"{5:.1f}\" "
