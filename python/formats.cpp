@@ -104,7 +104,7 @@ class PackageFormats final : public job::MoreFormats {
       using namespace nb::literals;
       const nb::object opened = formats_.attr("open")(
           as_paths(table.paths), "names"_a = as_paths(names), "sheet"_a = as_path(settings.sheet),
-          "is_text"_a = !table.delimiter.empty(), "gives_rows"_a = gives_rows,
+          "decimal"_a = table.decimal, "is_text"_a = !table.delimiter.empty(), "gives_rows"_a = gives_rows,
           "temp_dir"_a = as_path(settings.run.temp_dir), "memory_limit"_a = settings.run.memory_limit);
       warnings = from_paths(opened.attr("warnings"));
       if (const nb::object reader = opened.attr("table"); !reader.is_none())
@@ -135,11 +135,11 @@ class PackageFormats final : public job::MoreFormats {
     });
   }
 
-  std::string try_upload(const std::string& url) override {
-    std::string start;
+  std::optional<std::string> try_upload(const std::string& url) override {
+    std::optional<std::string> start;
     caller_.ask([&] {
-      const auto bytes = nb::cast<nb::bytes>(formats_.attr("try_upload")(as_path(url)));
-      start.assign(bytes.c_str(), bytes.size());
+      if (const auto bytes = nb::cast<std::optional<nb::bytes>>(formats_.attr("try_upload")(as_path(url))))
+        start.emplace(bytes->c_str(), bytes->size());
     });
     return start;
   }

@@ -14,13 +14,16 @@ class Reader final : public TableReader {
       : table(source), caller_(caller), store_(std::move(store)) {}
 
   std::vector<std::string> columns() override { return attribute<std::vector<std::string>>("columns"); }
+  std::vector<std::string> fields() override { return attribute<std::vector<std::string>>("fields"); }
   std::uint64_t bytes() override { return attribute<std::uint64_t>("size"); }
 
   // Python's batches may differ in their types, so each is a stream of its own. Its columns are the wanted
   // ones in their order, as text but for those that are kept.
   void read(const Wanted& asked, const std::function<void(const Cells&)>& take) override {
     const std::vector<std::string> kept = store_ ? asked.kept : std::vector<std::string>();
-    caller_.ask([&] { table.attr("start")(asked.ids, asked.amounts, asked.texts, asked.id_types, kept); });
+    caller_.ask([&] {
+      table.attr("start")(asked.ids, asked.amounts, asked.texts, asked.id_types, kept, asked.ends_with_extra);
+    });
     for (;;) {
       OwnedStream stream;
       std::uint64_t bytes = 0;

@@ -48,34 +48,37 @@ Payload payload_of(const ReceiverOptions& columns, const Key& seed, const Resour
   return payload;
 }
 
-Payload payload_of(const Classes& classes) {
+Payload payload_of(const Classes& classes, const ReadingRules& rules) {
   const Measure& measure = classes.measure();
   Payload payload{.amounts_alone = true};
   payload.sums = classes.sum_columns();
-  if (classes.has_groups()) payload.declared = std::make_shared<DeclaredGroups>(measure.by, measure.groups);
+  if (classes.has_groups())
+    payload.declared =
+        std::make_shared<DeclaredGroups>(measure.by, measure.groups, rules.cleans_labels.holds);
   return payload;
 }
 
-Payload with_events(Payload payload, const EventRules* events) {
-  if (events != nullptr && events->is_used()) payload.use_events(*events);
+Payload with_events(Payload payload, const Party* party) {
+  if (party != nullptr && party->events.is_used()) payload.use_events(party->events);
   return payload;
 }
 
 }  // namespace
 
 Input::Input(Resources& resources, const Normaliser& normaliser, const Key& seed,
-             const ReceiverOptions& columns, RowSink sink, const Classes* classes, const EventRules* events)
+             const ReceiverOptions& columns, RowSink sink, const Classes* classes, const Party* party)
     : resources_(resources),
       normaliser_(normaliser),
-      payload_(with_events(classes != nullptr ? payload_of(*classes) : payload_of(columns, seed, resources_),
-                           events)),
+      payload_(with_events(
+          classes != nullptr ? payload_of(*classes, party->rules) : payload_of(columns, seed, resources_),
+          party)),
       sink_(std::move(sink)),
       batches_(normaliser_, payload_, resources_.sorting, resources_.monitor) {}
 
 Input::Input(Party& party, const ReceiverOptions& options, const Classes* classes)
     : Input(
           party.resources, party.normaliser, party.seed, options,
-          [&party](std::span<std::uint8_t> rows) { party.add(rows); }, classes, &party.events) {
+          [&party](std::span<std::uint8_t> rows) { party.add(rows); }, classes, &party) {
   mode_ = party.mode;
   if (options.answers_file.empty() && !options.on_answers) return;
   refuse_overwrite(options.answers_file, options.budget.value_or(Budget()).ledger);

@@ -23,7 +23,7 @@ class Input {
 
   // For a Combiner, which has no party. It then names the matches whose ids are read.
   Input(Resources& resources, const Normaliser& normaliser, const Key& seed, const ReceiverOptions& columns,
-        RowSink sink, const Classes* classes = nullptr, const EventRules* events = nullptr);
+        RowSink sink, const Classes* classes = nullptr, const Party* party = nullptr);
   void combine(Matches& matches);
   const RowSink& sink() const { return sink_; }
 

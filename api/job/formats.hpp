@@ -25,8 +25,8 @@ class MoreFormats {
   virtual void write(const std::string& name, TableReader& input, const RowMask& rows,
                      const TextSink& write) = 0;
 
-  // Throws unless the object can be written. Returns the start of what it holds now.
-  virtual std::string try_upload(const std::string& url) = 0;
+  // Throws unless the object can be written. Returns the start of what it holds now, if that can be read.
+  virtual std::optional<std::string> try_upload(const std::string& url) = 0;
   virtual void upload(const std::string& path, const std::string& url) = 0;
 };
 

@@ -22,7 +22,7 @@ Uploads::Uploads(options::Settings& settings, MoreFormats* formats) : Uploads(fo
   }
 }
 
-void Uploads::stage(std::string& path, const options::Settings& settings) {
+void Uploads::stage(std::string& path, options::Settings& settings) {
   const std::string url = formats_->locate(path);
   for (const InputTable* table : {&settings.table, &settings.sender_table}) {
     for (const std::string& input : table->paths) {
@@ -31,13 +31,16 @@ void Uploads::stage(std::string& path, const options::Settings& settings) {
             fmt::format("writing {} would overwrite {}, or be taken for a part of it", url, input));
     }
   }
-  const std::string present = formats_->try_upload(url);
+  const std::optional<std::string> present = formats_->try_upload(url);
+  if (!present)
+    settings.warnings.push_back(url +
+                                " can be written and not read, so what it holds now could not be checked");
   if (folder_.empty()) folder_ = keep_somewhere(settings.run.temp_dir, [](const std::string&) {});
   if (folder_.empty())
     throw FileError("there is no folder in which to write " + url + " first; name one with --temp-dir");
   path = fmt::format("{}/{}-{}", folder_, files_.size(), std::filesystem::path(url).filename().string());
   AtomicFile start(path);
-  start.write(present);
+  start.write(present.value_or(""));
   start.commit();
   try {
     refuse_protected(path);

@@ -18,7 +18,7 @@ class Uploads {
 
  private:
   explicit Uploads(MoreFormats* formats) : formats_(formats) {}
-  void stage(std::string& path, const options::Settings& settings);
+  void stage(std::string& path, options::Settings& settings);
 
   MoreFormats* formats_;
   std::string folder_;

@@ -48,7 +48,7 @@ const std::vector<Option>& all_options() {
     add("id", "COLUMN", AT(table.id_columns), kReaders, "The id column, by name or number; repeat it for a compound key", {.if_empty = kWarn});
     add("id", "COLUMN", AT(table.id_columns), kCombine, "The id column, if it is not the one that the answers name", {.if_empty = kWarn});
     add("sender-id", "COLUMN", AT(sender_table.id_columns), kLocal, "The sender's id column, if its name is not that of --id", {.if_empty = kWarn});
-    add("id-type", "TYPE", AT(run.ids.type), kReaders, "", {.choices = "auto email phone integer uuid sha256 raw"});
+    add("id-type", "TYPE", AT(run.ids.type), kReaders, "", {.choices = "auto email phone integer uuid iban sha256 raw"});
     add("region", "CODE", AT(run.ids.region), kReaders, "The country of phone numbers without a +, such as GB; or intl", {.if_empty = kWarn});
     add("hash-ids", "", AT(run.ids.hash), kReaders, "Apply SHA-256, to match a peer with --id-type sha256", {.if_empty = kWarn});
     add("platform", "NAME", AT(run.ids.platform), kReaders, "Normalise and hash as a platform does",

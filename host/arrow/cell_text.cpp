@@ -7,6 +7,7 @@
 #include <cmath>
 
 #include "dppsi/error.hpp"
+#include "host/ids/amount.hpp"
 #include "host/system/bytes.hpp"
 
 namespace dppsi {
@@ -149,8 +150,8 @@ CellWriter cell_writer(const ArrowType& column, CellUse use) {
   return [write](std::string_view bytes, std::string& out) {
     const std::size_t start = out.size();
     write(bytes, out);
-    if (out.size() > start + 4 && out[out.size() - 4] == '.' && out.find('e', start) == std::string::npos)
-      out += '0';
+    if (out.find('.', start) != std::string::npos && out.find('e', start) == std::string::npos)
+      out += kTypedEnding;
   };
 }
 

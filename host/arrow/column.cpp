@@ -49,6 +49,14 @@ bool ArrowColumn::find(std::int64_t& row) {
   return (*this = {type->children.data(), array->dictionary}).find(row);
 }
 
+bool ArrowColumn::descend(std::span<const std::size_t> path, std::int64_t& row) {
+  for (const std::size_t index : path) {
+    if (!find(row)) return false;
+    *this = child(index);
+  }
+  return true;
+}
+
 std::optional<std::string_view> ArrowColumn::bytes(std::int64_t row) const {
   ArrowColumn at = *this;
   if (!at.find(row)) return std::nullopt;

@@ -15,6 +15,9 @@ struct ArrowColumn {
 
   ArrowColumn child(std::size_t index) const { return {&type->children[index], array->children[index]}; }
 
+  // Moves down to a field of nested records, and its row. False if one on the way is null.
+  bool descend(std::span<const std::size_t> path, std::int64_t& row);
+
   // The bytes of a value that is not nested. None for a null.
   std::optional<std::string_view> bytes(std::int64_t row) const;
 

@@ -10,20 +10,58 @@ namespace {
 // A batch may be a whole table, and its text is made for only so many rows at once.
 constexpr std::int64_t kRowsAtOnce = 1 << 16;
 
+// A column, or a field of the records in one.
+struct StreamField {
+  // None if a record on the way is null.
+  std::optional<ArrowColumn> at(const ArrowColumn& batch, std::int64_t& row) const {
+    ArrowColumn column = batch.child(path[0]);
+    return path.size() == 1 || column.descend(std::span(path).subspan(1), row) ? std::optional(column)
+                                                                               : std::nullopt;
+  }
+
+  std::string name;
+  std::vector<std::size_t> path;
+  const ArrowType* type;
+};
+
+// The columns come first.
+std::vector<StreamField> fields_of(const ArrowType& batch) {
+  std::vector<StreamField> fields;
+  for (const ArrowType& column : batch.children) fields.push_back({column.name, {fields.size()}, &column});
+  for (std::size_t next = 0; next < fields.size(); ++next) {
+    const StreamField outer = fields[next];
+    for (std::size_t i = 0;
+         outer.type->layout == ArrowType::Layout::fields && i < outer.type->children.size(); ++i) {
+      const ArrowType& inner = outer.type->children[i];
+      fields.emplace_back(StreamField{outer.name + "." + inner.name, outer.path, &inner}).path.push_back(i);
+    }
+  }
+  return fields;
+}
+
+const StreamField& field_named(const std::vector<StreamField>& fields, const std::string& name) {
+  return fields.at(std::ranges::find(fields, name, &StreamField::name) - fields.begin());
+}
+
 // The cells of some columns, row by row.
 class CellTexts {
  public:
-  void add_column(std::size_t place, CellWriter writer) { columns_.push_back({place, std::move(writer)}); }
+  // Without a field, its cells are empty.
+  void add_column(const StreamField* field, CellWriter writer) {
+    columns_.push_back({field, std::move(writer)});
+  }
 
   std::span<const std::string_view> of(const ArrowColumn& batch, std::int64_t first, std::size_t count) {
     cells_.resize(count * columns_.size());
     for (std::size_t i = 0; i < columns_.size(); ++i) {
-      auto& [place, writer, text] = columns_[i];
-      const ArrowColumn column = batch.child(place);
+      auto& [field, writer, text] = columns_[i];
+      if (field == nullptr) continue;
       std::vector<std::size_t> ends(writer ? count : 0);
       text.clear();
       for (std::size_t row = 0; row < count; ++row) {
-        const std::optional<std::string_view> value = column.bytes(first + static_cast<std::int64_t>(row));
+        std::int64_t place = first + static_cast<std::int64_t>(row);
+        const std::optional<ArrowColumn> column = field->at(batch, place);
+        const std::optional<std::string_view> value = column ? column->bytes(place) : std::nullopt;
         if (value && writer) writer(*value, text);
         writer ? static_cast<void>(ends[row] = text.size())
                : static_cast<void>(cells_[row * columns_.size() + i] = value.value_or(""));
@@ -36,7 +74,7 @@ class CellTexts {
 
  private:
   struct Column {
-    std::size_t place;
+    const StreamField* field;
     CellWriter writer;
     std::string text = {};
   };
@@ -62,12 +100,9 @@ void StreamReader::check(int status) {
                   (reason != nullptr ? reason : "no reason given"));
 }
 
-std::size_t StreamReader::place_of(const std::string& name) const {
-  return std::ranges::find(type_.children, name, &ArrowType::name) - type_.children.begin();
-}
-
 void StreamReader::require_text(const std::vector<std::string>& names) const {
-  for (const std::string& name : names) cell_writer(type_.children.at(place_of(name)), CellUse::text);
+  const std::vector<StreamField> all = fields_of(type_);
+  for (const std::string& name : names) cell_writer(*field_named(all, name).type, CellUse::text);
 }
 
 std::vector<std::string> StreamReader::columns() {
@@ -76,11 +111,20 @@ std::vector<std::string> StreamReader::columns() {
   return names;
 }
 
+std::vector<std::string> StreamReader::fields() {
+  std::vector<std::string> names;
+  for (const StreamField& field : fields_of(type_)) {
+    if (field.path.size() > 1) names.push_back(field.name);
+  }
+  return names;
+}
+
 void StreamReader::read(const Wanted& wanted, const std::function<void(const Cells&)>& take) {
   if (!stream_) return StreamReader(store_->stream()).read(wanted, take);
   std::array<CellTexts, 3> texts;
+  const std::vector<StreamField> all = fields_of(type_);
   const auto add = [&](CellTexts& target, const std::string& name, CellUse use) {
-    target.add_column(place_of(name), cell_writer(type_.children.at(place_of(name)), use));
+    target.add_column(&field_named(all, name), cell_writer(*field_named(all, name).type, use));
   };
   for (std::size_t i = 0; i < wanted.ids.size(); ++i) {
     const std::string type = i < wanted.id_types.size() ? wanted.id_types[i] : "";
@@ -90,11 +134,21 @@ void StreamReader::read(const Wanted& wanted, const std::function<void(const Cel
                          : CellUse::id);
   }
   for (const std::string& name : wanted.amounts) add(texts[1], name, CellUse::amount);
-  for (const std::string& name : wanted.texts) add(texts[2], name, CellUse::text);
-  std::vector<std::size_t> kept;
+  for (const std::string& name : wanted.texts) {
+    try {
+      add(texts[2], name, CellUse::text);
+    } catch (const Error&) {
+      if (!wanted.ends_with_extra || &name != &wanted.texts.back()) throw;
+      texts[2].add_column(nullptr, {});
+    }
+  }
+  std::vector<const StreamField*> kept;
   std::vector<ArrowType> kept_types;
-  for (const std::string& name : store_ ? wanted.kept : std::vector<std::string>())
-    kept_types.push_back(type_.children.at(kept.emplace_back(place_of(name))).plain());
+  for (const std::string& name : store_ ? wanted.kept : std::vector<std::string>()) {
+    ArrowType& type = kept_types.emplace_back(kept.emplace_back(&field_named(all, name))->type->plain());
+    type.name = name;
+    type.flags |= kept.back()->path.size() > 1 ? ARROW_FLAG_NULLABLE : 0;
+  }
   if (store_) store_->use_columns(kept_types);
 
   for (;;) {
@@ -111,7 +165,11 @@ void StreamReader::read(const Wanted& wanted, const std::function<void(const Cel
             texts[2].of(batch, first, count)});
       for (std::int64_t row = first; store_ && row < first + count; ++row) {
         store_->add_row([&](Bytes& out) {
-          for (const std::size_t place : kept) batch.child(place).save(row, out);
+          for (const StreamField* field : kept) {
+            std::int64_t place = row;
+            const std::optional<ArrowColumn> column = field->at(batch, place);
+            column ? column->save(place, out) : out.push_back(0);
+          }
         });
       }
     }

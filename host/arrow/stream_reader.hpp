@@ -18,11 +18,11 @@ class StreamReader final : public TableReader {
   void require_text(const std::vector<std::string>& names) const;
 
   std::vector<std::string> columns() override;
+  std::vector<std::string> fields() override;
   void read(const Wanted& wanted, const std::function<void(const Cells&)>& take) override;
 
  private:
   void check(int status);
-  std::size_t place_of(const std::string& name) const;
 
   OwnedStream stream_;
   ArrowType type_{"+s", ""};

@@ -6,6 +6,7 @@
 #include <tuple>
 
 #include "host/formats/stream.hpp"
+#include "host/ids/currency.hpp"
 #include "host/ids/unicode.hpp"
 
 namespace dppsi {
@@ -297,11 +298,7 @@ class Detector {
           .push_back(column_index(layout, wanted_[i]));
     }
     note_shapes(layout, std::span(choice.sample->rows).subspan(choice.row + (has_header ? 1 : 0)));
-    for (std::size_t i = 0; i < layout.columns.size() && !layout.sum_columns.empty(); ++i) {
-      const std::string key = letters_and_digits(layout.columns[i]);
-      if (key.ends_with("currency") || key.ends_with("currencycode") || key == "ccy")
-        layout.currency_column = i;
-    }
+    if (!layout.sum_columns.empty()) layout.currency_column = currency_column_in(layout.columns);
     if (!layout.id_columns.empty()) return layout;
 
     const auto is_free = [&](std::size_t i) {

@@ -15,12 +15,17 @@ constexpr std::size_t kSampleRows = 200;
 
 // Whether a cell is plainly a column's name, such as "Email address", "customer_id" or "sha256".
 bool looks_like_name(std::string_view cell) {
-  constexpr std::string_view kEndings[] = {"id",     "ids",      "mail",    "mails",  "address", "phone",
-                                           "phones", "mobile",   "msisdn",  "number", "key",     "hash",
-                                           "digest", "sha256",   "sha-256", "md5",    "e164",    "identifier",
-                                           "user",   "customer", "account", "name",   "idfa"};
-  const std::string key = name_key(cell);
+  constexpr std::string_view kEndings[] = {"id",       "ids",        "mail",   "mails",  "address", "phone",
+                                           "phones",   "mobile",     "msisdn", "number", "key",     "hash",
+                                           "digest",   "identifier", "iban",   "hashed", "hashes",  "user",
+                                           "customer", "account",    "name",   "idfa"};
+  std::string key = name_key(cell);
   if (key.find('@') != std::string::npos) return false;
+  // As in sha256_email, or email_sha1.
+  for (const std::string_view form :
+       {"sha256", "sha-256", "sha_256", "sha512", "sha1", "md5", "e164", "base64"}) {
+    if (const std::size_t at = key.find(form); at != std::string::npos) key.replace(at, form.size(), "hash");
+  }
   return std::ranges::any_of(kEndings, [&](std::string_view ending) {
     if (!key.ends_with(ending)) return false;
     const std::string_view stem = std::string_view(key).substr(0, key.size() - ending.size());

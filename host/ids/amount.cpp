@@ -41,6 +41,18 @@ bool strip_minus(std::string_view& text) {
          strip_suffix(text, "-") || strip_pair("(", ")") || strip_pair("<", ">");
 }
 
+// 70,- is a whole amount in much of Europe, and 70.– in Switzerland. Returns the mark, or 0.
+char strip_no_cents(std::string_view& text) {
+  std::string_view rest = text;
+  while (strip_suffix(rest, "-") || strip_suffix(rest, "–") || strip_suffix(rest, "—")) {
+  }
+  if (rest.size() == text.size() || rest.size() < 2 || (rest.back() != ',' && rest.back() != '.') ||
+      !is_digit(rest[rest.size() - 2]))
+    return 0;
+  text = rest.substr(0, rest.size() - 1);
+  return rest.back();
+}
+
 // What keeps a spreadsheet from changing a cell.
 std::string_view unguarded(std::string_view text) {
   if (text.ends_with('"') && strip_prefix(text, "=\"")) strip_suffix(text, "\"");
@@ -50,13 +62,15 @@ std::string_view unguarded(std::string_view text) {
 
 // Takes off one sign and one currency, in any order. The currency may have both a sign and a code. Returns
 // whether the number is negative.
-bool strip_affixes(std::string_view& text, std::string_view& currency) {
+bool strip_affixes(std::string_view& text, std::string_view& currency, char& mark) {
   int sign = 0;
   int currencies = 0;
   for (text = unguarded(trim(text)); !text.empty() && !(is_digit(text.front()) && is_digit(text.back()));
        text = trim_invisible(text)) {
     if (trim_invisible(text).size() < text.size()) continue;
-    if (sign == 0 && strip_prefix(text, "+")) {
+    if (const char own = strip_no_cents(text); own != 0) {
+      mark = own;
+    } else if (sign == 0 && strip_prefix(text, "+")) {
       sign = 1;
     } else if (sign == 0 && strip_minus(text)) {
       sign = -1;
@@ -111,12 +125,15 @@ bool strip_separator(std::string_view& text, char mark) {
 
 std::optional<Amount> parse_amount(std::string_view text, char mark, Currency* currency) {
   std::string_view sign;
-  const bool negative = strip_affixes(text, sign);
+  const bool negative = strip_affixes(text, sign, mark);
   if (currency != nullptr && !sign.empty()) *currency = currency_named(sign);
   // Accounting formats write zero as a currency and a dash.
   if (negative && !sign.empty() && text.empty()) return 0;
   Digits digits;
-  const bool may_group = !text.starts_with('0');
+  // A number with an exponent has no thousands, so either mark is its decimal one.
+  const bool has_exponent = std::ranges::any_of(text, [](char c) { return (c | 32) == 'e'; });
+  if (has_exponent) mark = text.find(',') != std::string_view::npos ? ',' : '.';
+  const bool may_group = !text.starts_with('0') && !has_exponent;
   std::size_t count = digits.read(text, false);
   if (may_group && count >= 1 && count <= 3) {
     // Groups of three, or of two before the last, as in India.

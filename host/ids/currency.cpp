@@ -21,6 +21,16 @@ bool is_currency_code(std::string_view text) {
   return ucurr_isAvailable(code.c_str(), U_DATE_MIN, U_DATE_MAX, &status) != 0;
 }
 
+// Empty unless it has small letters alone.
+std::string from_small_letters(std::string_view word) {
+  std::string capitals;
+  for (const char c : word) {
+    if (c < 'a' || c > 'z') return {};
+    capitals += static_cast<char>(c - 32);
+  }
+  return capitals;
+}
+
 // The signs that are taken for one currency, although others may share them. Longer signs come before those
 // that they hold.
 constexpr std::pair<std::string_view, std::string_view> kSigns[] = {
@@ -109,29 +119,48 @@ std::string_view strip_currency(std::string_view& text) {
     return whole.substr(whole.data() == text.data() ? text.size() : 0, whole.size() - text.size());
   if (text.size() <= 3) return {};
   for (const std::string_view word : {text.substr(0, 3), text.substr(text.size() - 3)}) {
-    if (is_currency_code(word)) return strip_either_end(text, word);
+    if (is_currency_code(word) || is_currency_code(from_small_letters(word)))
+      return strip_either_end(text, word);
   }
   return {};
 }
 
 std::string_view code_among(std::string_view one, std::string_view other) {
-  const auto [code, sign] = is_currency_code(one) ? std::pair(one, other) : std::pair(other, one);
-  if (!is_currency_code(code)) return {};
-  if (const auto* usual = usual_sign(sign); usual != nullptr && usual->second == code) return code;
+  const auto as_code = [](std::string_view word) {
+    return is_currency_code(word) ? std::string(word) : from_small_letters(word);
+  };
+  const auto [code, sign] = is_currency_code(as_code(one)) ? std::pair(one, other) : std::pair(other, one);
+  if (!is_currency_code(as_code(code))) return {};
+  if (const auto* usual = usual_sign(sign); usual != nullptr && usual->second == as_code(code)) return code;
   const std::set<std::string>* codes = codes_of_sign(sign);
-  return codes != nullptr && codes->contains(std::string(code)) ? code : "";
+  return codes != nullptr && codes->contains(as_code(code)) ? code : "";
 }
 
 Currency currency_named(std::string_view text) {
   std::string name(text);
   if (const auto* usual = usual_sign(text)) {
     name = usual->second;
+  } else if (is_currency_code(from_small_letters(text))) {
+    name = from_small_letters(text);
   } else if (const std::set<std::string>* codes = is_currency_code(text) ? nullptr : codes_of_sign(text)) {
     name = codes->size() == 1 ? *codes->begin() : without_final_point(text);
   }
   Currency currency{};
   name.copy(currency.data(), currency.size());
   return currency;
+}
+
+std::optional<std::size_t> currency_column_in(const std::vector<std::string>& names) {
+  constexpr std::string_view kEndings[] = {"currency", "currencycode", "currencyisocode", "currencyiso",
+                                           "währung",  "waehrung",     "moneda",          "valuta"};
+  std::optional<std::size_t> found;
+  for (std::size_t i = 0; i < names.size(); ++i) {
+    const std::string key = letters_and_digits(names[i]);
+    if (key == "ccy" || key == "devise" ||
+        std::ranges::any_of(kEndings, [&](std::string_view ending) { return key.ends_with(ending); }))
+      found = i;
+  }
+  return found;
 }
 
 std::string Currencies::names() const {

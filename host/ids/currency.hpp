@@ -2,8 +2,10 @@
 #pragma once
 
 #include <array>
+#include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace dppsi {
 
@@ -16,6 +18,9 @@ std::string_view strip_currency(std::string_view& text);
 
 // Of an amount that has both, as in $12 CAD: the code, if the other is a sign of it. Otherwise empty.
 std::string_view code_among(std::string_view one, std::string_view other);
+
+// The last of those columns that is named as one of currencies.
+std::optional<std::size_t> currency_column_in(const std::vector<std::string>& names);
 
 // The first two different currencies that were seen.
 struct Currencies {

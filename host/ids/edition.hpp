@@ -6,7 +6,9 @@
 
 namespace dppsi {
 
-enum class Edition : std::uint8_t { of_1_0 = 0, of_1_1 = 1, of_1_2 = 2 };
+enum class Edition : std::uint8_t { of_1_0 = 0, of_1_1 = 1, of_1_2 = 2, of_1_4 = 3 };
+
+// The last that changed ids. A later one is only ever in a state.
 constexpr Edition kEdition = Edition::of_1_2;
 
 // A rule holds in the edition that brought it, and in all later ones.
@@ -35,6 +37,9 @@ struct ReadingRules {
   Rule skips_masked_values = since(Edition::of_1_2);
   Rule spares_placeholder_lookalikes = since(Edition::of_1_2);  // such as the surname Null in a compound id
   Rule restores_lost_plus = since(Edition::of_1_2);
+
+  // Tables
+  Rule cleans_labels = since(Edition::of_1_4);  // and an empty one never outvotes a group
 
   // Text files
   Rule refuses_east_asian_bytes = since(Edition::of_1_1);  // that would pass for Windows-1252

@@ -148,6 +148,21 @@ std::optional<std::string> from_python_bytes(std::string_view text) {
   return bytes;
 }
 
+// ISO 13616: with its first four characters moved to its end, and letters as 10 to 35, it leaves 1 modulo 97.
+std::string read_iban(std::string_view text) {
+  if (text.size() > 128 || find_invalid_utf8(text) != std::string_view::npos) return {};
+  std::string id = letters_and_digits(std::string(text));
+  if (id.starts_with("iban")) id.erase(0, 4);
+  if (id.size() < 15 || id.size() > 34 || !is_ascii(id) || is_digit(id[0]) || is_digit(id[1]) ||
+      !is_digit(id[2]) || !is_digit(id[3]))
+    return {};
+  int rest = 0;
+  for (const char c : id.substr(4) + id.substr(0, 4))
+    rest = (is_digit(c) ? rest * 10 + (c - '0') : rest * 100 + (c - 'a' + 10)) % 97;
+  for (char& c : id) c = is_digit(c) ? c : static_cast<char>(c - 32);
+  return rest == 1 ? id : "";
+}
+
 std::string to_hex(std::string_view bytes) {
   std::string hex(2 * bytes.size(), 0);
   sodium_bin2hex(hex.data(), hex.size() + 1, reinterpret_cast<const unsigned char*>(bytes.data()),

@@ -46,6 +46,9 @@ std::optional<std::string> from_python_bytes(std::string_view text);
 // In lower case with hyphens, from any usual spelling.
 std::optional<std::string> read_uuid(std::string_view text);
 
+// In capitals with no blanks, from any usual spelling. Empty unless its check digits hold.
+std::string read_iban(std::string_view text);
+
 std::string to_hex(std::string_view bytes);
 
 // For warnings. The first says whether a text with an @ is one address, with nothing before or after it. The

@@ -14,8 +14,8 @@
 namespace dppsi {
 namespace {
 
-constexpr std::array<std::string_view, 7> kTypeNames = {"auto", "email",   "phone", "sha256",
-                                                        "raw",  "integer", "uuid"};
+constexpr std::array<std::string_view, 8> kTypeNames = {"auto", "email",   "phone", "sha256",
+                                                        "raw",  "integer", "uuid",  "iban"};
 constexpr Normaliser::Outcome kInvalid = {{}, Skip::invalid};
 
 }  // namespace
@@ -23,8 +23,8 @@ constexpr Normaliser::Outcome kInvalid = {{}, Skip::invalid};
 IdType id_type_named(const std::string& name) {
   const auto* found = std::ranges::find(kTypeNames, name);
   if (found == kTypeNames.end())
-    throw UsageError(
-        fmt::format("unknown --id-type '{}': use auto, email, phone, integer, uuid, sha256 or raw", name));
+    throw UsageError(fmt::format(
+        "unknown --id-type '{}': use auto, email, phone, integer, uuid, iban, sha256 or raw", name));
   return static_cast<IdType>(found - kTypeNames.begin() + 1);
 }
 
@@ -190,6 +190,8 @@ Normaliser::Outcome Normaliser::by_type(std::string_view value) {
       return integer(value);
     case IdType::uuid:
       return uuid(value);
+    case IdType::iban:
+      return (buffer_ = read_iban(value)).empty() ? kInvalid : Outcome{buffer_};
     case IdType::sha256:
       return digest(value);
     case IdType::raw:

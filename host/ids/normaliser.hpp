@@ -31,7 +31,8 @@ enum class IdType : std::uint8_t {
   sha256 = 4,
   raw = 5,
   integer = 6,
-  uuid = 7
+  uuid = 7,
+  iban = 8
 };
 
 // How a platform departs from the plain rules. These numbers are on the wire too.

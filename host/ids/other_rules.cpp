@@ -19,7 +19,9 @@ constexpr OtherType kOtherTypes[] = {
      [](std::string_view id) { return is_digit(id[0]) || id[0] == '-'; }},
     {OtherRules::kUuid, IdType::uuid, [](std::string_view id) { return id.size() >= 32; }},
     {OtherRules::kPhone, IdType::phone, [](std::string_view id) { return id[0] == '+'; }},
-    {OtherRules::kSha256, IdType::sha256, [](std::string_view id) { return id.size() >= 43; }}};
+    {OtherRules::kSha256, IdType::sha256, [](std::string_view id) { return id.size() >= 43; }},
+    {OtherRules::kIban, IdType::iban,
+     [](std::string_view id) { return id.size() >= 15 && !is_digit(id[0]); }}};
 
 }  // namespace
 
@@ -46,6 +48,9 @@ void OtherRules::add(std::size_t column, std::string_view value, Normaliser& nor
     if (other.may_hold(id)) compare(other.rule, normaliser.unhashed(value, other.type, Custom::none));
   }
   note(kRegion, phone_digits(id) >= 7 && id.find('+') == std::string::npos, true);
+  note(kCapitals, id.size() >= 3 && std::ranges::none_of(id, is_digit),
+       (traits_of(id) & Trait::kUpper) != 0 &&
+           std::ranges::none_of(id, [](char c) { return c >= 'a' && c <= 'z'; }));
   note(kLower, true, std::ranges::any_of(id, [](char c) { return c >= 'A' && c <= 'Z'; }));
   note(kUpper, true, std::ranges::any_of(id, [](char c) { return c >= 'a' && c <= 'z'; }));
 }
@@ -80,7 +85,7 @@ OtherRules::Findings OtherRules::findings(const IdRules& rules) const {
       const bool changes_all = column.changed[rule] == column.valid[rule];
       // Hex of 32 digits and base64 are sound as they are.
       if (!fits(rule) || (changes_all ? rule == kUuid : !is_notable(column.changed[rule]))) continue;
-      (changes_all ? found.guesses : found.warnings)
+      (changes_all && rule != kIban ? found.guesses : found.warnings)
           .push_back(fmt::format(
               "{:.0f}% of {} change under --id-type {}, so they miss a peer that writes them another "
               "way. If that is what they are, pass it on both sides",
@@ -116,7 +121,11 @@ OtherRules::Findings OtherRules::findings(const IdRules& rules) const {
           100 * share(column.changed[kGoogle]), ids, type == IdType::email ? "" : "--id-type email "));
     }
     // Names and random codes have both cases in nearly every id.
-    const std::uint64_t odd_case = std::min(column.changed[kLower], column.changed[kUpper]);
+    const std::uint64_t capitals = column.changed[kCapitals];
+    const std::uint64_t odd_case =
+        share(column.valid[kCapitals]) > 0.8 && share(capitals) > 0.15 && share(capitals) < 0.85
+            ? std::min(capitals, column.ids - capitals)
+            : std::min(column.changed[kLower], column.changed[kUpper]);
     if (found.warnings.size() == before && is_notable(odd_case) && share(odd_case) <= 0.55) {
       found.warnings.push_back(
           fmt::format("{:.0f}% of {} differ from the rest in case, and case counts. If it should not, have "

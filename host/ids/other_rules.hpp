@@ -18,6 +18,8 @@ class OtherRules {
     kUuid,
     kPhone,
     kSha256,
+    kIban,
+    kCapitals,
     kGoogle,
     kLower,
     kUpper,

@@ -205,6 +205,21 @@ ShapeCounts Shapes::counts() const {
   return counts;
 }
 
+std::uint64_t Shapes::words_among_codes() const {
+  std::uint64_t words = 0;
+  for (const std::vector<Entry>& column : by_column()) {
+    const std::uint64_t own = count_where(
+        column, [](const Shape& shape) { return shape.kind == Kind::words && shape.length < 32; });
+    const std::uint64_t codes = count_where(column, [](const Shape& shape) {
+      return shape.kind == Kind::uuid || (shape.kind == Kind::hex && shape.length >= 32);
+    });
+    words += codes >= kLeastShapes && 4 * codes >= 3 * count_where(column, [](const Shape&) { return true; })
+                 ? own
+                 : 0;
+  }
+  return words;
+}
+
 // The other types refuse a value of the wrong shape.
 std::vector<std::string> Shapes::warnings(IdType type) const {
   std::vector<std::string> found;
@@ -230,7 +245,7 @@ std::vector<std::string> compare_shapes(const ShapeCounts& sender, const ShapeCo
       continue;
     found.push_back(
         fmt::format("the two sides spell their ids differently{}: the sender's are mostly {}, and the "
-                    "receiver's {}. See --id-type",
+                    "receiver's {}. See --id-type, and --hash-ids if one side has digests",
                     sender.size() > 1 ? fmt::format(" in id column {}", i + 1) : "", theirs, own));
   }
   return found;

@@ -40,6 +40,9 @@ class Shapes {
   Shapes& operator+=(const Shapes& other);
 
   ShapeCounts counts() const;
+
+  // In columns that otherwise hold only UUIDs or digests.
+  std::uint64_t words_among_codes() const;
   std::vector<std::string> warnings(IdType type) const;
 
  private:

@@ -15,7 +15,8 @@ constexpr std::size_t kRowsPerSlice = 8192;
 void MemorySource::add(const TableReader::Cells& cells, const RowSink& sink) {
   const std::size_t size = cells.ids.size() / id_parts_;
   const std::size_t sums = payload_.sums.size();
-  const std::size_t by = payload_.texts().size();
+  const std::size_t used = payload_.texts().size();
+  const std::size_t by = used + (wanted_.ends_with_extra && cells.texts.size() != size * used ? 1 : 0);
   if (cells.ids.size() % id_parts_ != 0) throw UsageError(fmt::format("each id needs {} values", id_parts_));
   if (cells.amounts.size() != size * sums)
     throw UsageError(fmt::format("{} ids with {} sums need {} amounts, not {}", size, sums, size * sums,
@@ -42,7 +43,8 @@ void MemorySource::add(const TableReader::Cells& cells, const RowSink& sink) {
     for (std::size_t row = first; row < first + count; ++row) {
       naming_row(row, [&] {
         if (events != nullptr) {
-          const auto time = read_time(cells.texts[row * by + by - 1], times, events->given.time, normaliser_);
+          const auto time =
+              read_time(cells.texts[row * by + used - 1], times, events->given.time, normaliser_);
           if (!time || *time < events->in_use.start || *time >= events->in_use.end) return;
         }
         for (const std::string_view& part : cells.ids.subspan(row * id_parts_, id_parts_))
@@ -62,7 +64,12 @@ void MemorySource::add(const TableReader::Cells& cells, const RowSink& sink) {
       naming_row(row, [&] {
         builder.add(
             rows() + row, cells.ids.subspan(row * id_parts_, id_parts_),
-            [&](std::size_t column) { return amount(row, column); },
+            [&](std::size_t column) {
+              if (column == 0 && by > used)
+                builder.reading.rows.currency_column.add(
+                    read_currency(cells.texts[row * by + used], normaliser_));
+              return amount(row, column);
+            },
             [&](std::size_t column) { return cells.texts[row * by + column]; });
       });
     }
@@ -83,10 +90,12 @@ void MemorySource::use_columns(std::size_t id_parts, const std::string& decimal)
 void MemorySource::use_reader(const InputTable& table) {
   check_table_options(table);
   const std::vector<std::string> columns = table.reader->columns();
+  std::vector<std::string> all = columns;
+  std::ranges::move(table.reader->fields(), std::back_inserter(all));
   const std::string name = table.paths.empty() ? "the table" : table.paths[0];
   const auto listed = [&] {
-    return fmt::format(
-        "'{}'", fmt::join(std::span(columns).first(std::min<std::size_t>(columns.size(), 20)), "', '"));
+    return fmt::format("'{}'",
+                       fmt::join(std::span(all).first(std::min<std::size_t>(all.size(), 20)), "', '"));
   };
   const auto found = [&](std::vector<std::string> names) {
     for (std::string& wanted : names) {
@@ -94,12 +103,13 @@ void MemorySource::use_reader(const InputTable& table) {
       if (const std::size_t number = column_numbered(wanted).value_or(SIZE_MAX);
           places.empty() && number < columns.size())
         places = find_columns(columns, columns[number]);
+      if (places.empty()) places = find_columns(all, wanted);
       if (places.empty())
         throw FileError(fmt::format("{} has no column '{}'; its columns are {}", name, wanted, listed()));
       if (places.size() > 1)
         throw FileError(
             fmt::format("{} has {} columns named '{}'; rename all but one", name, places.size(), wanted));
-      wanted = columns[places[0]];
+      wanted = all[places[0]];
     }
     return names;
   };
@@ -111,6 +121,11 @@ void MemorySource::use_reader(const InputTable& table) {
     if (wanted_.ids.size() != 1)
       throw UsageError(fmt::format("{} has {} columns, so name the id's with --id; its columns are {}", name,
                                    columns.size(), listed()));
+  }
+  if (const std::optional<std::size_t> currencies = currency_column_in(all);
+      currencies && !wanted_.amounts.empty()) {
+    wanted_.texts.push_back(all[*currencies]);
+    wanted_.ends_with_extra = true;
   }
   use_columns(wanted_.ids.size(), table.decimal);
   for (const std::vector<std::string>& names : {wanted_.ids, found(table.keep)}) {

@@ -3,7 +3,10 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <map>
 #include <numeric>
+
+#include "host/ids/labels.hpp"
 
 namespace dppsi {
 namespace {
@@ -32,6 +35,25 @@ std::string advice_on_invalid(const RowFacts& rows, const IdRules& rules) {
                                                       "country, or --region intl if they start with a "
                                                       "country code"
                                                     : "";
+}
+
+// A column with more groups than these holds codes, and not labels.
+void warn_of_lookalikes(const Groups& groups, Monitor& monitor) {
+  constexpr std::size_t kMostLabels = 20000;
+  for (std::size_t column = 0; column < groups.columns().size() && groups.size() <= kMostLabels; ++column) {
+    std::map<std::string, std::string> spellings;
+    for (std::size_t number = 0; number < groups.size(); ++number) {
+      const std::string label = groups.key_of(number)[column];
+      if (may_be_id(label)) continue;
+      const std::string& first = spellings.emplace(loose_label(label), label).first->second;
+      if (first == label) continue;
+      monitor.warn(
+          fmt::format("'{}' has labels that differ only in spelling, such as '{}' and '{}'. Each is a group "
+                      "of its own, unless a table's --groups declares one of them",
+                      groups.columns()[column], first, label));
+      break;
+    }
+  }
 }
 
 }  // namespace
@@ -108,6 +130,8 @@ void Reading::complete(const Payload& payload, bool has_declared_mark, Team& tea
         doubt + ". It is read as a decimal point; pass --decimal comma if that is wrong, or --decimal point");
   }
   if (payload.groups) payload.groups->settle(team);
+  if (payload.groups) warn_of_lookalikes(*payload.groups, monitor);
+  declared = payload.declared;
   groups = payload.groups;
   events = payload.events;
 }
@@ -196,6 +220,11 @@ std::vector<std::string> Reading::warnings(const IdRules& rules) const {
   // Among plain ids, digests are a partial loss.
   if (rows.rehashed < rows.kept()) of_rows(rows.rehashed, kRehashed);
   std::ranges::move(rows.other_rules.findings(rules).warnings, std::back_inserter(found));
+  if (const std::uint64_t words = rules.type == "auto" ? rows.shapes.words_among_codes() : 0; words > 0)
+    found.push_back(fmt::format(
+        "{} of the sampled ids are words, among UUIDs or digests, and would match the same word of the "
+        "peer's. If they stand for no value, skip them with --null, or pass --id-type uuid or sha256",
+        words));
 
   std::uint64_t empty_cells = 0;
   for (const ColumnFacts& column : columns) empty_cells += column.empty_cells;

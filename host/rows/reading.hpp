@@ -87,6 +87,7 @@ struct Reading {
   RowFacts rows;
   std::vector<ColumnFacts> columns;
   std::shared_ptr<const Groups> groups;
+  std::shared_ptr<const DeclaredGroups> declared;
   std::shared_ptr<const EventRules> events;
   std::vector<std::string> skipped_files;
   std::uint64_t checksum = 0;

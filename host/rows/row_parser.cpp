@@ -66,12 +66,8 @@ AmountCell RowParser::amount(std::size_t index) {
 }
 
 Currency RowParser::currency() {
-  if (!layout_.currency_column) return {};
-  const std::string_view text = trim(cell(*layout_.currency_column, scratch_.back()));
-  if (text.empty() || text.size() > 3 || normaliser_.is_null_amount(text, false)) return {};
-  Currency currency = currency_named(text);
-  for (char& c : currency) c = c >= 'a' && c <= 'z' ? static_cast<char>(c - 32) : c;
-  return currency;
+  return layout_.currency_column ? read_currency(cell(*layout_.currency_column, scratch_.back()), normaliser_)
+                                 : Currency();
 }
 
 bool RowParser::blank_from(const TextRecord& record, std::size_t first) const {

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/ids/labels.hpp"
 #include "host/ids/search.hpp"
 #include "host/ids/unicode.hpp"
 
@@ -33,21 +34,27 @@ AmountCell read_amount(std::string_view text, char mark, const std::string& colu
   AmountCell amount;
   if (text.empty()) return amount;
   amount.value = parse_amount(text, mark != 0 ? mark : '.', &amount.currency);
-  if (normaliser.is_null_amount(text, amount.value.has_value())) return {.is_placeholder = true};
+  const std::string_view written =
+      text.substr(0, text.size() - (text.ends_with(kTypedEnding) ? kTypedEnding.size() : 0));
+  if (normaliser.is_null_amount(written, amount.value.has_value())) return {.is_placeholder = true};
   if (const std::size_t point = text.find('.');
       amount.value && mark == '.' && point != std::string_view::npos) {
     const bool has_three = std::ranges::find_if_not(text.substr(point + 1), is_digit) - text.begin() ==
                            static_cast<std::ptrdiff_t>(point + 4);
-    amount.point =
-        has_three && parse_amount(text, ',') ? AmountCell::Point::either : AmountCell::Point::decimal;
+    amount.point = has_three && parse_amount(text, ',').value_or(*amount.value) != amount.value
+                       ? AmountCell::Point::either
+                       : AmountCell::Point::decimal;
   }
   if (amount.value && (mark != 0 || find_any(text, 0, '.', ',') == text.size())) return amount;
 
   const std::optional<Amount> other = parse_amount(text, mark == ',' ? '.' : ',');
   if (!amount.value && !other) {
-    throw BadRow{fmt::format(
-        "the cell in column '{}' is not a number below 10^20; if it stands for no value, name it with --null",
-        column)};
+    // With --null, an amount that is only spelt oddly would count as zero.
+    throw BadRow{fmt::format("the cell {}in column '{}' is not a number below 10^20; {}",
+                             may_be_id(text) ? "" : fmt::format("'{}' ", text), column,
+                             std::ranges::any_of(text, is_digit)
+                                 ? "export the column as plain numbers, such as 1234.50"
+                                 : "if it stands for no value, name it with --null")};
   }
   if (mark != 0) {
     throw BadRow{fmt::format("'{}' in column '{}' does not fit its decimal {}; see --decimal", text, column,
@@ -71,10 +78,18 @@ std::optional<Instant> read_time(std::string_view text, TimeReader& times, const
     return times(text);
   } catch (const BadTime& bad) {
     // A column that was named by mistake may hold ids.
-    const bool may_be_id = text.find('@') != std::string_view::npos || text.size() > 64;
-    throw BadRow{fmt::format("the time {}in column '{}' {}", may_be_id ? "" : fmt::format("'{}' ", text),
+    const bool is_hidden = text.find('@') != std::string_view::npos || text.size() > 64;
+    throw BadRow{fmt::format("the time {}in column '{}' {}", is_hidden ? "" : fmt::format("'{}' ", text),
                              column, bad.problem)};
   }
+}
+
+Currency read_currency(std::string_view text, const Normaliser& normaliser) {
+  text = trim(text);
+  if (text.empty() || text.size() > 3 || normaliser.is_null_amount(text, false)) return {};
+  Currency currency = currency_named(text);
+  for (char& c : currency) c = c >= 'a' && c <= 'z' ? static_cast<char>(c - 32) : c;
+  return currency;
 }
 
 void require_short_id(std::span<const std::string_view> values) {
@@ -91,11 +106,11 @@ RowBuilder::RowBuilder(Normaliser normaliser, const Payload& payload, const RowS
       rows_looked_at_(looks_at_all || !payload.keys.empty() ? UINT64_MAX : 32),
       normaliser_(std::move(normaliser)),
       groups_(payload.groups.get()),
-      declared_(payload.declared.get()),
       events_(payload.events.get()),
       group_columns_(payload.texts().size() - (events_ != nullptr && events_->has_time() ? 1 : 0)),
       amounts_(payload.sums.size() + (group_columns_ > 0 ? 1 : 0)),
       sink_(sink) {
+  if (payload.declared) declared_.emplace(*payload.declared);
   if (events_ != nullptr) times_ = events_->times;
   for (const IdKey& key : events_ != nullptr ? payload.more_ids : payload.keys)
     keys_.emplace_back(std::make_unique<RowBuilder>(key.normaliser, Payload(), sink, false),
@@ -253,6 +268,7 @@ void RowBuilder::make_room() {
 void RowBuilder::flush() {
   if (filled_ > 0) sink_(std::span(rows_).first(filled_));
   filled_ = 0;
+  if (declared_) declared_->flush();
 }
 
 }  // namespace dppsi

@@ -115,6 +115,8 @@ AmountCell read_amount(std::string_view text, char mark, const std::string& colu
 // None for an empty cell or a placeholder.
 std::optional<Instant> read_time(std::string_view text, TimeReader& times, const std::string& column,
                                  const Normaliser& normaliser);
+// The cell of a column of currencies.
+Currency read_currency(std::string_view text, const Normaliser& normaliser);
 void require_short_id(std::span<const std::string_view> values);
 
 // Normalises and counts rows on one thread, and passes them on in batches.
@@ -134,7 +136,7 @@ class RowBuilder {
                                                 : hash_ids(values);
     if (id.empty()) return;
     for (std::size_t i = 0; i < reading.columns.size(); ++i) set_amount(i, cell(i));
-    if (declared_ != nullptr) amounts_.back() = declared_->number_of(text, events_ != nullptr);
+    if (declared_) amounts_.back() = declared_->number_of(text);
     if (groups_ != nullptr) {
       group_.clear();
       for (std::size_t i = 0; i < group_columns_; ++i) Groups::extend(group_, text(i));
@@ -187,7 +189,7 @@ class RowBuilder {
   std::uint64_t rows_looked_at_;
   Normaliser normaliser_;
   Groups* groups_;
-  const DeclaredGroups* declared_;
+  std::optional<DeclaredGroups::Finder> declared_;
   const EventRules* events_;
   std::optional<TimeReader> times_;
   std::string event_;

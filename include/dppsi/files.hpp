@@ -28,6 +28,8 @@ class DPPSI_API TableReader {
     std::vector<std::string> texts;
     std::vector<std::string> id_types = {};  // for each of `ids`, as in IdRules
     std::vector<std::string> kept = {};      // the ids' columns and the table's `keep`, once each
+    // The last of `texts` is only for a warning, so a reader that cannot give it may give empty cells.
+    bool ends_with_extra = false;
   };
 
   // Their cells, as the text that a CSV file would hold, row by row.
@@ -41,6 +43,8 @@ class DPPSI_API TableReader {
   virtual ~TableReader() = default;
 
   virtual std::vector<std::string> columns() = 0;
+  // The fields inside those that hold records, such as user.email. They may be wanted too.
+  virtual std::vector<std::string> fields() { return {}; }
   virtual std::uint64_t bytes() { return 0; }
 
   // Gives all the rows, in batches. It is called a second time only to write them to an output.

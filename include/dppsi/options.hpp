@@ -32,7 +32,7 @@ struct ReceiverPrivacy {
 
 // How a value becomes an id. Both parties must arrive at the same kind.
 struct IdRules {
-  std::string type = "auto";            // auto, email, phone, integer, uuid, sha256 or raw
+  std::string type = "auto";            // auto, email, phone, integer, uuid, iban, sha256 or raw
   std::string region = {};              // for phone numbers without a country code, such as "GB"
   bool hash = false;                    // apply SHA-256 after normalising
   std::string platform = {};            // google, uid2 or meta: normalise and hash as it does

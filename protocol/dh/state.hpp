@@ -26,7 +26,8 @@ struct Record {
   std::uint64_t peer_finished = 0;  // the party can finish alone
   // From version 2 on.
   RunId run{};
-  std::uint64_t edition = static_cast<std::uint64_t>(kEdition);  // in version 2, 1 for release 1.0 and else 0
+  std::uint64_t edition =
+      static_cast<std::uint64_t>(Edition::of_1_4);  // in version 2, 1 for release 1.0 and else 0
 };
 
 // With an empty folder name it stores nothing, and behaves as a state that is always new.

@@ -10,7 +10,8 @@ Party::Party(Resources& machine, const Key& leaders_seed, const Setup& setup)
     : resources(machine),
       mode(setup.mode),
       events(machine.options, setup.is_receiver),
-      normaliser(events.keys[0], machine.team.from_leader(setup.edition)),
+      rules{machine.team.from_leader(setup.edition)},
+      normaliser(events.keys[0], std::min(rules.edition, kEdition)),
       seed(machine.team.from_leader(load<Digest>(leaders_seed.bytes().data()))),
       list(machine.sorting, seed, setup.format, *machine.seams.mechanism, setup.keeps_rows,
            setup.fingerprints) {

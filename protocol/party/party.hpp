@@ -53,6 +53,7 @@ class Party {
   Resources& resources;
   Mode mode;  // a count becomes a table if the peer has one
   const EventRules events;
+  const ReadingRules rules;
   const Normaliser normaliser;  // of the first key
   const Key seed;
   List list;

@@ -91,7 +91,8 @@ void warn_of_no_overlap(const Estimate& overlap, Monitor& monitor) {
   if (overlap.low > 0) return;
   monitor.warn(
       "the overlap cannot be told from zero. If you expect one, the two sides may spell their ids "
-      "differently: compare the shapes that `dppsi check` shows on each");
+      "differently: compare the shapes that `dppsi check` shows on each. If one has SHA-256 digests and the "
+      "other plain ids, the first needs --id-type sha256, and the second --hash-ids");
   monitor.tell_guesses();
 }
 

@@ -50,8 +50,8 @@ def refusal(kind: object, use: Use, is_float: bool = False) -> TypeError:
 
 
 def of_number(text: str, use: Use) -> str:
-    """An amount's point is a decimal point, and a fourth decimal leaves no doubt of it."""
-    return text + "0" if use is Use.AMOUNT and text[-4:-3] == "." and text[-3:].isdigit() else text
+    """An amount's point is a decimal point, and an exponent leaves no doubt of it."""
+    return text + "e0" if use is Use.AMOUNT and "." in text and "e" not in text.lower() else text
 
 
 def _of_decimal(value: decimal.Decimal, use: Use) -> str | None:

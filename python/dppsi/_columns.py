@@ -69,6 +69,38 @@ def _from_pandas(values: Any, use: Use) -> Iterator[pa.Array]:
         raise refusal(kind, use)
 
 
+def record_type_of(column: Any) -> pa.DataType | None:
+    """It reads no column that can be read only once. Python's records show theirs in the first few."""
+    if isinstance(column, pa.Array | pa.ChunkedArray):
+        return column.type
+    kind = getattr(column, "dtype", None)
+    if library_of(column) == "polars":
+        return column.head(0).to_arrow().type if type(kind).__name__ == "Struct" else None
+    if isinstance(column, list | tuple) or (library_of(column) == "pandas" and str(kind) == "object"):
+        with contextlib.suppress(pa.ArrowException, OverflowError):
+            return pa.array([each for each in itertools.islice(column, 100) if isinstance(each, dict)]).type
+    return getattr(kind, "pyarrow_dtype", None)
+
+
+def field_of(column: Any, path: Sequence[str]) -> Column:
+    """A record that lacks it gives a null."""
+    if (
+        path
+        and not isinstance(column, pa.Array | pa.ChunkedArray | list | tuple)
+        and str(column.dtype) != "object"
+    ):
+        column = pa.chunked_array(column)
+    for name in path:
+        if not isinstance(column, pa.Array | pa.ChunkedArray):
+            column = [each.get(name) if isinstance(each, dict) else None for each in column]
+        elif pa.types.is_struct(column.type) and column.type.get_field_index(name) >= 0:
+            column = pc.struct_field(column, column.type.get_field_index(name))
+        else:
+            column = pa.nulls(len(column))
+    found: Column = column
+    return found
+
+
 def copies_of(column: Any, count: int) -> Sequence[Column]:
     """So that a column that can be read only once serves several uses."""
     if (

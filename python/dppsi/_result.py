@@ -69,7 +69,7 @@ class Result:
 
     @property
     def mask(self) -> pa.BooleanArray:
-        """The same as `rows` in a bit for each row, for a table's `filter`."""
+        """A bit for each row, for an Arrow table's `filter`. pandas takes `df.iloc[result.rows]`."""
         self._warn_of_order()
         return self._mask()
 

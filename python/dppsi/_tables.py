@@ -3,13 +3,13 @@
 import collections
 import itertools
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from typing import Any, cast
 
 import pyarrow as pa
 
 from ._cells import Use
-from ._columns import Column, copies_of, library_of, texts_of
+from ._columns import Column, copies_of, field_of, library_of, record_type_of, texts_of
 from ._errors import UsageError
 from ._kept import Kept
 
@@ -59,6 +59,26 @@ class Table:
         self.columns, self.id_columns, self.size = columns, id_columns, size
         self._batches: Iterator[Batch] = iter(())
         self.kept = Kept()
+        self.paths: dict[str, tuple[str, ...]] = {}  # of the fields inside columns of records
+        self.extra = ""  # a column that is wanted only for a warning, and may be missing
+
+    @property
+    def fields(self) -> list[str]:
+        return list(self.paths)
+
+    def note_fields(self, name: str, column: Any) -> None:
+        """`column` may be a type."""
+        kind = column if isinstance(column, pa.DataType) else record_type_of(column)
+        for inner in kind if kind is not None and pa.types.is_struct(kind) else ():
+            if (dotted := f"{name}.{inner.name}") not in self.columns:
+                self.paths[dotted] = (*self.paths.get(name, (name,)), inner.name)
+                self.note_fields(dotted, inner.type)
+
+    def outermost(self, name: str) -> str:
+        return self.paths.get(name, (name,))[0]
+
+    def column_in(self, piece: Mapping[str, Column], name: str) -> Column:
+        return field_of(piece[self.outermost(name)], self.paths.get(name, ())[1:])
 
     def read(self, wanted: list[tuple[str, Use]]) -> Iterator[Batch]:
         raise NotImplementedError
@@ -67,8 +87,15 @@ class Table:
         return rows
 
     def start(
-        self, ids: list[str], amounts: list[str], texts: list[str], id_types: list[str], kept: list[str]
+        self,
+        ids: list[str],
+        amounts: list[str],
+        texts: list[str],
+        id_types: list[str],
+        kept: list[str],
+        ends_with_extra: bool,
     ) -> None:
+        self.extra = texts[-1] if ends_with_extra and texts[-1] not in (*ids, *amounts, *texts[:-1]) else ""
         uses = [{"sha256": Use.DIGEST, "uuid": Use.UUID}.get(id_type, Use.ID) for id_type in id_types]
         uses += [Use.AMOUNT] * len(amounts) + [Use.TEXT] * len(texts) + [Use.KEEP] * len(kept)
         self.kept.names = [name if name != _ALONE else self.name_alone for name in kept]
@@ -197,6 +224,8 @@ class Given(Table):
         self._inner_names = set(first)
         own = [name for columns in self._own.values() for name in columns]
         super().__init__(list(dict.fromkeys([*first, *own])), ids, size)
+        for name, column in first.items() if self.streams else ():
+            self.note_fields(name, column)
 
     def read(self, wanted: list[tuple[str, Use]]) -> Iterator[Batch]:
         def owner_of(name: str, use: Use) -> Use | None:
@@ -212,9 +241,15 @@ class Given(Table):
 
     def _read_pieces(self, wanted: list[tuple[str, Use]]) -> Iterator[Batch]:
         for piece in self._pieces:
-            if piece is None or any(name not in piece for name, _ in wanted):
+            if piece is None or any(
+                self.outermost(name) not in piece for name, _ in wanted if name != self.extra
+            ):
                 raise UsageError("every batch of a stream needs the columns of the first")
-            yield from aligned(_streams_of(wanted, [piece[name] for name, _ in wanted]))
+            columns = [
+                self.column_in(piece, name) if self.outermost(name) in piece else None for name, _ in wanted
+            ]
+            blank = [None] * len(cast(Sized, columns[0])) if any(each is None for each in columns) else []
+            yield from aligned(_streams_of(wanted, [blank if each is None else each for each in columns]))
 
 
 def _streams_of(wanted: list[tuple[str, Use]], columns: list[Column]) -> list[Iterator[Batch]]:

@@ -12,6 +12,9 @@ import dppsi
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from dppsi.formats import lake
+from dppsi.formats.files import Files
+from dppsi.formats.stores import Stores
 from harness import free_port
 from moto.server import ThreadedMotoServer
 from pyarrow import fs
@@ -121,3 +124,60 @@ def test_a_store_gives_and_takes_tables(bucket):
 def test_a_store_that_cannot_be_written_costs_nothing(bucket):
     local("s.csv", "s3://nosuch/out.csv", "--answers kept", 3, "cannot write s3://nosuch/out.csv")
     assert not Path("kept").exists()
+
+
+def test_iceberg_follows_its_hint_and_knows_one_table_from_another():
+    catalog = SqlCatalog("c", uri="sqlite:///catalog.db", warehouse=Path.cwd().as_uri())
+    catalog.create_namespace("db")
+    table = catalog.create_table("db.t", ROWS.schema)
+    empty = table.metadata_location.removeprefix("file://")
+    table.append(ROWS[10:])
+    for stray in "7f3a0b1c", "12345678":
+        shutil.copy(empty, f"db/t/metadata/{stray}-0000-4000-8000-000000000000.metadata.json")
+    assert_live_rows_match("db/t")
+    live = table.metadata_location.removeprefix("file://")
+    catalog.drop_table("db.t")
+    catalog.create_table("db.t", ROWS.schema)
+    local("db/t", "out.csv", "", 3, "several tables")
+    for version, source in (1, empty), (2, live), (9, empty):
+        shutil.copy(source, f"db/t/metadata/v{version}.metadata.json")
+    Path("db/t/metadata/version-hint.text").write_text("1")
+    assert_live_rows_match("db/t")
+
+
+def test_keys_and_secrets_are_taken_whole(bucket):
+    pq.write_table(ROWS[10:], "a#1.parquet", filesystem=bucket)
+    local("s3a://dummy:hu/sh@bucket/a#1.parquet", "s3://bucket/out#2.csv")
+    assert bucket.open_input_file("out#2.csv").read().startswith(b"id,n")
+
+
+def test_an_object_that_is_replaced_during_the_read_is_refused(bucket):
+    def put(letter):
+        with bucket.open_output_stream("t.csv") as file:
+            file.write(letter * 100000)
+
+    put(b"a\n")
+    stores = Stores()
+    with stores.open(stores.locate("s3://bucket/t.csv")) as file:
+        assert file.read(2) == b"a\n"
+        put(b"b\n")
+        with pytest.raises(dppsi.FileError, match="changed during the run"):
+            file.read()
+
+
+def test_a_role_that_may_only_write_is_warned(bucket, monkeypatch):
+    def denied(*_):
+        raise OSError("ACCESS_DENIED during HeadObject")
+
+    monkeypatch.setattr(Stores, "_info", denied)
+    with pytest.warns(UserWarning, match="could not be checked"):
+        dppsi.local(["a"], ["a"], exact=True, html="s3://bucket/new.html")
+    assert bucket.open_input_file("new.html").read().startswith(b"<!DOCTYPE")
+
+
+def test_a_urls_options_reach_the_lake_libraries(monkeypatch):
+    files = Files()
+    monkeypatch.setattr(
+        files.stores, "_options", {"gs://b": {"endpoint_override": "127.0.0.1:1", "scheme": "http"}}
+    )
+    assert lake._options_for(files, "gs://b/t", False) == {"gcs.service.host": "http://127.0.0.1:1"}

@@ -1,6 +1,6 @@
 #include "protocol/dh/measure/people.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cmath>
 
@@ -115,7 +115,7 @@ class PeopleStage {
     const Amount amount = format_.sums > 0 ? load<Amount>(format_.amounts(row).data()) : 1;
     const auto [group, has_group] = group_of(row);
     person.other_rows += classes_.has_groups() && group + 1U == classes_.groups() ? 1 : 0;
-    person.add_weight(group, amount);
+    if (has_group || !party_.rules.cleans_labels) person.add_weight(group, amount);
 
     const Event event =
         static_cast<Domain>(message[0]) == Domain::event ? Event::read(message.subspan(1)) : Event();
@@ -171,6 +171,7 @@ class PeopleStage {
     losses.rows += person.rows;
     losses.other_rows += person.other_rows;
     losses.split += person.weights.size() > 1 ? 1 : 0;
+    if (person.weights.empty()) person.add_weight(classes_.groups() - 1, 0);
     if (const std::vector<bool>& baseline = listing_.baseline; !baseline.empty()) {
       const auto inside =
           std::ranges::count_if(person.weights, [&](const auto& each) { return baseline[each.first]; });
@@ -198,10 +199,18 @@ class PeopleStage {
         monitor.warn(fmt::format("{} of {} {} ({:.3g}%) {}", count, all, of_rows ? "rows" : people,
                                  100.0 * static_cast<double>(count) / static_cast<double>(all), what));
     };
+    std::vector<std::string> hints = party_.reading.declared
+                                         ? party_.reading.declared->hints(party_.key_names())
+                                         : std::vector<std::string>();
+    hints.emplace_back("`dppsi check --by` lists the values");
     warn(losses.other_rows,
-         "have a value that --groups does not declare, and count as (other); `dppsi check --by` lists the "
-         "values",
+         fmt::format("have a value that --groups does not declare, and count as (other); {}",
+                     fmt::join(hints, "; ")),
          true);
+    if (losses.rows > 0 && losses.other_rows == losses.rows)
+      monitor.warn(
+          "NO ROW IS IN ANY DECLARED GROUP, so every group but (other) will hold only noise. The run goes "
+          "on, since a refusal would tell the peer; check --by and --groups");
     for (std::size_t i = 0; i < classes_.scales().size(); ++i) {
       const Scale& scale = classes_.scales()[i];
       warn(losses.clamped[i],

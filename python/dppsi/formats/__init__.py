@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .parts import StoredTable
 
 Write = Callable[[bytes], None]
-_WRITERS = {".parquet": "parquet", ".jsonl": "json_records", ".xlsx": "workbook"}
+_WRITERS = {".parquet": "parquet", ".jsonl": "json_records", ".xlsx": "workbook_writer"}
 
 
 @dataclass
@@ -50,6 +50,7 @@ class Formats:
         *,
         names: list[str],
         sheet: str,
+        decimal: str,
         is_text: bool,
         gives_rows: bool,
         temp_dir: str,
@@ -74,7 +75,9 @@ class Formats:
             from .workbook import convert
 
             opened.warnings += [
-                text for part in workbooks for text in convert(files, part, sheet, memory_limit)
+                text
+                for part in workbooks
+                for text in convert(files, part, sheet, "," if decimal == "comma" else ".", memory_limit)
             ]
             opened.files, opened.is_converted = files, True
         elif kind is not Kind.TEXT:
@@ -123,7 +126,7 @@ class Formats:
                     *table.marked_rows(bits), write
                 )
 
-    def try_upload(self, url: str) -> bytes:
+    def try_upload(self, url: str) -> bytes | None:
         return self._files.stores.try_upload(url)
 
     def upload(self, path: str, url: str) -> None:

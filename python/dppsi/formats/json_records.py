@@ -51,8 +51,29 @@ def _is_one_record(line: bytes) -> bool:
         return False
 
 
-def _spread_records(file: IO[str], path: str) -> Iterator[str]:
+def _array_under_a_key(head: str, names: set[str]) -> int:
+    """Where the first array starts whose first record has any of those fields, or 0."""
+    for found in itertools.islice(re.finditer(r'"\s*:\s*(\[)\s*(?=\{)', head), 100):
+        with contextlib.suppress(ValueError, RecursionError):
+            keys = _LENIENT.raw_decode(head, found.end())[0]
+            if {key.casefold() for key in keys} & {name.partition(".")[0] for name in names}:
+                return found.start(1)
+    return 0
+
+
+def _require_one_array(before: str, after: str, path: str) -> None:
+    key = before[before.rindex('"', 0, before.rindex('"')) :].rstrip(": \t\r\n")
+    if not _is_one_record(f"{before}[]{after}".encode(errors="surrogateescape")) or re.search(
+        re.escape(key) + r"\s*:\s*\[", after
+    ):
+        raise FileError(
+            f"{path} is cut short, or has records under {key} more than once; give each record a line"
+        )
+
+
+def _spread_records(file: IO[str], path: str, start: int) -> Iterator[str]:
     """The text of each record of an array, or of a file that does not have one record on each line."""
+    before = file.read(start)
     text, at, count, expected = "", 0, 0, "[{"
     while True:
         at = _GAP.match(text, at).end()  # type: ignore[union-attr]
@@ -62,6 +83,9 @@ def _spread_records(file: IO[str], path: str) -> Iterator[str]:
             at = 0
         elif text[at] not in expected:
             raise FileError(f"{path}, after record {count}: expected a record in braces")
+        elif text[at] == "]" and before:
+            _require_one_array(before, text[at + 1 :] + file.read(_MOST_RECORD_BYTES), path)
+            return
         elif text[at] != "{":
             expected = {"[": "{]", ",": "{]", "]": "["}[text[at]]
             at += 1
@@ -169,12 +193,36 @@ class Records(StoredTable):
         # A field may first appear anywhere, so the search goes on until each wanted one is found.
         wanted = {name.strip().casefold() for name in names if not name.isdigit()}
         wanted -= {name.casefold() for partition in self._partitions.values() for name in partition}
+        self._starts: dict[str, int] = {}  # of the records, where they are under a key
+        try:
+            is_found, failure = self._find_fields(wanted), None
+        except FileError as error:
+            is_found, failure = False, error
+        self._starts = (
+            {} if is_found else {part: start for part in parts if (start := self._start_in(part, wanted))}
+        )
+        if self._starts:
+            self._find_fields(wanted)
+        elif failure:
+            raise failure
+        self._fields = self._fields or {name: (name,) for name in names}
+        super().__init__([], [], sum((files.find(part) or (False, 0))[1] for part in parts))
+
+    def _find_fields(self, wanted: set[str]) -> bool:
+        self._fields = {}
         for block in self._blocks():
             self._note_fields(block, wanted)
             if not (wanted := wanted - {name.strip().casefold() for name in self._fields}):
-                break
-        self._fields = self._fields or {name: (name,) for name in names}
-        super().__init__([], [], sum((files.find(part) or (False, 0))[1] for part in parts))
+                return True
+        return False
+
+    def _start_in(self, path: str, names: set[str]) -> int:
+        with naming(f"read {path}"), contextlib.ExitStack() as stack:
+            encoding = encoding_of(self._files.unpacked(path, stack).read(2))
+            head = io.TextIOWrapper(self._files.unpacked(path, stack), encoding, "surrogateescape").read(
+                1 << 20
+            )
+        return _array_under_a_key(head, names) if head.lstrip().startswith("{") else 0
 
     def _note_fields(self, block: _Block, wanted: set[str]) -> None:
         def note(record: dict[str, Any], above: tuple[str, ...]) -> None:
@@ -220,12 +268,16 @@ class Records(StoredTable):
                 head = self._files.unpacked(path, stack).readline(_MOST_RECORD_BYTES)
                 file = self._files.unpacked(path, stack)
                 unit, first = "line", 1
-                if _is_one_record(head):
+                if path not in self._starts and _is_one_record(head):
                     texts = _blocks_of_lines(file, path)
                 else:
                     unit, records = (
                         "record",
-                        _spread_records(io.TextIOWrapper(file, encoding_of(head), "surrogateescape"), path),
+                        _spread_records(
+                            io.TextIOWrapper(file, encoding_of(head), "surrogateescape"),
+                            path,
+                            self._starts.get(path, 0),
+                        ),
                     )
                     texts = self._gathered(records)
                 for text in texts:

@@ -1,6 +1,8 @@
 """Delta and Iceberg tables. Their own libraries read one snapshot, and leave the deleted rows out."""
 
+import contextlib
 import importlib
+import json
 import os
 import re
 from collections.abc import Iterator
@@ -22,9 +24,37 @@ def _library(name: str, path: str, kind: str) -> Any:
         ) from None
 
 
-def _renamed(options: dict[str, str], names: list[str]) -> dict[str, str]:
-    own = ("endpoint_override", "region", "access_key", "secret_key")
-    return {name: options[key] for key, name in zip(own, names, strict=True) if key in options}
+# For each store, pyarrow's name for a URL's option, and then Delta's and Iceberg's.
+_OPTION_NAMES = {
+    "s3": [
+        ("endpoint_override", "endpoint_url", "s3.endpoint"),
+        ("region", "region", "s3.region"),
+        ("access_key", "access_key_id", "s3.access-key-id"),
+        ("secret_key", "secret_access_key", "s3.secret-access-key"),
+    ],
+    "gs": [
+        ("endpoint_override", "google_base_url", "gcs.service.host"),
+        ("project_id", "", "gcs.project-id"),
+    ],
+    "ab": [
+        ("secret_key", "azure_storage_account_key", "adls.account-key"),
+        ("sas_token", "azure_storage_sas_key", "adls.sas-token"),
+        ("tenant_id", "azure_storage_tenant_id", "adls.tenant-id"),
+        ("client_id", "azure_storage_client_id", "adls.client-id"),
+        ("client_secret", "azure_storage_client_secret", "adls.client-secret"),
+        ("blob_storage_authority", "azure_storage_endpoint", "adls.blob-storage-authority"),
+        ("dfs_storage_authority", "", "adls.dfs-storage-authority"),
+    ],
+}
+
+
+def _options_for(files: Files, path: str, is_delta: bool) -> dict[str, str]:
+    given = files.stores.options_of(path)
+    names = {
+        own: delta if is_delta else iceberg
+        for own, delta, iceberg in _OPTION_NAMES.get(path[:2].replace("gc", "gs"), [])
+    }
+    return {names[own]: value for own, value in given.items() if names.get(own)}
 
 
 class DeltaPart:
@@ -35,10 +65,10 @@ class DeltaPart:
 
     def __init__(self, files: Files, path: str, spill_to: str | None) -> None:
         self.path = path
-        options = _renamed(
-            files.stores.options_of(path), ["endpoint_url", "region", "access_key_id", "secret_access_key"]
-        )
-        if options.get("endpoint_url", os.environ.get("AWS_ENDPOINT_URL", "")).startswith("http:"):
+        options = _options_for(files, path, True)
+        if any(
+            each.startswith("http:") for each in (*options.values(), os.environ.get("AWS_ENDPOINT_URL", ""))
+        ):
             options["allow_http"] = "true"
         with naming(f"read {path}, a Delta table"):
             self._table = _library("deltalake", path, "a Delta table").DeltaTable(
@@ -71,26 +101,60 @@ class DeltaPart:
             offset += length
 
 
+def _version_of(name: str) -> int | None:
+    """A committed file is v7.metadata.json, or 00007- and a UUID. One that has only a UUID was never committed."""
+    found = re.match(r"v(\d+)\.|(?![0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}\.)(\d+)[-.]", name)
+    return int(found[1] or found[2]) if found else None
+
+
+def _table_in(files: Files, path: str) -> object:
+    with contextlib.ExitStack() as stack, contextlib.suppress(ValueError):
+        return json.load(files.unpacked(path, stack)).get("table-uuid")
+    return None
+
+
 def _current_metadata(files: Files, path: str) -> str:
     """With no catalog to ask, that is the hinted version, or else the highest."""
     if path.endswith(".metadata.json"):
         return path
+    folder, advice = os.path.join(path, "metadata"), "name that .metadata.json file in place of the folder"
+    names, hint = files.iceberg_metadata(path), ""
+    if files.stored(os.path.join(folder, "version-hint.text")):
+        with files.open_stored(os.path.join(folder, "version-hint.text")) as file:
+            hint = file.read(1024).decode().strip()
+    if named := [name for name in names if name in (hint, f"{hint}.metadata.json")]:
+        return os.path.join(folder, named[0])
     versions: dict[int, list[str]] = {}
-    for name in files.iceberg_metadata(path):
-        versions.setdefault(int(re.sub(r"^v?(\d*).*", r"0\1", name)), []).append(name)
-    version = max(versions)
-    if files.stored(hint := os.path.join(path, "metadata", "version-hint.text")):
-        with files.open_stored(hint) as file:
-            text = file.read(1024).decode().strip()
-        # A writer updates the hint after its commit, and may fail to.
-        version = version if text.isdigit() else int(re.sub(r"^v?(\d*).*", r"0\1", text))
+    for name in names:
+        if (number := _version_of(name)) is not None and (
+            name[0] == "v" or not hint.isdigit() or not any(each[0] == "v" for each in names)
+        ):
+            versions.setdefault(number, []).append(name)
+    if not versions or (hint and (not hint.isdigit() or int(hint) not in versions)):
+        raise FileError(
+            (
+                f"{path} lacks the metadata "(
+                    f"{f'that its version hint names, {hint}' if hint else 'of any version'}; "
+                )
+            )(f"if you know which was committed, {advice}")
+        )
+    # A writer updates the hint after its commit, and may fail to.
+    version = int(hint) if hint else max(versions)
+    while version + 1 in versions:
+        version += 1
+    rivals = [each for group in versions.values() if len(group) > 1 for each in group][:20]
+    compared = {*rivals, *versions[min(versions)], *versions[version]}
+    if not hint and len({_table_in(files, os.path.join(folder, name)) for name in compared} - {None}) > 1:
+        raise FileError(
+            f"{path} has the metadata of several tables, as when one is dropped and made "
+            f"again, and only its catalog knows which is current; {advice}"
+        )
     if len(versions[version]) > 1:
         raise FileError(
             f"{path} has {len(versions[version])} metadata files of version {version}, "
-            "and only its catalog knows which was "
-            "committed; name that .metadata.json file in place of the folder"
+            f"and only its catalog knows which was committed; {advice}"
         )
-    return os.path.join(path, "metadata", versions[version][0])
+    return os.path.join(folder, versions[version][0])
 
 
 class IcebergPart:
@@ -99,10 +163,7 @@ class IcebergPart:
 
     def __init__(self, files: Files, path: str) -> None:
         self.path = path
-        options = _renamed(
-            files.stores.options_of(path),
-            ["s3.endpoint", "s3.region", "s3.access-key-id", "s3.secret-access-key"],
-        )
+        options = _options_for(files, path, False)
         tables = _library("pyiceberg.table", path, "an Iceberg table")
         with naming(f"read {path}, an Iceberg table"):
             metadata = _current_metadata(files, path)

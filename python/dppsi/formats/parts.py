@@ -97,6 +97,8 @@ class Parts(StoredTable):
                 schema = schema.append(pa.field(name, pa.string()))
             self.schema: pa.Schema = schema if part is parts[0] else self._unified(schema)
         super().__init__(self.schema.names, [], sum(part.size for part in parts))
+        for field in self.schema:
+            self.note_fields(field.name, field.type)
 
     def _unified(self, schema: pa.Schema) -> pa.Schema:
         if schema.equals(self.schema):
@@ -116,7 +118,7 @@ class Parts(StoredTable):
         size = max(1024, min(ROWS, 4 * ROWS // len(names)))
         for part, partition in self._parts:
             stored = [name for name in names if name in part.schema.names]
-            if are_needed and (absent := set(names) - {*stored, *partition}):
+            if are_needed and (absent := set(names) - {*stored, *partition, self.outermost(self.extra)}):
                 raise FileError(f"{part.path} has other columns than the rest: it lacks '{min(absent)}'")
             with naming(f"read {part.path}"):
                 for batch in part.batches(stored, size):
@@ -130,9 +132,13 @@ class Parts(StoredTable):
     def read(self, wanted: list[tuple[str, Use]]) -> Iterator[Batch]:
         # The pass that writes the output asks for no id.
         is_for_job = any(use.is_id for _, use in wanted)
-        for path, piece in self._pieces(list(dict.fromkeys(name for name, _ in wanted)), is_for_job):
+        for path, piece in self._pieces(
+            list(dict.fromkeys(self.outermost(name) for name, _ in wanted)), is_for_job
+        ):
             with naming(f"read {path}"):
-                yield from aligned([batches_of(name, piece[name], use) for name, use in wanted])
+                yield from aligned(
+                    [batches_of(name, self.column_in(piece, name), use) for name, use in wanted]
+                )
 
     def marked_rows(self, bits: bytes) -> Batches:
         def batches() -> Iterator[Batch]:

@@ -4,14 +4,22 @@ import contextlib
 import io
 import os
 import posixpath
+import re
 import secrets
 import shutil
+from collections.abc import Callable
 from typing import IO, Any
-from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
+from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
 
 from .._errors import FileError, naming
 
 _SCHEMES = ("s3", "gs", "gcs", "abfs", "abfss", "file")
+
+
+def _version_in(file: Any) -> object:
+    """The time alone has only whole seconds."""
+    facts = file.metadata()
+    return file.size(), *(facts.get(name) for name in ("ETag", "etag", "generation", "Last-Modified"))
 
 
 class Stores:
@@ -19,12 +27,17 @@ class Stores:
         self._roots: dict[str, tuple[Any, str]] = {}  # each bucket's URL, its file system and its path there
         self._options: dict[str, dict[str, str]] = {}
         self._listed: dict[str, dict[str, Any]] = {}
+        self._versions: dict[str, object] = {}
 
     def locate(self, url: str) -> str:
         """Returns the URL without a password or options, so that no message can repeat them."""
         from pyarrow import fs
 
-        parts = urlsplit(url)
+        # A secret may have a slash, and a key a number sign.
+        url = re.sub(
+            r"^(\w+://[^/:@]*:)([^@?]*)@", lambda found: f"{found[1]}{quote(unquote(found[2]), '')}@", url
+        )
+        parts = urlsplit(re.sub(r"^s3[an]:", "s3:", url), allow_fragments=False)
         if parts.scheme not in _SCHEMES:
             raise FileError(
                 f"dppsi reads and writes s3://, gs:// and abfs://, and not {parts.scheme}://; "
@@ -53,6 +66,8 @@ class Stores:
                 self._roots[each] = system, path.rstrip("/") + each[len(root) :]
         if parts.password is not None:
             options |= {"access_key": unquote(parts.username or ""), "secret_key": unquote(parts.password)}
+        if "sig" in options:
+            options["sas_token"] = parts.query
         self._options[root] = options
         return name
 
@@ -65,8 +80,8 @@ class Stores:
         return self._root_of(path) is not None
 
     def options_of(self, url: str) -> dict[str, str]:
-        """The endpoint, region and keys that an S3 URL came with, for a library that opens it itself."""
-        options = dict(self._options.get("/".join(url.split("/")[:3]), {})) if url.startswith("s3:") else {}
+        """The endpoint, region and keys that a URL came with, for a library that opens it itself."""
+        options = dict(self._options.get("/".join(url.split("/")[:3]), {}))
         if (host := options.get("endpoint_override")) and "://" not in host:
             options["endpoint_override"] = f"{options.get('scheme', 'https')}://{host}"
         return options
@@ -88,8 +103,9 @@ class Stores:
         return not info.is_file, info.size or 0
 
     def identity(self, url: str) -> object:
-        info = self._info(url)
-        return info.size, info.mtime_ns
+        system, path = self._place(url)
+        with system.open_input_file(path) as file:
+            return _version_in(file)
 
     def names_in(self, url: str) -> list[str]:
         from pyarrow import fs
@@ -101,21 +117,32 @@ class Stores:
 
     def open(self, url: str) -> IO[bytes]:
         system, path = self._place(url)
-        return io.BufferedReader(_Ranges(system.open_input_file(path)), 4096)
+        file = system.open_input_file(path)
 
-    def try_upload(self, url: str) -> bytes:
+        def require(version: object) -> None:
+            if self._versions.setdefault(url, version) != version:
+                raise FileError(f"{url} changed during the run")
+
+        require(_version_in(file))
+        return io.BufferedReader(_Ranges(file, lambda: require(self.identity(url))), 4096)
+
+    def try_upload(self, url: str) -> bytes | None:
         system, path = self._place(url)
         probe = posixpath.join(posixpath.dirname(path), f".dppsi-{secrets.token_hex(8)}")
         with naming(f"write {url}"):
-            if (self.find(url) or (False, 0))[0]:
+            try:
+                entry = self.find(url)
+            except OSError:
+                entry = False, 0
+            if entry and entry[0]:
                 raise FileError(f"cannot write {url}: it is a folder")
             system.open_output_stream(probe, compression=None).close()
         # A role may be allowed to write, and not to delete or read.
         with contextlib.suppress(OSError):
             system.delete_file(probe)
-        with contextlib.suppress(OSError), self.open(url) as present:
-            return present.read(1 << 16)
-        return b""
+        with contextlib.suppress(OSError), system.open_input_file(path) as present:
+            return bytes(present.read(1 << 16))
+        return None if entry else b""
 
     def upload(self, local: str, url: str) -> None:
         system, path = self._place(url)
@@ -128,9 +155,13 @@ class Stores:
 
 
 class _Ranges(io.RawIOBase):
-    """Each read of an object is a request, so it reads further ahead the longer it is read in order."""
+    """Each read of an object is a request, so it reads further ahead the longer it is read in order.
 
-    def __init__(self, file: Any) -> None:
+    pyarrow cannot pin a version, so `verify` is called once the object's end has been read.
+    """
+
+    def __init__(self, file: Any, verify: Callable[[], None]) -> None:
+        self._verify = verify
         self._file, self._position, self._ahead, self._step = file, 0, memoryview(b""), 0
 
     def readable(self) -> bool:
@@ -152,6 +183,8 @@ class _Ranges(io.RawIOBase):
         if not self._ahead and self._position < self._file.size():
             self._step = max(len(buffer), min(4 * self._step, 8 << 20))
             self._ahead = memoryview(self._file.read_at(self._step, self._position))
+            if len(self._ahead) < self._step or self._position + self._step == self._file.size():
+                self._verify()
         count = min(len(buffer), len(self._ahead))
         buffer[:count], self._ahead = self._ahead[:count], self._ahead[count:]
         self._position += count
