@@ -16,16 +16,6 @@ namespace {
 using options::Given;
 using options::Option;
 
-// A message that quotes a misplaced word must not show the password of a proxy or of a store.
-std::string without_passwords(std::string text) {
-  for (std::size_t at = 0; (at = text.find("://", at)) != std::string::npos;) {
-    at += 3;
-    const std::size_t mark = std::string_view(text).substr(at, text.find(' ', at) - at).rfind('@');
-    if (mark != std::string_view::npos) text.replace(at, mark, "***");
-  }
-  return text;
-}
-
 // CLI11 only sorts the words. What they mean is for the list of options.
 class Parser {
  public:
@@ -63,7 +53,7 @@ class Parser {
       if (prints) app_.exit(request);
       return std::nullopt;
     } catch (const CLI::Error& error) {
-      throw UsageError(fmt::format("{}; see --help", without_passwords(error.what())));
+      throw UsageError(fmt::format("{}; see --help", error.what()));
     }
     if (!given) throw UsageError("name a command\n\n" + app_.help());
     std::string config;
@@ -122,8 +112,7 @@ class Parser {
         const bool has_value =
             next != words.end() && !(ends_in_mark ? next->starts_with("--") : option_in(*next) != nullptr);
         if (has_value && ends_in_mark)
-          given.warn(fmt::format("{} has nothing after it, so it takes the next word, '{}'", *word,
-                                 without_passwords(*next)));
+          given.warn(fmt::format("{} has nothing after it, so it takes the next word, '{}'", *word, *next));
         if (has_value || ends_in_mark || next != words.end() || option->name == "verify")
           mended.push_back(has_value ? *++word : "");
       }

@@ -192,7 +192,8 @@ Ending run_program(int argc, const char* const* argv, const Program& program, co
 
 int conclude(const Program& program, const Ending& ending) {
   if (ending.status != 0)
-    static_cast<void>(std::fputs((program.name + ": " + printable(ending.message) + "\n").c_str(), stderr));
+    static_cast<void>(std::fputs(
+        (program.name + ": " + printable(without_secrets(ending.message)) + "\n").c_str(), stderr));
   return ending.status;
 }
 

@@ -90,7 +90,7 @@ void ProgressPrinter::show(const Progress& progress) {
 void ProgressPrinter::warn(const std::string& text) {
   const std::lock_guard lock(mutex_);
   clear();
-  put("warning: " + visible(text) + "\n");
+  put("warning: " + visible(without_secrets(text)) + "\n");
 }
 
 void ProgressPrinter::clear() const {

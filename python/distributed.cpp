@@ -54,6 +54,14 @@ struct Steps {
 
   std::size_t id_columns() const { return settings.table.id_columns.size(); }
 
+  distributed::Match::Server server() const { return {settings.network, settings.index, settings.digest}; }
+
+  InputTable table_of(OwnedStream& stream) const {
+    InputTable rows = settings.table;
+    rows.stream = stream.get();
+    return rows;
+  }
+
   // The stream's columns are text, and have the options' names.
   void read(const nb::capsule& stream, const std::function<void(const TableReader::Cells&)>& take) const {
     StreamReader(stream_in(stream)).read({settings.table.id_columns, settings.receiver.sums, {}}, take);
@@ -142,16 +150,25 @@ void bind_distributed(nb::module_& module) {
       .def("plan_match",
            [](Steps& s, const Notes& readings, const std::vector<std::uint64_t>& ids,
               std::uint32_t least_parts) { return s.match->plan(notes_of(readings), ids, least_parts); })
-      .def("query",
+      .def("require_room",
+           [](const Steps& s, const nb::bytes& brief) {
+             distributed::Match::require_room(view_of(brief), s.settings.run, s.server());
+           })
+      .def("ask",
            [](const Steps& s, const nb::bytes& brief, std::uint32_t part, const nb::capsule& capsule) {
-             const options::Settings& given = s.settings;
              OwnedStream stream = stream_in(capsule);
-             InputTable rows = given.table;
-             rows.stream = stream.get();
+             return as_bytes(distributed::Match::ask(view_of(brief), s.settings.with_run(s.settings.receiver),
+                                                     s.server(), part, s.table_of(stream)));
+           })
+      .def("look_up",
+           [](const Steps& s, const nb::bytes& brief, std::uint32_t part, const nb::capsule& capsule,
+              const nb::bytes& response) {
+             OwnedStream stream = stream_in(capsule);
              RowMask mask;
-             const std::string note = distributed::Match::query(
-                 view_of(brief), given.with_run(given.receiver), {given.network, given.index, given.digest},
-                 part, rows, [&](std::span<const std::uint64_t> some) { mask.add(some); });
+             const std::string note = distributed::Match::look_up(
+                 view_of(brief), s.settings.with_run(s.settings.receiver), s.server(), part,
+                 s.table_of(stream), std::string(view_of(response)),
+                 [&](std::span<const std::uint64_t> some) { mask.add(some); });
              return std::pair(as_bytes(note), as_bytes(as_text(mask.bits)));
            })
       .def("finish_match", [](Steps& s, const Notes& notes) {

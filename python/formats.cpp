@@ -105,6 +105,7 @@ class PackageFormats final : public job::MoreFormats {
       const nb::object opened = formats_.attr("open")(
           as_paths(table.paths), "names"_a = as_paths(names), "sheet"_a = as_path(settings.sheet),
           "decimal"_a = table.decimal, "is_text"_a = !table.delimiter.empty(), "gives_rows"_a = gives_rows,
+          "output"_a = as_path(gives_rows ? settings.output.path : ""),
           "temp_dir"_a = as_path(settings.run.temp_dir), "memory_limit"_a = settings.run.memory_limit);
       warnings = from_paths(opened.attr("warnings"));
       if (const nb::object reader = opened.attr("table"); !reader.is_none())

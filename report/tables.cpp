@@ -23,7 +23,11 @@ struct EstimateRow {
   std::vector<EstimateCell> cells = {};
 
   void add(std::string_view name, EstimateCell cell, std::string_view ending = "") {
-    if (is_heading) names.push_back(std::string(name).append(ending));
+    if (is_heading) {
+      std::string own = std::string(name).append(ending);
+      while (std::ranges::count(names, own) > 0) own += '_';
+      names.push_back(own);
+    }
     cells.push_back(cell);
   }
 
@@ -35,9 +39,16 @@ struct EstimateRow {
 
   void add_figures(const std::string& prefix, const CellFigures& entry,
                    const std::vector<NamedFigure>& figures) {
-    for (const NamedFigure& each : figures)
-      add_estimate(prefix + filled_in(each.figure->column, each.name, ""),
+    for (const NamedFigure& each : figures) {
+      // A sum whose name is that of another figure gives way.
+      const std::string name = is_heading ? filled_in(each.figure->column, each.name, "") : "";
+      const bool is_taken =
+          is_heading && !each.name.empty() && std::ranges::any_of(figures, [&](const NamedFigure& other) {
+            return other.name.empty() && name == other.figure->column;
+          });
+      add_estimate(fmt::format("{}{}{}", prefix, is_taken ? "sum_" : "", name),
                    each.of(entry).value_or(Estimate{NAN, NAN, NAN}));
+    }
   }
 
   void add_cell(const Cell& cell, const std::vector<NamedFigure>& figures, bool has_both_sets) {

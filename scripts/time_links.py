@@ -1,6 +1,6 @@
 """Times each protocol over several links, in the current folder and a network namespace of its own.
 
-Given the path of an earlier dppsi, it times that one's `ot` in place of today's `dh`.
+Given the folder of an earlier release's programs, it compares today's with those instead.
 """
 
 import json
@@ -50,7 +50,9 @@ def run(program: str, protocol: str, port: int) -> tuple[float, int]:
     return seconds, report["bytes_sent"] + report["bytes_received"]
 
 
-def time_link(contenders: list[Contender], mbit: int, delay: float) -> list[tuple[float, int]]:
+def time_link(
+    contenders: list[Contender], mbit: int, delay: float, repeats: int = REPEATS
+) -> list[tuple[float, int]]:
     """For each contender, its median time and its bytes. They take turns."""
     # The proxy that delays sends each byte over loopback twice, so it also does the slowing.
     shaping = f"tbf rate {mbit}mbit burst 256k latency 100ms" if mbit and not delay else "pfifo limit 10000"
@@ -58,11 +60,31 @@ def time_link(contenders: list[Contender], mbit: int, delay: float) -> list[tupl
     rate = mbit * 125000 or float("inf")
     with subprocess.Popen([sys.executable, PROXY, *map(str, (NEAR, FAR, delay, rate))]) as proxy:
         try:
-            rounds = [[run(*each, NEAR if delay else FAR) for each in contenders] for _ in range(REPEATS)]
+            rounds = [[run(*each, NEAR if delay else FAR) for each in contenders] for _ in range(repeats)]
         finally:
             proxy.kill()
     return [
         (statistics.median(seconds for seconds, _ in runs), runs[0][1]) for runs in zip(*rounds, strict=True)
+    ]
+
+
+def without_the_curve(bench: str) -> float:
+    command = [bench, "protocol", "--engine=none", "--log2=22", "--repeats=1", "--json"]
+    seconds = json.loads(subprocess.check_output(command))["results"][0]["seconds"]
+    return float(seconds["median"] if isinstance(seconds, dict) else seconds)
+
+
+def compared_with(folder: str) -> list[dict[str, object]]:
+    voles = [(f"{folder}/dppsi", "vole"), ("dppsi", "vole")]
+    times = {
+        f"vole, {name}": [seconds for seconds, _ in time_link(voles, *LINKS[name], repeats=7)]
+        for name in ("Loopback", "100 Mbit/s")
+    }
+    turns = [[without_the_curve(each) for each in (f"{folder}/dppsi-bench", "dppsi-bench")] for _ in range(5)]
+    times["dh, engine none"] = [statistics.median(each) for each in zip(*turns, strict=True)]
+    return [
+        {"run": name, "earlier": then, "today": now, "ratio": then / now}
+        for name, (then, now) in times.items()
     ]
 
 
@@ -73,8 +95,10 @@ def main() -> None:
     subprocess.run(["dppsi-bench", "generate", "--size=2^20"], check=True, stdout=subprocess.DEVNULL)
     Path("key").unlink(missing_ok=True)
     subprocess.run(["dppsi", "keygen", "key"], check=True, stdout=subprocess.DEVNULL)
-    first = {"earlier ot": (sys.argv[1], "ot")} if sys.argv[1:] else {"dh": ("dppsi", "dh")}
-    contenders = first | {protocol: ("dppsi", protocol) for protocol in ("ot", "vole")}
+    if sys.argv[1:]:
+        print(json.dumps({"command": "release", "results": compared_with(sys.argv[1])}, indent=2))
+        return
+    contenders = {protocol: ("dppsi", protocol) for protocol in ("dh", "ot", "vole")}
     times = {name: time_link(list(contenders.values()), *link) for name, link in LINKS.items()}
     results = [
         {

@@ -159,6 +159,7 @@ void Input::use_table(InputTable table, const OutputTable& output) {
 void Input::open_output(OutputTable output) {
   verbatim_ = output.verbatim;
   output_stream_ = output.stream;
+  on_numbers_ = output.on_numbers;
   if (stream_ || output_stream_ != nullptr) kept_ = std::make_shared<RowStore>(resources_.options);
   if (stream_) stream_->keep_in(kept_);
   if (table_ && output_stream_ != nullptr) {
@@ -194,7 +195,9 @@ Source& Input::source() {
 }
 
 void Input::deliver(Marks& rows, const OnRows& on_rows, ReceiverReport& report) {
+  resources_.monitor.delay_stop(0);
   resources_.monitor.begin("write", source().size_hint());
+  if (on_numbers_) deliver_rows(rows, rows.limit(), on_numbers_);
   std::shared_ptr<RowMask> mask;
   if (writer_) {
     report.formulas_escaped = writer_->write(rows);

@@ -63,6 +63,7 @@ class Input {
   std::shared_ptr<StreamReader> stream_;
   std::shared_ptr<RowStore> kept_;
   ArrowArrayStream* output_stream_ = nullptr;
+  OnRows on_numbers_;
   InputTable given_;
   std::optional<InputDigest> digest_;
   std::optional<AnswerKeeper> keeper_;

@@ -1,9 +1,16 @@
 #include "api/job/job.hpp"
 
+#include <fcntl.h>
+#include <fmt/core.h>
+
 #include <algorithm>
+#include <filesystem>
+#include <thread>
 
 #include "api/job/uploads.hpp"
 #include "host/system/machine.hpp"
+#include "host/system/monitor.hpp"
+#include "host/system/signals.hpp"
 
 namespace dppsi::job {
 namespace {
@@ -23,6 +30,7 @@ class Job {
 
   Outcome run() {
     Outcome outcome = work();
+    pipes_.clear();
     if (!platform_.leads) return outcome;
     std::visit([this](auto& value) { add_warnings(value); }, outcome);
     attempt([&] { tables_->write_rows(); });
@@ -74,7 +82,25 @@ class Job {
     }
   }
 
+  // Opening a named pipe would wait for its reader without end. It is held open here until the work is done.
+  void wait_for_reader(const std::string& path) {
+    if (std::error_code ignored; !std::filesystem::is_fifo(path, ignored)) return;
+    for (const Clock::time_point start = Clock::now();;
+         std::this_thread::sleep_for(std::chrono::milliseconds(20))) {
+      File pipe(open(path.c_str(), O_WRONLY | O_NONBLOCK | O_CLOEXEC), path);
+      if (pipe || errno != ENXIO) return pipes_.push_back(std::move(pipe));
+      if (settings_.run.stop.stop_requested()) throw Cancelled();
+      if (seconds_since(start) > settings_.run.timeout_seconds)
+        throw FileError(fmt::format(
+            "nothing opened the pipe {} to read it within {:g} s; start its reader, or raise --timeout", path,
+            settings_.run.timeout_seconds));
+    }
+  }
+
   void open_files() {
+    for (const NamedFile& file : settings_.files) {
+      if (file.access == Access::written && platform_.leads) wait_for_reader(file.path);
+    }
     uploads_.emplace(settings_, platform_.formats);
     open_tables();
     for (const std::string& warning : settings_.warnings) warn(warning);
@@ -235,6 +261,7 @@ class Job {
 
   options::Settings settings_;
   const Platform& platform_;
+  std::vector<File> pipes_;
   std::optional<Uploads> uploads_;
   std::optional<ResultTables> tables_;
   std::optional<ResultFile> report_;
@@ -296,6 +323,7 @@ const ReceiverReport* estimates_in(const Outcome& outcome) {
 }
 
 Outcome run(options::Settings settings, const Platform& platform) {
+  const QuietSignals quiet;
   return Job(std::move(settings), platform).run();
 }
 

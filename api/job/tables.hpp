@@ -19,8 +19,6 @@ class ResultTables {
   void write_estimates(std::variant<const ReceiverReport*, const Series*> figures);
 
  private:
-  std::string keep_row_numbers() const;
-
   const options::Settings& settings_;
   MoreFormats* formats_;
   OutputTable output_;

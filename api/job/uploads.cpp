@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <filesystem>
 
 #include "host/formats/file_tree.hpp"
@@ -11,6 +12,18 @@
 
 namespace dppsi::job {
 
+namespace {
+
+void warn_of_replacing(const std::string& place, options::Settings& settings) {
+  if (!settings.pieces.job.empty())
+    settings.warnings.push_back(
+        fmt::format("job '{}' will replace {}. If that is an earlier job's result, it was paid for; give "
+                    "each job names of its own",
+                    settings.pieces.job, place));
+}
+
+}  // namespace
+
 // It delegates, so that the folder is removed if a later output is refused.
 Uploads::Uploads(options::Settings& settings, MoreFormats* formats) : Uploads(formats) {
   for (InputTable* table : {&settings.table, &settings.sender_table}) {
@@ -18,6 +31,9 @@ Uploads::Uploads(options::Settings& settings, MoreFormats* formats) : Uploads(fo
       path = formats != nullptr && is_url(path) ? formats->locate(path) : path;
   }
   for (std::string* path : {&settings.output.path, &settings.estimates, &settings.report, &settings.html}) {
+    if (std::error_code ignored; std::filesystem::is_regular_file(*path, ignored) &&
+                                 std::filesystem::file_size(*path, ignored) > 0 && !is_standard_output(*path))
+      warn_of_replacing(*path, settings);
     if (formats != nullptr && is_url(*path)) stage(*path, settings);
   }
 }
@@ -31,10 +47,13 @@ void Uploads::stage(std::string& path, options::Settings& settings) {
             fmt::format("writing {} would overwrite {}, or be taken for a part of it", url, input));
     }
   }
+  if (std::ranges::count(files_, url, &std::pair<std::string, std::string>::second) > 0)
+    throw UsageError(fmt::format("writing {} would overwrite another file of this run", url));
   const std::optional<std::string> present = formats_->try_upload(url);
   if (!present)
     settings.warnings.push_back(url +
                                 " can be written and not read, so what it holds now could not be checked");
+  if (!present.value_or("").empty()) warn_of_replacing(url, settings);
   if (folder_.empty()) folder_ = keep_somewhere(settings.run.temp_dir, [](const std::string&) {});
   if (folder_.empty())
     throw FileError("there is no folder in which to write " + url + " first; name one with --temp-dir");

@@ -7,6 +7,9 @@
 
 #include "api/options/measures.hpp"
 #include "api/options/values.hpp"
+#include "host/formats/display.hpp"
+#include "host/system/ascii.hpp"
+#include "host/system/percent.hpp"
 
 namespace dppsi::options {
 namespace {
@@ -74,6 +77,16 @@ Answers parse_answers(const std::string& text) {
   return {text.substr(0, mark), text.substr(mark + 1)};
 }
 
+// A place has one name, so that every guard on files sees it.
+std::string local_path_of(const std::string& text) {
+  if (!ascii_lower(text).starts_with("file://")) return text;
+  const std::string path = text.substr(ascii_lower(text).starts_with("file://localhost/") ? 16 : 7);
+  if (!path.starts_with('/'))
+    throw UsageError("a file:// URL needs a whole path, as in file:///data/crm.csv");
+  std::error_code ignored;
+  return std::filesystem::exists(path, ignored) ? path : percent_decoded(path);
+}
+
 }  // namespace
 
 void Given::check_empty(const Option& option) {
@@ -88,7 +101,8 @@ void Given::check_empty(const Option& option) {
 void Given::add(const Option& option, const std::vector<std::string>& values) {
   if (values.empty()) return check_empty(option);
   std::vector<std::string>& texts = values_.try_emplace(option.name, Value{&option}).first->second.texts;
-  for (const std::string& text : values) {
+  for (const std::string& given : values) {
+    const std::string text = option.access != Access::none ? local_path_of(given) : given;
     if (!texts.empty() && !option.is_list() && !option.value.empty())
       throw UsageError(fmt::format("--{} takes one value, and was given more", option.name));
     if (text.empty()) check_empty(option);
@@ -267,6 +281,7 @@ Settings Given::resolve() const {
   settings.run.digest_input = interface_ != kCommandLine || !settings.report.empty();
   join_pieces(settings);
   list_files(settings);
+  std::ranges::transform(settings.warnings, settings.warnings.begin(), without_secrets);
   return settings;
 }
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <bit>
+#include "host/formats/display.hpp"
 
 namespace dppsi::options {
 namespace {
@@ -69,7 +70,9 @@ std::string_view name_of(Command command) {
   return command == kBatchEngine ? "the batch engine" : kCommandNames[std::countr_zero(Commands{command})];
 }
 
-std::string with_keywords(std::string_view message) {
+std::string with_keywords(std::string_view given) {
+  const std::string clean = without_secrets(std::string(given));
+  const std::string_view message = clean;
   std::string text;
   for (std::size_t at = 0; at < message.size();) {
     const bool starts_flag = message.substr(at).starts_with("--") && (at == 0 || message[at - 1] == ' ');

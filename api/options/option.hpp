@@ -96,6 +96,6 @@ Command command_named(std::string_view name);
 std::string_view name_of(Command command);
 
 // A message with its flags as keywords: --id-type email becomes id_type="email".
-std::string with_keywords(std::string_view message);
+std::string with_keywords(std::string_view given);
 
 }  // namespace dppsi::options

@@ -70,6 +70,24 @@ std::string printable(std::string_view text) {
   return with_escapes(text, true, escaped_bytes);
 }
 
+// A password may have a slash. The manual's own USER:PASSWORD stays.
+std::string without_secrets(std::string text) {
+  for (std::size_t at = 0; (at = text.find("://", at)) != std::string::npos;) {
+    at += 3;
+    const std::string url = text.substr(at, text.find_first_of(" \n", at) - at);
+    std::string rest = url;
+    const std::size_t colon = url.find(':');
+    if (const std::size_t mark = url.find('@', colon);
+        colon < url.find_first_of("/@?") && mark != std::string::npos && !url.starts_with("USER:PASSWORD@"))
+      rest = "***" + url.substr(url.rfind('@', url.find_first_of("/?", mark)));
+    if (const std::size_t options = rest.find('?');
+        options != std::string::npos && rest.find('=', options) != std::string::npos)
+      rest.replace(options + 1, rest.find_last_not_of("',;:.") - options, "***");
+    text.replace(at, url.size(), rest);
+  }
+  return text;
+}
+
 std::string printable_json(std::string_view json) {
   return with_escapes(json, true, [](UChar32 code, std::string_view /*bytes*/) {
     return code > 0xffff ? fmt::format("\\u{:04x}\\u{:04x}", 0xd7c0 + (code >> 10), 0xdc00 + (code & 0x3ff))

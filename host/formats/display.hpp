@@ -28,6 +28,9 @@ std::string visible(std::string_view text);
 // The same, but lines stay lines. All that the programs print goes through one of the two.
 std::string printable(std::string_view text);
 
+// Without the passwords and options of any URLs. Every error and warning goes through it on its way out.
+std::string without_secrets(std::string text);
+
 // JSON text with the same characters as its own escapes.
 std::string printable_json(std::string_view json);
 

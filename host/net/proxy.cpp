@@ -124,9 +124,13 @@ std::optional<std::string> HttpProxy::open_tunnel(const File& socket,
                   credentials_.empty() ? "" : "Proxy-Authorization: Basic " + credentials_ + "\r\n");
   const bool is_sent =
       send(socket.descriptor(), request.data(), request.size(), MSG_NOSIGNAL) == std::ssize(request);
-  const std::string head = is_sent ? read_head(socket, cancelled) : "";
   int status = 0;
-  if (head.starts_with("HTTP/1.") && head.size() > 12) std::from_chars(&head[9], &head[12], status);
+  // Interim answers, of status 1xx, may come before the real one.
+  for (int answers = 0; is_sent && answers < 8 && (answers == 0 || status / 100 == 1); ++answers) {
+    const std::string head = read_head(socket, cancelled);
+    status = 0;
+    if (head.starts_with("HTTP/1.") && head.size() > 12) std::from_chars(&head[9], &head[12], status);
+  }
   if (status / 100 == 2) return std::nullopt;
   if (status == 0) return fmt::format("{} gives no answer as an HTTP proxy; check --proxy", address_);
   if (status == 401 || status == 407)

@@ -111,7 +111,10 @@ void Storage::settle(Chunk& chunk) {
   apply_cipher(chunk, chunk.memory);
   try {
     file_.write_at(chunk.slot * kChunkBytes, bytes);
-  } catch (const ResourceError& error) {
+  } catch (const Error& error) {
+    // Other threads may yet read the chunk, so it must be as it was.
+    apply_cipher(chunk, chunk.memory);
+    chunk.nonce = 0;
     throw ResourceError(std::string(error.what()) + "; choose another --temp-dir or raise --memory-limit");
   }
   release(chunk);

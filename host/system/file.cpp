@@ -15,6 +15,7 @@
 
 #include "dppsi/error.hpp"
 #include "host/system/protected_files.hpp"
+#include "host/system/signals.hpp"
 
 namespace dppsi {
 namespace {
@@ -259,6 +260,7 @@ void File::write_at(std::uint64_t offset, ByteSpan bytes) const {
 }
 
 void File::write(ByteSpan bytes) const {
+  const QuietSignals quiet;
   write_all(bytes, name_,
             [&](ByteSpan rest, std::size_t) { return ::write(descriptor_, rest.data(), rest.size()); });
 }

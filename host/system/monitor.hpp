@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <chrono>
 #include <functional>
 #include <map>
@@ -29,9 +30,12 @@ class Monitor {
   // Throws if the run was cancelled or has failed elsewhere. Any thread may call it.
   void check() const {
     team_.poll();
-    if (options_.stop.stop_requested()) throw Cancelled();
+    if (options_.stop.stop_requested() && has_waited()) throw Cancelled();
     if (watched_) watched_();
   }
+
+  // From now on, a stop waits that long: an answer that has been paid for is on its way, or has come.
+  void delay_stop(double seconds) { stop_delay_ = seconds; }
 
   // Adds to what check() looks at.
   void watch(std::function<void()> watched) { watched_ = std::move(watched); }
@@ -80,9 +84,17 @@ class Monitor {
   }
 
  private:
+  bool has_waited() const {
+    std::call_once(noticed_, [this] { stop_seen_ = Clock::now(); });
+    return seconds_since(stop_seen_) >= stop_delay_;
+  }
+
   const RunOptions& options_;
   Team& team_;
   std::function<void()> watched_;
+  std::atomic<double> stop_delay_ = 0;
+  mutable std::once_flag noticed_;
+  mutable Clock::time_point stop_seen_;
   std::mutex mutex_;
   Progress progress_;
   Clock::time_point stage_start_;

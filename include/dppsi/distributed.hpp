@@ -102,6 +102,17 @@ class DPPSI_API Match {
                            std::uint32_t part, InputTable rows,
                            const std::function<void(std::span<const std::uint64_t>)>& on_rows);
 
+  // That task in two, so that no part is looked up while another has yet to call: the server would see how
+  // long a look-up takes, or that it failed. Run ask() for every part, and then give each its own response.
+  static std::string ask(std::string_view brief, const ReceiverOptions& options, const Server& server,
+                         std::uint32_t part, InputTable rows);
+  static std::string look_up(std::string_view brief, const ReceiverOptions& options, const Server& server,
+                             std::uint32_t part, InputTable rows, std::string response,
+                             const std::function<void(std::span<const std::uint64_t>)>& on_rows);
+
+  // A task to run before those. Throws a PrivacyError if the parts together would not fit the server's quota.
+  static void require_room(std::string_view brief, const RunOptions& options, const Server& server);
+
   // Takes one note for each part.
   ReceiverReport finish(std::span<const std::string> notes);
 

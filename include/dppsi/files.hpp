@@ -96,6 +96,8 @@ struct OutputTable {
   // columns are all text, and a stream's keep their types.
   ArrowArrayStream* stream = nullptr;
   bool figures_only = false;  // a table of files may then go without an output
+  // With a `stream`: takes the result's line numbers in a file, or its row numbers, before any row is copied.
+  std::function<void(std::span<const std::uint64_t>)> on_numbers = {};
 };
 
 struct RowCounts {

@@ -58,6 +58,7 @@ ReceiverReport DhReceiver::run(Source& source, Channel& channel, const Deliver& 
     } else {
       match(source, dummies, deliver, report);
     }
+    if (!party().mode.gives_rows()) payment_.finish();
     side_.fill_report(report);
     session.finish();
   });
@@ -86,6 +87,7 @@ void DhReceiver::match(Source& source, const Dummies& dummies, const Deliver& de
 
   // 4. The ids whose bit is 1 are the result. A count has the decoys taken off.
   const Tape answer = receive_answer(session, context, monitor, counts ? kCountBits : dummies.list_size);
+  monitor.delay_stop(HUGE_VAL);
   session.see_sender_off();
   if (counts) {
     read_count(answer, sender, dummies.decoys, report);

@@ -11,7 +11,7 @@ namespace dppsi {
 
 // The structs are the wire layout.
 struct Call {
-  enum class Kind : std::uint64_t { download = 1, query = 2 };
+  enum class Kind : std::uint64_t { download = 1, query = 2, room = 3 };
 
   Kind kind;
   std::uint64_t number;  // the offset to start from, or the number of points to come

@@ -66,10 +66,12 @@ class Receiver final : public ReceiverRole {
     source.verify();
     make_room_for_okvs();
     payment_.pay(side_.release(), side_.peer_size);
+    resources.monitor.delay_stop(2);
     link.send(kind, payload);
 
     // Take the whole OKVS, and hang up.
     receive_okvs();
+    resources.monitor.delay_stop(HUGE_VAL);
     link.wait_for_goodbye();
     side_.meeting.hang_up(report);
     return store;

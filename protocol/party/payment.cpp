@@ -130,6 +130,16 @@ void Payment::pay(const Digest& release, std::uint64_t peer_size) {
   if (meeting_ != nullptr) meeting_->as_leader([](Link& link) { link.hold_on(); });
 }
 
+// The result has been paid for, so a failure here must not cost it.
+void Payment::finish() {
+  try {
+    if (ledger_ && !job_.empty()) ledger_->finish(run_);
+  } catch (const Error& error) {
+    party_->resources.monitor.warn(
+        fmt::format("{}, so job '{}' is not recorded as finished, and could run again", error.what(), job_));
+  }
+}
+
 void Payment::pay_for_figure(const Digest& release, const Digest& figure, double epsilon,
                              std::uint64_t peer_size) {
   run_.releases.push_back(figure);

@@ -45,6 +45,9 @@ class Payment {
   // For a published figure that the release's cost allowed for. Any but the first costs `epsilon` again.
   void pay_for_figure(const Digest& release, const Digest& figure, double epsilon, std::uint64_t peer_size);
 
+  // Comes once a receiver has its result.
+  void finish();
+
   // The data set's total in this period, as of the last charge.
   std::optional<double> spent() const { return spent_; }
 

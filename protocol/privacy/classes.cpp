@@ -57,11 +57,21 @@ Classes::Classes(Measure measure) : measure_(std::move(measure)) {
   if (size() > kMostClasses)
     throw UsageError(
         fmt::format("the --groups and --steps make more than the limit of {} classes", kMostClasses));
+  if (name_bytes() > 16 * kMiB)
+    throw UsageError("the names of the --groups, in all their combinations, pass the limit of 16 MiB");
   std::set<std::string> names;
   for (std::size_t group = 0; measure_.by.size() > 1 && group < groups_; ++group) {
     if (!names.insert(name_of(group)).second)
       throw UsageError(fmt::format("two --groups would both be named '{}'", name_of(group)));
   }
+}
+
+std::uint64_t Classes::name_bytes() const {
+  std::uint64_t bytes = 0;
+  for (const std::vector<std::string>& values : measure_.groups) {
+    for (const std::string& value : values) bytes += value.size() * (groups_ / values.size());
+  }
+  return bytes;
 }
 
 std::size_t Classes::level_in(std::size_t scale, std::size_t level) const {

@@ -45,6 +45,7 @@ class Classes {
   // Of a declared group: its value in each column. The last column's changes fastest.
   std::vector<std::string> key_of(std::size_t group) const;
   std::string name_of(std::size_t group) const;
+  std::uint64_t name_bytes() const;  // of all the groups together
 
  private:
   Measure measure_;

@@ -28,6 +28,7 @@ struct LastStage {
   // From a bit for each place of the party's list. All ranks call it together.
   void run(Party& party, const Tape& bits, const Places& places, const Estimator& estimator, Payment& payment,
            const Deliver& deliver, ReceiverReport& report) const {
+    party.resources.monitor.delay_stop(HUGE_VAL);
     Outcome outcome(party, source);
     const AnswerSummary summary = estimator.read(party, bits, places, outcome);
     estimator.take_tallies ? estimator.take_tallies(summary)
@@ -41,6 +42,7 @@ struct LastStage {
     estimator.estimate(summary, source.design, party, noise, report);
     if (!payment.is_made()) payment.pay(release, peer_size);
     if (figure) payment.pay_for_figure(release, *figure, estimator.published_epsilon(), peer_size);
+    payment.finish();
     report.budget_spent = payment.spent();
   }
 };

@@ -2,16 +2,20 @@
 
 import os
 import signal
+import subprocess
 import sys
+import tomllib
 from decimal import Decimal
+from importlib import metadata
 from pathlib import Path
 
 import dppsi
 import dppsi.spark
 import pytest
-from dppsi.spark import _tasks
-from harness import Process, email, free_port, report, stop_all, write_sets
+from dppsi.spark import _frames, _tasks
+from harness import ROOT, Process, email, free_port, report, stop_all, write_sets
 from indexes import BUILD, events, serve, used
+from packaging.requirements import Requirement
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as sql
 
@@ -87,7 +91,7 @@ def assert_exact(result):
 def test_a_match_is_one_machines_and_its_parts_add_up_to_the_padding(spark):
     Process(f"{BUILD} --exact").ends()
     dppsi.keygen("key")
-    _, port = serve("--key key --log log")
+    _, port = serve("--key key --log log --max-queries 15000")
     # It gives other rows each time that it is evaluated.
     fickle = customers(spark).withColumn("coin", sql.udf(lambda: os.urandom(8).hex()).asNondeterministic()())
     options = {"id": "e.mail", "sums": "spend", "by": "shop", "key": "key", "connect": f"127.0.0.1:{port}"}
@@ -100,7 +104,9 @@ def test_a_match_is_one_machines_and_its_parts_add_up_to_the_padding(spark):
         dppsi.spark.index_match(customers(spark).limit(0), expect_digest="0" * 64, **options)
     with pytest.raises(dppsi.FileError, match="not a number"):
         dppsi.spark.index_match(customers(spark).withColumn("spend", sql.lit("x")), **options)
-    assert used()[None] == 10000
+    with pytest.raises(dppsi.PrivacyError, match="6000 ids is over what is left"):
+        dppsi.spark.index_match(customers(spark), **options)
+    assert used()[None] == 10000, "though one of its two parts would have fitted"
 
 
 def test_the_runs_take_a_frame_on_either_side(spark):
@@ -125,6 +131,8 @@ def test_an_executor_that_is_killed_in_any_stage_costs_nothing(spark, monkeypatc
 
     def killing(task, order, batches, tries_once):
         """The first task of each stage does all its work, and then takes its executor with it."""
+        with open(tmp_path / "order", "a") as order_of_tasks:
+            print(task.__name__, file=order_of_tasks)
         yield from guarded(task, order, batches, tries_once)
         try:
             os.close(os.open(tmp_path / f"killed-{task.__name__}", os.O_CREAT | os.O_EXCL))
@@ -144,7 +152,8 @@ def test_an_executor_that_is_killed_in_any_stage_costs_nothing(spark, monkeypatc
     assert (built["ids"], built["rows"], len(dppsi.ledger("l.db"))) == (SIZE, 2 * SIZE, 1)
     options = {"id": "e.mail", "sums": "spend", "by": "shop", "connect": f"127.0.0.1:{serve('--log log')[1]}"}
     result = dppsi.spark.index_match(customers(spark), **options)
-    assert len(list(tmp_path.glob("killed-*"))) == 6 and events("repeat") and used()[None] == SIZE
+    assert len(list(tmp_path.glob("killed-*"))) == 8 and events("repeat") and used()[None] == SIZE
+    assert "ask" not in (tmp_path / "order").read_text().partition("look_up")[2]
     alone = dppsi.index.match(customers(spark).toArrow(), **options)
     assert result.estimates["groups"] == alone.estimates["groups"] and result.table.count() == len(
         alone.rows
@@ -158,3 +167,33 @@ def test_an_executor_that_is_killed_in_any_stage_costs_nothing(spark, monkeypatc
         and email(SIZE - 1).encode() not in logged
         and Path("k").read_bytes()[48:80].hex().encode() not in logged
     )
+
+
+def test_blocks_that_may_change_need_a_checkpoint_directory():
+    for settings in ("4.2.1", "yarn", ""), ("4.3.0", "k8s://x", "True"):
+        with pytest.raises(dppsi.UsageError, match="setCheckpointDir"):
+            _frames.require_steady_blocks(*settings)
+    _frames.require_steady_blocks("4.1.0", "local[2]", "")
+
+
+@pytest.mark.parametrize(
+    ("extra", "code"),
+    [
+        ("spark", "import dppsi.spark, pyspark.sql.pandas.utils as u; u.require_minimum_pandas_version()"),
+        ("lake", "import deltalake, pyiceberg.table, pyiceberg.io.pyarrow, dppsi.formats.lake"),
+    ],
+)
+def test_an_extra_works_with_only_what_it_declares(extra, code):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    waiting = [*project["dependencies"], *project["optional-dependencies"][extra]]
+    Path("site").mkdir()
+    while waiting:
+        need = Requirement(waiting.pop())
+        if need.marker is None or need.marker.evaluate({"extra": ""}):
+            package = metadata.distribution(need.name)
+            tops = {file.parts[0] for file in package.files} - {"..", *os.listdir("site")}
+            for top in tops:
+                Path("site", top).symlink_to(package.locate_file(top))
+            waiting += (package.requires or []) if tops else []
+    path = f"site:{Path(dppsi.__file__).parents[1]}"
+    subprocess.run([sys.executable, "-S", "-c", code], env=os.environ | {"PYTHONPATH": path}, check=True)

@@ -44,6 +44,53 @@ void deal_fillers(std::uint64_t fillers, const Key& key, std::vector<std::uint64
   }
 }
 
+// The request follows from the part's seed, its size and its set of ids, in whatever order those come.
+std::string match_part(std::string_view brief, const ReceiverOptions& options, const Match::Server& server,
+                       std::uint32_t part, InputTable rows, const OnRows& on_rows, MatchHalf* half) {
+  ByteReader rest(brief);
+  const Key seed = Key(Briefing::take(rest).seed).derive("part", part);
+  rest.bytes(part * sizeof(std::uint64_t));
+  ReceiverOptions own = options;
+  own.budget.reset();
+  own.run = for_a_task(own.run);
+  own.run.pad_to = rest.value<std::uint64_t>();
+  // The driver has warned of the rows already. Warnings from "connect" on are about the index and the engine.
+  std::vector<std::string> warnings;
+  own.run.on_progress = [&, has_connected = false](const Progress& progress) mutable {
+    if (progress.stage == "connect" && !std::exchange(has_connected, true)) warnings.clear();
+  };
+  own.run.on_warning = [&](const std::string& text) { warnings.push_back(text); };
+
+  const std::unique_ptr<Route> route = online_route(server.network, server.copy, seed, half);
+  Matcher matcher(own, seed, kEdition);
+  if (!server.digest.empty()) matcher.expect_digest(server.digest);
+  Input input(matcher.party, own);
+  input.use_table(std::move(rows));
+  AnswerSummary summary;
+  Bytes groups;
+  matcher.hand_tallies_to([&](const AnswerSummary& made) {
+    summary = {made.tallies, made.result_rows, made.groups};
+    for (std::size_t number = 0; number < made.groups; ++number) {
+      const GroupTally group = made.group(number);
+      for (const std::string& value : group.key) ByteWriter(groups).text(value);
+      ByteWriter(groups).value(group.ids).value(group.count).bytes(range_bytes(group.sums));
+    }
+  });
+  const ReceiverReport report = route->run(
+      matcher, input.source(),
+      [&](Outcome& outcome, ReceiverReport& so_far) { input.deliver(outcome.rows, on_rows, so_far); });
+
+  Bytes note = copy_of(
+      value_bytes(PartOutcome{part, matcher.index(), summary.result_rows, report.probes, report.bytes_sent,
+                              report.bytes_received, report.reconnections, warnings.size(), summary.groups}));
+  append(note, range_bytes(summary.tallies));
+  for (const std::string& text : {report.engine, report.evidence.peer, report.evidence.run})
+    ByteWriter(note).text(text);
+  for (const std::string& text : warnings) ByteWriter(note).text(text);
+  append(note, groups);
+  return std::string(as_text(note));
+}
+
 }  // namespace
 
 struct Match::Impl {
@@ -102,51 +149,34 @@ std::uint32_t Match::plan(std::span<const std::string> readings, std::span<const
   return impl_->sizes.size();
 }
 
-// The request follows from the part's seed, its size and its set of ids, in whatever order those come.
 std::string Match::query(std::string_view brief, const ReceiverOptions& options, const Server& server,
                          std::uint32_t part, InputTable rows, const OnRows& on_rows) {
+  return match_part(brief, options, server, part, std::move(rows), on_rows, nullptr);
+}
+
+std::string Match::ask(std::string_view brief, const ReceiverOptions& options, const Server& server,
+                       std::uint32_t part, InputTable rows) {
+  MatchHalf half{.is_first = true};
+  match_part(brief, options, server, part, std::move(rows), {}, &half);
+  return std::move(half.kept);
+}
+
+std::string Match::look_up(std::string_view brief, const ReceiverOptions& options, const Server& server,
+                           std::uint32_t part, InputTable rows, std::string response, const OnRows& on_rows) {
+  MatchHalf half{false, std::move(response)};
+  return match_part(brief, options, server, part, std::move(rows), on_rows, &half);
+}
+
+void Match::require_room(std::string_view brief, const RunOptions& options, const Server& server) {
   ByteReader rest(brief);
-  const Key seed = Key(Briefing::take(rest).seed).derive("part", part);
-  rest.bytes(part * sizeof(std::uint64_t));
-  ReceiverOptions own = options;
-  own.budget.reset();
-  own.run = for_a_task(own.run);
-  own.run.pad_to = rest.value<std::uint64_t>();
-  // The driver has warned of the rows already. Warnings from "connect" on are about the index and the engine.
-  std::vector<std::string> warnings;
-  own.run.on_progress = [&, has_connected = false](const Progress& progress) mutable {
-    if (progress.stage == "connect" && !std::exchange(has_connected, true)) warnings.clear();
-  };
-  own.run.on_warning = [&](const std::string& text) { warnings.push_back(text); };
-
-  const std::unique_ptr<Route> route = online_route(server.network, server.copy, seed);
-  Matcher matcher(own, seed, kEdition);
-  if (!server.digest.empty()) matcher.expect_digest(server.digest);
-  Input input(matcher.party, own);
-  input.use_table(std::move(rows));
-  AnswerSummary summary;
-  Bytes groups;
-  matcher.hand_tallies_to([&](const AnswerSummary& made) {
-    summary = {made.tallies, made.result_rows, made.groups};
-    for (std::size_t number = 0; number < made.groups; ++number) {
-      const GroupTally group = made.group(number);
-      for (const std::string& value : group.key) ByteWriter(groups).text(value);
-      ByteWriter(groups).value(group.ids).value(group.count).bytes(range_bytes(group.sums));
-    }
-  });
-  const ReceiverReport report = route->run(
-      matcher, input.source(),
-      [&](Outcome& outcome, ReceiverReport& so_far) { input.deliver(outcome.rows, on_rows, so_far); });
-
-  Bytes note = copy_of(
-      value_bytes(PartOutcome{part, matcher.index(), summary.result_rows, report.probes, report.bytes_sent,
-                              report.bytes_received, report.reconnections, warnings.size(), summary.groups}));
-  append(note, range_bytes(summary.tallies));
-  for (const std::string& text : {report.engine, report.evidence.peer, report.evidence.run})
-    ByteWriter(note).text(text);
-  for (const std::string& text : warnings) ByteWriter(note).text(text);
-  append(note, groups);
-  return std::string(as_text(note));
+  Briefing::take(rest);
+  std::uint64_t total = 0;
+  while (!rest.empty()) {
+    const auto size = rest.value<std::uint64_t>();
+    total += size + (server.digest.empty() ? 0 : Probes(Key(), size).size());
+  }
+  Resources resources(without_engine(for_a_task(options)), {});
+  ask_for_room(server.network, resources, total);
 }
 
 ReceiverReport Match::finish(std::span<const std::string> notes) {

@@ -347,9 +347,13 @@ void receive_table(Side& side, Source& source, Payment& payment, double sample_r
                            {1, session.terms.epsilon, session.terms.delta}, terms);
   payment.admit(sender.size());
   const PeerLimit limit(resources.options, design, Role::sender);
-  if ((sender.groups() + 1) * (own.groups() + 1) * kBytesPerEntry > resources.memory.group_bytes)
+  // Each entry has its groups' names, in the report and in each form of it, where an escape takes 6 bytes.
+  const std::uint64_t names =
+      sender.name_bytes() * (own.groups() + 1) + own.name_bytes() * (sender.groups() + 1);
+  if ((sender.groups() + 1) * (own.groups() + 1) * kBytesPerEntry + 8 * names > resources.memory.group_bytes)
     throw UsageError(
-        "the two parties' --groups give more cells than fit in memory; declare fewer, or raise "
+        "the two parties' --groups give more cells than fit in memory; declare fewer, or shorter names, or "
+        "raise "
         "--memory-limit");
   TableCounts counts = blank_counts(design, sender, own);
   opening.send(Consent{own.size(), design.decoys.range, groups_named(counts, baseline)}.encode(declaration));

@@ -58,15 +58,14 @@ void IndexCopy::claim_part() {
 }
 
 const IndexFile& IndexCopy::fetch(const IndexHead& head, Conversation& talk) {
-  const auto is_current = [&] { return index_ && index_->head() == head; };
-  if (is_current()) return *index_;
+  if (holding(head) != nullptr) return *index_;
   refuse_to_replace_original(path_);
   if (!part_) {
     claim_part();
     // Another match may have downloaded it meanwhile.
     if (starts_with_head(path_, head)) open_stored(false);
   }
-  if (is_current()) {
+  if (holding(head) != nullptr) {
     unlink(std::exchange(part_, {}).name().c_str());
     return *index_;
   }

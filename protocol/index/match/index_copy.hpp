@@ -15,6 +15,11 @@ class IndexCopy {
   // The index with that head, downloaded unless it is here. A download that was cut goes on where it ended.
   const IndexFile& fetch(const IndexHead& head, Conversation& talk);
 
+  // Null unless it is that one already.
+  const IndexFile* holding(const IndexHead& head) const {
+    return index_ && index_->head() == head ? &*index_ : nullptr;
+  }
+
   // Whether a part was left by an earlier process.
   bool resumed() const { return resumed_; }
   std::uint64_t downloaded() const { return downloaded_; }

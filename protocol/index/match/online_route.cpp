@@ -12,8 +12,8 @@ namespace {
 
 class OnlineRoute final : public Route {
  public:
-  OnlineRoute(const NetworkOptions& network, std::string copy, const Key& seed)
-      : copy_(std::move(copy)), seed_(seed) {
+  OnlineRoute(const NetworkOptions& network, std::string copy, const Key& seed, MatchHalf* half)
+      : copy_(std::move(copy)), seed_(seed), half_(half) {
     if (network.connect.empty()) throw UsageError("matching against a served index needs --connect");
     channel_ = network_channel(network);
   }
@@ -26,7 +26,12 @@ class OnlineRoute final : public Route {
     IndexCopy copy(copy_, matcher.resources);
     matcher.prepare(source);
     ReceiverReport report;
-    const PointFile response = exchange(matcher, copy, report);
+    const PointFile response = half_ != nullptr && !half_->is_first ? take_up(matcher, copy, report)
+                                                                    : exchange(matcher, copy, report);
+    if (half_ != nullptr && half_->is_first) {
+      put_aside(response, matcher.resources.evidence, report);
+      return report;
+    }
     // The connection is closed by now, so the sender cannot see how long this takes, or whether it fails.
     matcher.finish(*index_, response, deliver, report);
     report.resumed = copy.resumed();
@@ -35,7 +40,57 @@ class OnlineRoute final : public Route {
     return report;
   }
 
+  // A server from before 1.4 does not know the call, and its refusal says nothing.
+  void ask_for_room(Resources& resources, std::uint64_t ids) {
+    Conversation talk(call(resources, false), resources.monitor, resources.options.timeout_seconds);
+    talk.swap_preambles();
+    receive_head(talk);
+    try {
+      talk.send(value_bytes(Call{Call::Kind::room, ids}));
+      talk.await_verdict();
+    } catch (const PeerError&) {  // NOLINT(bugprone-empty-catch): each part is then admitted by itself
+    }
+  }
+
  private:
+  void put_aside(const PointFile& response, const Evidence& evidence, const ReceiverReport& report) const {
+    ByteWriter out(half_->kept);
+    out.value(index_->head())
+        .value(report.bytes_sent)
+        .value(report.bytes_received)
+        .value(report.reconnections)
+        .text(evidence.peer)
+        .text(evidence.run);
+    response.write([&](ByteSpan bytes) { out.bytes(bytes); });
+  }
+
+  PointFile take_up(Matcher& matcher, IndexCopy& copy, ReceiverReport& report) {
+    Resources& resources = matcher.resources;
+    ByteReader rest(range_bytes(half_->kept));
+    const auto head = rest.value<IndexHead>();
+    for (std::uint64_t* count : {&report.bytes_sent, &report.bytes_received, &report.reconnections})
+      *count = rest.value<std::uint64_t>();
+    for (std::string* text : {&resources.evidence.peer, &resources.evidence.run}) *text = rest.text();
+    resources.monitor.begin("connect");
+    matcher.accept(head);
+    if (index_ = copy.holding(head); index_ == nullptr) {
+      Conversation talk(call(resources, false), resources.monitor, resources.options.timeout_seconds);
+      talk.swap_preambles();
+      if (receive_head(talk) != head)
+        throw PeerError("the server changed its index during the match; match again");
+      index_ = &copy.fetch(head, talk);
+    }
+    ByteSpan points = rest.bytes(point_file_bytes(matcher.points()));
+    const auto source = [&](std::span<std::uint8_t> buffer) {
+      const std::size_t count = std::min(buffer.size(), points.size());
+      std::ranges::copy(points.first(count), buffer.begin());
+      points = points.subspan(count);
+      return count;
+    };
+    return PointFile::read(source, FileKind::response, "the response", resources.storage,
+                           [](const PointHead&) {});
+  }
+
   // A connection that is lost is made again, until it has got no further for the timeout.
   PointFile exchange(Matcher& matcher, IndexCopy& copy, ReceiverReport& report) {
     Clock::time_point stuck_since;
@@ -121,6 +176,7 @@ class OnlineRoute final : public Route {
 
   const std::string copy_;
   const Key seed_;
+  MatchHalf* half_;
   std::unique_ptr<Channel> channel_;
   std::optional<IndexHead> accepted_;
   const IndexFile* index_ = nullptr;
@@ -128,8 +184,13 @@ class OnlineRoute final : public Route {
 
 }  // namespace
 
-std::unique_ptr<Route> online_route(const NetworkOptions& network, const std::string& copy, const Key& seed) {
-  return std::make_unique<OnlineRoute>(network, copy, seed);
+std::unique_ptr<Route> online_route(const NetworkOptions& network, const std::string& copy, const Key& seed,
+                                    MatchHalf* half) {
+  return std::make_unique<OnlineRoute>(network, copy, seed, half);
+}
+
+void ask_for_room(const NetworkOptions& network, Resources& resources, std::uint64_t ids) {
+  OnlineRoute(network, "", Key(), nullptr).ask_for_room(resources, ids);
 }
 
 }  // namespace dppsi

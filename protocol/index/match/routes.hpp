@@ -24,8 +24,19 @@ class Route {
   virtual ReceiverReport run(Matcher& matcher, Source& source, const Deliver& deliver) = 0;
 };
 
+// A match in two halves, between which other parts of its list can be asked about. The first fills `kept`
+// with the response, and gives no result. The second calls the server only if it lacks the index.
+struct MatchHalf {
+  bool is_first;
+  std::string kept = {};
+};
+
 std::unique_ptr<Route> online_route(const NetworkOptions& network, const std::string& copy,
-                                    const Key& seed = Key::random());
+                                    const Key& seed = Key::random(), MatchHalf* half = nullptr);
+
+// Throws a PrivacyError if the server says that so many ids would not fit its quota.
+void ask_for_room(const NetworkOptions& network, Resources& resources, std::uint64_t ids);
+
 std::unique_ptr<Route> asking_route(const std::string& index, const std::string& state,
                                     const std::string& request);
 std::unique_ptr<Route> finishing_route(const std::string& index, const std::string& state,

@@ -207,6 +207,14 @@ void Quota::require_possible(const Partner& partner, std::uint64_t ids) {
     throw PrivacyError(fmt::format("a request of {} ids is over the quota that --max-queries sets", ids));
 }
 
+void Quota::require_room(const Partner& partner, std::uint64_t ids) {
+  require_possible(partner, ids);
+  QuotaReport now = report().value_or(QuotaReport());
+  if (ids > now.total.left.value_or(ids) ||
+      (partner.max_queries && now.partners[partner.name].used + ids > *partner.max_queries))
+    throw PrivacyError(fmt::format("a list of {} ids is over what is left of the quota", ids));
+}
+
 bool Quota::charge(const Partner& partner, const Digest& request, std::uint64_t ids,
                    const std::stop_token& stop) {
   const Digest name =

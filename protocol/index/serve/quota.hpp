@@ -28,6 +28,9 @@ class Quota {
   // Throws a PrivacyError for a request that could never fit.
   void require_possible(const Partner& partner, std::uint64_t ids);
 
+  // Throws a PrivacyError unless so many more ids would fit now. It charges nothing.
+  void require_room(const Partner& partner, std::uint64_t ids);
+
   // Counts a request durably, and returns false if that partner has been charged for it before. Throws a
   // PrivacyError if it does not fit.
   bool charge(const Partner& partner, const Digest& request, std::uint64_t ids, const std::stop_token& stop);

@@ -76,6 +76,10 @@ void Visit::converse() {
     sending_ = false;
     const auto call = talk_.receive<Call>();
     if (call.kind == Call::Kind::query) return answer(call.number);
+    if (call.kind == Call::Kind::room) {
+      service_.responder.quota.require_room(terms(), call.number);
+      return talk_.send(value_bytes(Verdict()));
+    }
     if (call.kind != Call::Kind::download || call.number > index_bytes(head.shape))
       throw_violation("a call of an unknown kind, or past the end of the index");
     service_.responder.log.write_some(

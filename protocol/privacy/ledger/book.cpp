@@ -34,6 +34,7 @@ constexpr std::pair<int, const char*> kLedgerSteps[] = {
     {5, "ALTER TABLE charges ADD unit TEXT NOT NULL DEFAULT ''"},
     {5, "ALTER TABLE charges ADD released TEXT NOT NULL DEFAULT ''"},
     {5, "ALTER TABLE charges ADD hash BLOB"},
+    {5, "ALTER TABLE charges ADD unfinished INTEGER NOT NULL DEFAULT 0"},
     {5,
      "CREATE TABLE terms (id INTEGER PRIMARY KEY, time TEXT NOT NULL, dataset TEXT NOT NULL, partner TEXT "
      "NOT NULL, nano_budget INTEGER NOT NULL, delta REAL NOT NULL, renyi_order REAL NOT NULL, per TEXT NOT "

@@ -97,16 +97,22 @@ std::optional<std::string> Ledger::warning_of_unit(const std::string& unit) cons
   return std::nullopt;
 }
 
+// A sender that never answered, or a receiver that never got its answer, may try again, and pays again.
 void Ledger::refuse_repeated_job(const ChargedRun& run) const {
   for (auto row = book_->charges.rbegin(); !budget_.job.empty() && row != book_->charges.rend(); ++row) {
     if (row->dataset != budget_.dataset || row->job != budget_.job ||
         std::ranges::count(run.releases, row->release) > 0)
       continue;
+    if (row->role == "sender"
+            ? row->released == "size"
+            : Statement(book_->database(), "SELECT unfinished FROM charges WHERE id = ?", row->place)
+                      .only_integer() != 0)
+      continue;
     throw OutsideTerms(
         fmt::format("job '{}' ran on data set '{}' at {}, and was charged then. Use its result, or finish it "
                     "with its --state; a new --job name spends epsilon again",
                     budget_.job, budget_.dataset, row->time),
-        "privacy budget does not allow it: its job has run before");
+        "--job has run before, and is not run twice");
   }
 }
 
@@ -215,10 +221,21 @@ Ledger::Receipt Ledger::charge(std::span<const Charge> charges, const ChargedRun
   Transaction transaction(book_->database());
   book_->load();
   const auto [due, rule] = judge(charges, run);
-  for (const ChargeRow& row : due) book_->add(row);
+  for (const ChargeRow& row : due) {
+    const std::int64_t place = book_->add(row).place;
+    if (row.role == "receiver" && !row.job.empty())
+      Statement(book_->database(), "UPDATE charges SET unfinished = 1 WHERE id = ?", place).step();
+  }
   transaction.commit();
   return {rule.spent(),
           hash_text(std::ranges::find(book_->charges, charges.back().release, &ChargeRow::release)->hash)};
+}
+
+void Ledger::finish(const ChargedRun& run) {
+  Transaction transaction(book_->database());
+  for (const Digest& release : run.releases)
+    Statement(book_->database(), "UPDATE charges SET unfinished = 0 WHERE answer = ?", release).step();
+  transaction.commit();
 }
 
 // A charge from before version 3 has no true_size, and may have covered a figure that it did not record.

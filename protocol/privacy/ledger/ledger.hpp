@@ -67,6 +67,9 @@ class Ledger {
   // Checks and charges in one durable transaction.
   Receipt charge(std::span<const Charge> charges, const ChargedRun& run);
 
+  // A receiver has its answer, so its job may not run again.
+  void finish(const ChargedRun& run);
+
   // A charge that was made ahead covers the first figure that is drawn under it. Returns whether that is this
   // one.
   bool covers(const Digest& release, const Digest& figure);

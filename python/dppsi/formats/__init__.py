@@ -53,6 +53,7 @@ class Formats:
         decimal: str,
         is_text: bool,
         gives_rows: bool,
+        output: str,
         temp_dir: str,
         memory_limit: int,
     ) -> Opened:
@@ -82,19 +83,26 @@ class Formats:
             opened.files, opened.is_converted = files, True
         elif kind is not Kind.TEXT:
             spill_to = (temp_dir or os.environ.get("TMPDIR") or tempfile.gettempdir()) if gives_rows else None
-            opened.table = self._table_of(kind, paths, parts, names, spill_to)
+            opened.table = self._table_of(kind, paths, parts, names, spill_to, output)
+            opened.table.require_fit(output)
             self.table_of_rows = opened.table if gives_rows else self.table_of_rows
         return opened
 
     def _table_of(
-        self, kind: Kind, paths: list[str], parts: list[str], names: list[str], spill_to: str | None
+        self,
+        kind: Kind,
+        paths: list[str],
+        parts: list[str],
+        names: list[str],
+        spill_to: str | None,
+        output: str,
     ) -> StoredTable:
         from .parts import Parts
 
         if kind is Kind.JSON:
             from .json_records import Records
 
-            return Records(self._files, paths, parts, names)
+            return Records(self._files, paths, parts, names, output)
         if kind is Kind.PARQUET:
             from .parquet import ParquetPart
 

@@ -10,6 +10,7 @@ from .._errors import FileError
 # An archive may expand to the larger of these.
 MOST_TIMES = 200
 MOST_BYTES = 64 << 20
+_MOST_LEVELS = 64
 
 
 def require_modest(path: str, archive: zipfile.ZipFile, size: int) -> None:
@@ -42,6 +43,8 @@ class Archive:
 
     def _add(self, path: str, member: zipfile.ZipInfo) -> None:
         name = posixpath.normpath("/" + member.filename.replace("\\", "/")).lstrip("/")
+        if name.count("/") >= _MOST_LEVELS:
+            raise FileError(f"{path} has a member past the limit of {_MOST_LEVELS} levels of folders")
         if self._members.setdefault(name, member) is not member:
             raise FileError(f"{path} has two members named {name}; unpack it, and keep the one that you mean")
         while name:

@@ -23,6 +23,8 @@ from .parts import Batches, StoredTable, as_strings, filtered
 _BLOCK_BYTES = 1 << 18  # its records' objects then fit a core's cache
 _MOST_RECORD_BYTES = 8 << 20
 _MOST_COLUMNS = 65536
+_MOST_DEPTH = 100
+_BLOCK_CELLS = 1 << 19
 _GAP = re.compile(r"\s*")
 
 
@@ -132,6 +134,30 @@ class _Block:
     def lines(self) -> list[tuple[int, bytes]]:
         return [each for each in enumerate(self.text.split(b"\n"), self._first) if each[1].strip()]
 
+    def pieces(self, most_lines: int) -> Iterator["_Block"]:
+        if self.line_count <= most_lines:
+            yield self
+            return
+        lines = self.text.removesuffix(b"\n").split(b"\n")
+        for at in range(0, len(lines), most_lines):
+            yield _Block(
+                self.path, self._unit, self._first + at, b"\n".join(lines[at : at + most_lines]) + b"\n"
+            )
+
+    def require_shallow(self) -> None:
+        for row, (_, line) in enumerate(self.lines()):
+            if line.count(b"[") + line.count(b"{") > _MOST_DEPTH:
+                marks = re.findall(rb'"(?:[^"\\]++|\\.)*+"|([][{}])', line)
+                if (
+                    max(
+                        itertools.accumulate(
+                            (each in (b"[", b"{")) - (each in (b"]", b"}")) for each in marks
+                        )
+                    )
+                    > _MOST_DEPTH
+                ):
+                    raise self.refusal(row, f"the record is nested past the limit of {_MOST_DEPTH} levels")
+
     def refusal(self, row: int, problem: str) -> FileError:
         return FileError(f"{self.path}, {self._unit} {self.lines()[row][0]}: {problem}")
 
@@ -182,8 +208,11 @@ class _Block:
 
 
 class Records(StoredTable):
-    def __init__(self, files: Files, paths: list[str], parts: list[str], names: list[str]) -> None:
-        self._files = files
+    def __init__(
+        self, files: Files, paths: list[str], parts: list[str], names: list[str], output: str
+    ) -> None:
+        """`output` is the name of the file that the result's rows will be written to, if any."""
+        self._files, self._output = files, output
         self._partitions = {part: _core.partition_of(part, paths) for part in parts}
         self._identities = {part: files.identity(part) for part in parts}
         self._fields: dict[str, tuple[str, ...]] = {}
@@ -234,8 +263,11 @@ class Records(StoredTable):
                 ):
                     note(value, path)
 
-        for record in block.decoded(msgspec.json.Decoder(dict, float_hook=_Number), lambda record: record):
-            note(record, ())
+        with naming(f"read {block.path}"):
+            for record in block.decoded(
+                msgspec.json.Decoder(dict, float_hook=_Number), lambda record: record
+            ):
+                note(record, ())
         if len(self._fields) > _MOST_COLUMNS:
             raise FileError(f"{block.path} has more than the limit of {_MOST_COLUMNS} fields")
 
@@ -249,11 +281,14 @@ class Records(StoredTable):
             keys = dict.fromkeys(path[0] for path in self._fields.values())
             decoder = msgspec.json.Decoder(dict[str, msgspec.Raw])
             for block in self._blocks():
+                block.require_shallow()
                 keys.update(
                     dict.fromkeys(
                         itertools.chain.from_iterable(block.decoded(decoder, lambda record: record))
                     )
                 )
+                if len(keys) > _MOST_COLUMNS:
+                    raise FileError(f"{block.path} has more than the limit of {_MOST_COLUMNS} fields")
             self._fields = {key.encode(errors="backslashreplace").decode(): (key,) for key in keys}
             self._all_columns = list(dict.fromkeys([*self._fields, *partitions]))
         return self._all_columns
@@ -310,6 +345,9 @@ class Records(StoredTable):
                 batch, self._progress = current
                 yield batch
         self._is_read = True
+        # Whatever would stop the rows from being written must show now, before anything is paid.
+        if self._output and (not self._output.endswith(".jsonl") or any(self._partitions.values())):
+            self.require_fit(self._output)
 
     def _decoded(self, wanted: list[tuple[str, Use]]) -> Iterator[tuple[Batch, int]]:
         is_for_job = any(use.is_id for _, use in wanted)
@@ -328,7 +366,9 @@ class Records(StoredTable):
         decoder: msgspec.json.Decoder[Any] = msgspec.json.Decoder(
             struct if all(map(_is_plain_key, slots)) else None, float_hook=_Number
         )
-        for block in self._blocks():
+        for block in (
+            piece for whole in self._blocks() for piece in whole.pieces(1 + _BLOCK_CELLS // len(wanted))
+        ):
             records = block.decoded(decoder, lambda record: struct(*map(record.get, slots)))
             batch = []
             for name, use in wanted:

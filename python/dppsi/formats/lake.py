@@ -50,10 +50,7 @@ _OPTION_NAMES = {
 
 def _options_for(files: Files, path: str, is_delta: bool) -> dict[str, str]:
     given = files.stores.options_of(path)
-    names = {
-        own: delta if is_delta else iceberg
-        for own, delta, iceberg in _OPTION_NAMES.get(path[:2].replace("gc", "gs"), [])
-    }
+    names = {own: delta if is_delta else iceberg for own, delta, iceberg in _OPTION_NAMES.get(path[:2], [])}
     return {names[own]: value for own, value in given.items() if names.get(own)}
 
 
@@ -102,7 +99,7 @@ class DeltaPart:
 
 
 def _version_of(name: str) -> int | None:
-    """A committed file is v7.metadata.json, or 00007- and a UUID. One that has only a UUID was never committed."""
+    """A committed file starts with v7, or with 00007- and a UUID. A UUID alone was never committed."""
     found = re.match(r"v(\d+)\.|(?![0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}\.)(\d+)[-.]", name)
     return int(found[1] or found[2]) if found else None
 

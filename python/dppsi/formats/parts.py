@@ -25,6 +25,13 @@ class StoredTable(Table):
     def marked_rows(self, bits: bytes) -> Batches:
         raise NotImplementedError
 
+    def require_fit(self, output: str) -> None:
+        count = len(self.columns)
+        if output.lower().endswith(".xlsx"):
+            from .workbook_writer import require_room_for
+
+            require_room_for(count)
+
     def copy_rows(self, ending: str, bits: bytes, write: Callable[[bytes], None]) -> bool:
         """Writes the marked rows as they are stored, if that gives a file with this ending."""
         return False
@@ -115,7 +122,7 @@ class Parts(StoredTable):
         self, names: list[str], are_needed: bool = False
     ) -> Iterator[tuple[str, dict[str, pa.Array]]]:
         # Fewer rows at once for a wide table.
-        size = max(1024, min(ROWS, 4 * ROWS // len(names)))
+        size = max(64, min(ROWS, 4 * ROWS // len(names)))
         for part, partition in self._parts:
             stored = [name for name in names if name in part.schema.names]
             if are_needed and (absent := set(names) - {*stored, *partition, self.outermost(self.extra)}):

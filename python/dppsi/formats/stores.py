@@ -13,7 +13,7 @@ from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
 
 from .._errors import FileError, naming
 
-_SCHEMES = ("s3", "gs", "gcs", "abfs", "abfss", "file")
+_SCHEMES = ("s3", "gs", "abfs", "abfss")
 
 
 def _version_in(file: Any) -> object:
@@ -37,7 +37,7 @@ class Stores:
         url = re.sub(
             r"^(\w+://[^/:@]*:)([^@?]*)@", lambda found: f"{found[1]}{quote(unquote(found[2]), '')}@", url
         )
-        parts = urlsplit(re.sub(r"^s3[an]:", "s3:", url), allow_fragments=False)
+        parts = urlsplit(re.sub(r"^gcs:", "gs:", re.sub(r"^s3[an]:", "s3:", url)), allow_fragments=False)
         if parts.scheme not in _SCHEMES:
             raise FileError(
                 f"dppsi reads and writes s3://, gs:// and abfs://, and not {parts.scheme}://; "
@@ -89,7 +89,7 @@ class Stores:
     def _place(self, url: str) -> tuple[Any, str]:
         root = self._root_of(url) or url
         system, path = self._roots[root]
-        return system, (path + url[len(root) :]).lstrip("" if url.startswith("file:") else "/")
+        return system, (path + url[len(root) :]).lstrip("/")
 
     def _info(self, url: str) -> Any:
         system, path = self._place(url)

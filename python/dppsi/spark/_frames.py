@@ -1,5 +1,6 @@
 """Pinning a DataFrame, choosing its columns, and joining a result back to it."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +10,7 @@ from pyspark import StorageLevel
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as sql
 
-from .._errors import FileError
+from .._errors import FileError, UsageError
 from .._tables import Names, names_of
 
 ROW = "_dppsi_row"
@@ -30,9 +31,28 @@ class Result:
         return estimates
 
 
+def require_steady_blocks(version: str, master: str, is_dynamic: str) -> None:
+    """Answers are joined to rows by number, so two versions of one block would name the wrong people."""
+    if re.fullmatch(r"local(\[[^],]*\])?", master):
+        return
+    if is_dynamic.lower() == "true":
+        cause = "dynamic allocation removes executors that hold rows"
+    elif tuple(map(int, re.findall(r"\d+", version)[:2])) < (4, 3):
+        cause = "before 4.3, Spark can keep two versions of a block (SPARK-58107)"
+    else:
+        return
+    raise UsageError(
+        f"{cause}; give the session a checkpoint directory, with sparkContext.setCheckpointDir()"
+    )
+
+
 def pinned(frame: DataFrame) -> DataFrame:
     """Evaluates it now, and never again: if all copies of a block are lost, the job fails."""
-    if frame.sparkSession.sparkContext.getCheckpointDir() is None:
+    context = frame.sparkSession.sparkContext
+    if context.getCheckpointDir() is None:
+        require_steady_blocks(
+            context.version, context.master, context.getConf().get("spark.dynamicAllocation.enabled") or ""
+        )
         return frame.localCheckpoint(storageLevel=StorageLevel.DISK_ONLY_2)
     # Without the cache, Spark would evaluate it once more to write it.
     cached = frame.persist(StorageLevel.DISK_ONLY)

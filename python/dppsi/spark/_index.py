@@ -42,6 +42,13 @@ class _Driver:
             with naming(f"read {os.fsdecode(values[name][0])}"), open(values[name][0], "rb") as file:
                 keys[name] = file.read()
         self._order = Order(command, values, columns, keys, b"")
+        self._broadcasts: list[Any] = []
+
+    def close(self) -> None:
+        """The orders hold secrets. Whatever is used later has been pinned, and needs none."""
+        self.steps.close()
+        for order in self._broadcasts:
+            order.destroy()
 
     def warn(self) -> None:
         for text in self.steps.take_warnings():
@@ -66,6 +73,7 @@ class _Driver:
         order = self.context.broadcast(
             dataclasses.replace(self._order, brief=self.steps.brief(), parts=parts)
         )
+        self._broadcasts.append(order)
 
         def run(batches: Batches) -> Iterator[pa.RecordBatch]:
             return guarded(task, order.value, batches, tries_once)
@@ -80,7 +88,7 @@ def _driving(
 ) -> Iterator[_Driver]:
     try:
         driver = _Driver(command, frame, columns, options)
-        with contextlib.closing(driver.steps):
+        with contextlib.closing(driver):
             driver.warn()
             yield driver
     except Error as error:
@@ -166,8 +174,17 @@ def index_match(
             driver.context.defaultParallelism,
         )
         driver.warn()
-        dealt = _dealt(used.join(keys.select(ROW, (keys["bucket"] % parts).alias("place")), ROW), parts)
-        answers = pinned(driver.mapped(dealt, _tasks.query, tries_once=True))
+        if parts > 1:
+            _notes_in(
+                driver.mapped(df.sparkSession.range(1, numPartitions=1), _tasks.require_room, tries_once=True)
+            )
+        placed = used.join(keys.select(ROW, (keys["bucket"] % parts).alias("place")), ROW)
+        responses = pinned(driver.mapped(_dealt(placed, parts), _tasks.ask, tries_once=True))
+        _notes_in(responses)
+        both = _dealt(placed.unionByName(responses, allowMissingColumns=True), parts)
+        answers = pinned(
+            driver.mapped(both.sortWithinPartitions(both["piece"].isNull()), _tasks.look_up, tries_once=True)
+        )
         report, estimates = driver.steps.finish_match(_notes_in(answers))
         table = rows_among(rows, answers.where(answers["place"] >= 0).withColumnRenamed("place", ROW))
         return driver.after_warnings(Result(table, json.loads(report), reader_of(estimates).read_all()))

@@ -1,6 +1,8 @@
 """What runs on the executors. Each task gives rows of a number and bytes that only the library reads."""
 
 import contextlib
+import ctypes
+import itertools
 import os
 import pickle
 from collections.abc import Callable, Iterable, Iterator
@@ -21,8 +23,17 @@ PIECES = "place long, piece binary"
 NOTE, FAILURE = -1, -2  # the places that are not a part, a shard or a row
 SPARE = "_dppsi_spare"
 _HELD_BYTES = 64 << 20
+_PIECE_BYTES = 1 << 20
 
 Batches = Iterable[pa.RecordBatch]
+
+
+def _file_in_memory(name: str) -> int:
+    """conda's Python has no os.memfd_create."""
+    close_on_exec = 1
+    if (descriptor := int(ctypes.CDLL(None, use_errno=True).memfd_create(name.encode(), close_on_exec))) < 0:
+        raise OSError(ctypes.get_errno(), "cannot make a file in memory")
+    return descriptor
 
 
 @dataclass(frozen=True)
@@ -55,7 +66,7 @@ class Order:
             )
         with contextlib.ExitStack() as stack:
             for name, content in self.keys.items():
-                file = stack.enter_context(open(os.memfd_create(name), "wb", buffering=0))
+                file = stack.enter_context(open(_file_in_memory(name), "wb", buffering=0))
                 file.write(content)
                 values[name] = [b"/proc/self/fd/%d" % file.fileno()]
             yield _core.Steps(self.command, values)
@@ -153,34 +164,61 @@ def key_rows(order: Order, batches: Batches) -> Iterator[pa.RecordBatch]:
         yield _pieces([(NOTE, steps.reading())])
 
 
-def query(order: Order, batches: Batches) -> Iterator[pa.RecordBatch]:
-    """Gives the numbers of the rows that match."""
-    numbers: list[pa.Array] = []
+def require_room(order: Order, batches: Batches) -> Iterator[pa.RecordBatch]:
+    with order.steps() as steps:
+        steps.require_room(order.brief)
+    yield _pieces([])
+
+
+@contextlib.contextmanager
+def _stream_of(order: Order, batches: Batches) -> Iterator[object]:
     failures: list[BaseException] = []
 
     def texts() -> Iterator[pa.RecordBatch]:
         try:
             for batch in batches:
-                numbers.append(batch[ROW])
                 yield from order.texts(batch).to_batches()
         except BaseException as error:
             failures.append(error)
             raise
 
-    with order.steps() as steps:
-        schema = pa.schema((name, TEXT) for name in order.columns.names)
-        try:
-            note, bits = steps.query(
-                order.brief,
-                _partition(),
-                pa.RecordBatchReader.from_batches(schema, texts()).__arrow_c_stream__(),
-            )
-        except Error:
-            # A failure of Spark's own stream came before any request, and is Spark's to retry.
-            if failures:
-                raise failures[0] from None
-            raise
-    rows = pa.chunked_array(numbers, pa.int64()).combine_chunks()
-    matches = rows.filter(mask_of(bits, len(rows)))
+    schema = pa.schema((name, TEXT) for name in order.columns.names)
+    try:
+        yield pa.RecordBatchReader.from_batches(schema, texts()).__arrow_c_stream__()
+    except Error:
+        # A failure of Spark's own stream came before any request, and is Spark's to retry.
+        if failures:
+            raise failures[0] from None
+        raise
+
+
+def ask(order: Order, batches: Batches) -> Iterator[pa.RecordBatch]:
+    """Gives the server's response in pieces, each after its offset."""
+    with order.steps() as steps, _stream_of(order, batches) as stream:
+        response = steps.ask(order.brief, _partition(), stream)
+    for first in range(0, len(response), _PIECE_BYTES):
+        yield _pieces([(_partition(), first.to_bytes(8) + response[first : first + _PIECE_BYTES])])
+
+
+def look_up(order: Order, batches: Batches) -> Iterator[pa.RecordBatch]:
+    """Takes the pieces of a part's response, and then its rows. Gives the numbers of those that match."""
+    pieces: list[bytes] = []
+    numbers: list[pa.Array] = []
+
+    def rows() -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            pieces.extend(batch["piece"].drop_null().to_pylist())
+            if len(own := batch.filter(batch["piece"].is_null())) > 0:
+                numbers.append(own[ROW])
+                yield own
+
+    rest = rows()
+    first = list(itertools.islice(rest, 1))
+    response = b"".join(piece[8:] for piece in sorted(pieces))
+    pieces.clear()
+    with order.steps() as steps, _stream_of(order, itertools.chain(first, rest)) as stream:
+        note, bits = steps.look_up(order.brief, _partition(), stream, response)
+    places = pa.chunked_array(numbers, pa.int64()).combine_chunks()
+    matches = places.filter(mask_of(bits, len(places)))
     yield pa.record_batch({"place": matches, "piece": pa.nulls(len(matches), pa.binary())})
     yield _pieces([(NOTE, note)])

@@ -98,3 +98,15 @@ def test_the_environment_changes_no_route_unless_it_is_asked_to(flags, exempt):
     )
     sender(port)
     receiver(port, flags, env=settings).ends()
+
+
+def test_an_interim_answer_is_passed_over():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.settimeout(60)
+        receiving = receiver(free_port(), f"--proxy http://127.0.0.1:{listener.getsockname()[1]}")
+        with listener.accept()[0] as tunnel:
+            tunnel.recv(4096)
+            tunnel.sendall(
+                b"HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 103 Early Hints\r\n\r\nHTTP/1.1 200 OK\r\n\r\n"
+            )
+            assert tunnel.recv(4096).startswith(b"DPPSI"), receiving.err
