@@ -113,7 +113,9 @@ class Check {
     step("The same with no noise", 60, [&] { match(has_gpu_ ? log2 : log2 - 4, true); });
 
     // 3. Rates.
-    step("Each engine beside libsodium", 60, [this] { measure({"kernel", "--repeats", "1"}); });
+    step("The best CPU engine beside libsodium", 60, [this] {
+      measure({"kernel", "--repeats", "1", "--engine", best_cpu_});
+    });
     if (has_gpu_) step("Each kernel and each ladder", 60, [&] { measure_gpus(log2, 2); });
 
     // 4. The rest.

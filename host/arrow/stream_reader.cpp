@@ -27,6 +27,7 @@ struct StreamField {
 // The columns come first.
 std::vector<StreamField> fields_of(const ArrowType& batch) {
   std::vector<StreamField> fields;
+  fields.reserve(batch.children.size());
   for (const ArrowType& column : batch.children) fields.push_back({column.name, {fields.size()}, &column});
   for (std::size_t next = 0; next < fields.size(); ++next) {
     const StreamField outer = fields[next];

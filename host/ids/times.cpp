@@ -118,7 +118,8 @@ class TimeReader::Parser {
 
   // Returns whether the year comes last of all, as in Mar 5 14:30:00 UTC 2024.
   bool read_date() {
-    if ((time_.month = take_name(kMonthNames)) != 0) {
+    time_.month = take_name(kMonthNames);
+    if (time_.month != 0) {
       skip("-/. ");
       time_.day = whole_of(take_digits(1, 2));
       skip("stndrh-/, ", 4);
@@ -242,7 +243,7 @@ Instant TimeReader::of_number(std::string_view text) {
   long double value = 0;
   const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
   if (error != std::errc() || end != text.end() || !(value >= 0 && value < 1e20L)) throw_unreadable_time();
-  if (const std::size_t mark = text.find("E+"); mark != std::string_view::npos && mark < 11)
+  if (text.find("E+") < 11)
     throw BadTime{"has lost its last digits, as in a spreadsheet; export the column again as text"};
   if (value >= 1e4 && value < 1e5) {
     const auto days = static_cast<int>(value);

@@ -159,6 +159,7 @@ std::vector<std::pair<const char*, std::string>> terms_of_run(const ReceiverRepo
   const Estimates& estimates = report.estimates;
   std::vector<std::string> sums;
   const Cell all = estimates.cells.empty() ? Cell() : estimates.cells.back();
+  sums.reserve(all.sums.size() + all.sender_sums.size());
   for (const auto& sum : all.sums) sums.push_back(sum.first);
   for (const auto& sum : all.sender_sums) sums.push_back("the sender's " + sum.first);
   std::vector<std::string> ranges;

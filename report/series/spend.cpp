@@ -174,6 +174,7 @@ void add_returns(Series& series, const SeriesOptions& options) {
     outside += part == nullptr ? 1 : 0;
     if (part == nullptr) continue;
     std::vector<std::string> key;
+    key.reserve(columns.groups.size());
     for (const std::optional<std::size_t>& column : columns.groups)
       key.push_back(column ? line.cells[*column] : "*");
     if (ascii_lower(key.empty() ? "" : key[0]) == "total" &&

@@ -51,7 +51,7 @@ std::string verdict_of(const Series& series) {
   }
   const std::string& sum = series.main_sum;
   const bool has_sum = entry.incremental_sums.contains(sum);
-  const std::string in_sum =
+  std::string in_sum =
       has_sum ? effect_on("of " + sum, entry.sum_lifts.at(sum), entry.incremental_sums.at(sum)) : "";
   const std::string in_people =
       effect_on("conversions", entry.lift ? entry.lift : entry.credited_lift, entry.incremental_overlap);

@@ -44,7 +44,7 @@ std::string lift_lines(const PlanOptions& options, const std::optional<LeastLift
     return line(label, (std::isfinite(value) ? shown(value, Unit::change) : "none") + note);
   };
   if (!lift) return "";
-  const std::string text = "\nThe least lift that would be told from zero, four times in five\n" +
+  std::string text = "\nThe least lift that would be told from zero, four times in five\n" +
                            row("one run", lift->one_run, "");
   if (options.runs == 1) return text;
   return text + row("all " + whole(options.runs) + " runs", lift->all_runs, ", with one holdout") +

@@ -11,6 +11,7 @@ from harness import (
 
 GIVEN = ["receiver-size", "overlap", "epsilon", "sample-rate", "receiver-epsilon", "delta"]
 EXPECTED = ["p_x", "q", "recall", "precision", "decoys", "sample_cap"]
+EXPECTED += ["paper_min_overlap", "paper_epsilon", "exact_sampling_epsilon"]
 
 # Computed with SciPy.
 REFERENCE = [

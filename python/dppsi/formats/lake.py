@@ -128,13 +128,8 @@ def _current_metadata(files: Files, path: str) -> str:
         ):
             versions.setdefault(number, []).append(name)
     if not versions or (hint and (not hint.isdigit() or int(hint) not in versions)):
-        raise FileError(
-            (
-                f"{path} lacks the metadata "(
-                    f"{f'that its version hint names, {hint}' if hint else 'of any version'}; "
-                )
-            )(f"if you know which was committed, {advice}")
-        )
+        which = f"that its version hint names, {hint}" if hint else "of any version"
+        raise FileError(f"{path} lacks the metadata {which}; if you know which was committed, {advice}")
     # A writer updates the hint after its commit, and may fail to.
     version = int(hint) if hint else max(versions)
     while version + 1 in versions:

@@ -60,7 +60,7 @@ def _cells_of(sheet: Any, array: pa.Array) -> list[object]:
     ]
 
 
-class _AroundSheets(ExcelWriter):
+class _AroundSheets(ExcelWriter):  # type: ignore[misc]
     """Writes all but the sheets, which are in the archive already."""
 
     def write_worksheet(self, ws: Any) -> None:
@@ -87,7 +87,8 @@ def write_table(schema: pa.Schema, batches: Iterable[Batch], write: Callable[[by
         io.BufferedWriter(Sink(write), 1 << 20) as file,
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive,
     ):
-        sheet, waiting = first, []
+        sheet = first
+        waiting: list[tuple[object, ...]] = []
         while sheet is not None:
             with archive.open(f"xl/worksheets/sheet{len(book.worksheets)}.xml", "w") as member:
                 sheet._writer = WorksheetWriter(sheet, member)

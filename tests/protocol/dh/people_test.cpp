@@ -30,7 +30,7 @@ struct SeenPeople : SeenTable {
   std::multimap<std::string, std::uint64_t> entries;
 };
 
-struct Shape {
+struct ListShape {
   unsigned keys;
   int hours;  // of the period; 0 for no window
   std::string credit = "last";
@@ -39,7 +39,7 @@ struct Shape {
 };
 
 struct PeopleRun {
-  PeopleRun(const Shape& shape, const EventRows& seen, const EventRows& bought,
+  PeopleRun(const ListShape& shape, const EventRows& seen, const EventRows& bought,
             const std::shared_ptr<SeenPeople>& senders, const std::shared_ptr<SeenPeople>& receivers) {
     constexpr int kStart = 1772409600;
     RunOptions run{.engine = {.threads = 1}, .memory_limit = 1024 * kMiB, .count_only = true};
@@ -121,7 +121,7 @@ EventRows random_people(std::mt19937& source, int first, int count, int hours) {
 // What a world has of each release, as counts by name.
 using Tallies = std::map<std::string, std::map<std::uint64_t, std::int64_t>>;
 
-Tallies tallies_of(const Shape& shape, const EventRows& seen, const EventRows& bought, int trial) {
+Tallies tallies_of(const ListShape& shape, const EventRows& seen, const EventRows& bought, int trial) {
   const auto senders = std::make_shared<SeenPeople>();
   const auto receivers = std::make_shared<SeenPeople>();
   senders->name = "sender " + std::to_string(trial);
@@ -153,7 +153,7 @@ TEST_P(Movement, OfOnePersonKeepsToItsBound) {
   std::mt19937 source(keys + hours);
   std::int64_t most_cells = 0;
   for (int trial = 0; trial < 24; ++trial) {
-    const Shape shape{
+    const ListShape shape{
         keys, hours,
         std::array{"last", "linear", "first", "most"}[trial % (keys == 1 && hours == 0 ? 3 : 4)]};
     const EventRows lists[] = {random_people(source, 1, 5, hours), random_people(source, 1, 5, hours)};
@@ -210,7 +210,7 @@ struct ListsANodeTwice : SeenPeople {
 };
 
 // The watcher's peer has `mechanism`, and gains `newcomer`.
-double audit_people(Role watcher, const Shape& shape, const std::shared_ptr<SeenPeople>& mechanism,
+double audit_people(Role watcher, const ListShape& shape, const std::shared_ptr<SeenPeople>& mechanism,
                     const EventRows& newcomer, int runs = 300) {
   const auto honest = std::make_shared<SeenPeople>();
   honest->name = "watcher";
@@ -229,21 +229,21 @@ const EventRows kStranger = {{"n", {"c", "d"}, 0}};
 const EventRows kNamesake = {{"n", {"a", "b"}, 0}};
 
 TEST(PeopleAudit, TheSendersViewKeepsToTheReceiversEpsilon) {
-  const Shape shape{2, 8, "last", 1000, {1, 1, 0.02}};
+  const ListShape shape{2, 8, "last", 1000, {1, 1, 0.02}};
   for (const EventRows& newcomer : {kStranger, kNamesake})
     EXPECT_LE(audit_people(Role::sender, shape, std::make_shared<SeenPeople>(), newcomer), 1);
   EXPECT_GT(audit_people(Role::sender, shape, std::make_shared<PadsForOne>(16), kStranger), 1);
 }
 
 TEST(PeopleAudit, TheReceiversViewKeepsToTheSendersEpsilon) {
-  const Shape shape{2, 2, "last", 2};
+  const ListShape shape{2, 2, "last", 2};
   for (const EventRows& newcomer : {kStranger, kNamesake})
     EXPECT_LE(audit_people(Role::receiver, shape, std::make_shared<SeenPeople>(), newcomer, 200), 2);
   EXPECT_GT(audit_people(Role::receiver, shape, std::make_shared<ListsANodeTwice>(), kStranger, 200), 2);
 }
 
 TEST(PeopleAudit, CatchesASharedValueThatIsGivenToOneHolder) {
-  const Shape shape{1, 0, "last", 2};
+  const ListShape shape{1, 0, "last", 2};
   EXPECT_GT(audit_people(Role::receiver, shape, std::make_shared<GivesSharedValueToOne>(), kNamesake, 1800),
             2);
 }
