@@ -150,6 +150,24 @@ void Sorter::distribute(ByteSpan records, int shift, const Partitions& targets) 
   }
 }
 
+void Sorter::rewrite(const std::function<void(ByteSpan, Unfilled<std::uint8_t>&)>& change) {
+  const Partitions old = std::exchange(partitions_, make_partitions(partitions_.size()));
+  context_.workers.for_each(old.size(), [&](std::size_t index) {
+    Tape& tape = old[index]->tape;
+    Bytes scratch;
+    Unfilled<std::uint8_t> changed;
+    changed.reserve(kMostUnspread + kChunkBytes);
+    for (std::size_t chunk = 0; chunk < tape.chunks(); ++chunk) {
+      change(tape.read(chunk, scratch), changed);
+      tape.discard(chunk);
+      if (changed.size() < kMostUnspread && chunk + 1 < tape.chunks()) continue;
+      context_.monitor.check();
+      add(changed);
+      changed.clear();
+    }
+  });
+}
+
 void Sorter::share() {
   Team& team = context_.team;
   std::vector<std::vector<std::pair<Tape*, std::size_t>>> leaving(team.size());

@@ -109,6 +109,9 @@ class Sorter {
   // Thread-safe. Records of a few hundred KiB at a time keep the locks cheap.
   void add(ByteSpan records);
 
+  // Replaces the records with those that change(some, out) appends for them, on several threads.
+  void rewrite(const std::function<void(ByteSpan, Unfilled<std::uint8_t>&)>& change);
+
   // Sends every partition to the rank that owns it. All ranks call it after adding and before scanning.
   void share();
 

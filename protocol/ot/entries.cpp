@@ -10,80 +10,47 @@ std::uint64_t public_load(std::uint64_t size, std::uint64_t first, std::uint64_t
   return static_cast<std::uint64_t>(std::ceil(kSharding.room(mean)));
 }
 
-Entries::Entries(Party& party, const Hashes& hashes, bool numbered)
-    : party_(party), sorter_(party.resources.sorting, {numbered ? sizeof(Entry) : Entry::kDigestBytes}) {
-  party.resources.monitor.begin("hash", party.declared);
-  party.list.add_decoys(0);
-  hash_list(hashes);
-  sorter_.share();
-  scan_.emplace(sorter_.drain());
-}
-
-void Entries::hash_list(const Hashes& hashes) {
-  struct Slice {
-    const MessageBatch& ids;
-    std::size_t first;
-    std::uint64_t number;
-  };
-  List& list = party_.list;
-  const std::size_t record_bytes = sorter_.layout().fixed_size;
-  std::uint64_t number = 0;
+// The peer knows the order, so all repeated rows go now. Later, the pace would show the position of an id
+// that has many.
+Entries::Entries(Party& party) : party_(party), digests_(party.resources.storage) {
+  static_assert(Entry::kDigestBytes == List::kHashedIdBytes);
+  List& list = party.list;
   for (Sorter::Scan scan = list.drain(); !scan.ended();) {
-    std::vector<List::Piece> pieces = scan.next([&](const SortedRun& run) { return list.make_piece(run); });
-    std::vector<Slice> slices;
-    for (List::Piece& piece : pieces) {
+    for (List::Piece& piece : scan.next([&](const SortedRun& run) { return list.make_piece(run); })) {
       list.record(piece);
-      for (std::size_t first = 0; first < piece.size(); first += kRowsPerSlice)
-        slices.push_back({piece.ids, first, number + first});
-      number += piece.size();
-    }
-    party_.resources.workers.for_each(slices.size(), [&](std::size_t index) {
-      const auto& [ids, first, first_number] = slices[index];
-      const std::size_t count = std::min(kRowsPerSlice, ids.size() - first);
-      // Each record's number is overwritten by the next record, unless it is wanted.
-      constexpr std::size_t kAtOnce = 256;
-      Unfilled<std::uint8_t> records(count * sizeof(Entry));
-      for (std::size_t start = 0; start < count; start += kAtOnce) {
-        const std::size_t size = std::min(kAtOnce, count - start);
-        const std::uint32_t* offsets = &ids.offsets[first + start];
-        ByteSpan messages[kAtOnce];
-        Digest digests[kAtOnce];
-        for (std::size_t i = 0; i < size; ++i)
-          messages[i] = {&ids.bytes[offsets[i]], offsets[i + 1] - offsets[i]};
-        hashes.of_ids().hash_each({messages, size}, digests);
-        for (std::size_t i = 0; i < size; ++i) {
-          std::uint8_t* const record = &records[(start + i) * record_bytes];
-          store(record, digests[i]);
-          store(record + offsetof(Entry, number), first_number + start + i);
-        }
+      for (ByteSpan rest = piece.ids.bytes; !rest.empty();) {
+        const std::size_t room = digests_.reserve(Entry::kDigestBytes).size() / Entry::kDigestBytes;
+        const ByteSpan part = rest.first(std::min(rest.size(), room * Entry::kDigestBytes));
+        digests_.append(part, Entry::kDigestBytes);
+        last_positions_.resize(digests_.chunks());
+        last_positions_.back() = load<std::uint64_t>(part.last(Entry::kDigestBytes).data());
+        rest = rest.subspan(part.size());
       }
-      sorter_.add(std::span(records).first(count * record_bytes));
-      party_.resources.monitor.advance(count);
-    });
+      party.resources.monitor.advance(piece.size());
+    }
   }
-  if (number != party_.declared)
-    throw ResourceError("the list has the wrong length: memory or a spill file is damaged");
 }
 
-// The next entries, as parts of the sorted runs.
-std::vector<std::span<const Entry>> Entries::find_up_to(std::uint64_t last) {
-  const auto entries_of = [numbered = sorter_.layout().fixed_size == sizeof(Entry)](const SortedRun& run) {
-    Unfilled<Entry> entries(run.records.size());
-    run.for_each([numbered, out = entries.data()](const std::uint8_t* record) mutable {
-      *out++ = {load<std::uint64_t>(record), load<Block128>(record + offsetof(Entry, seed)),
-                numbered ? load<std::uint64_t>(record + offsetof(Entry, number)) : 0};
-    });
-    return entries;
-  };
-  std::vector<std::span<const Entry>> parts;
-  for (;; ++run_, taken_ = 0) {
-    if (run_ == runs_.size()) std::ranges::move(scan_->next(entries_of), std::back_inserter(runs_));
-    if (run_ == runs_.size()) return parts;
-    const auto rest = std::span(runs_[run_]).subspan(taken_);
-    const std::size_t count = std::ranges::upper_bound(rest, last, {}, &Entry::position) - rest.begin();
-    parts.emplace_back(rest.first(count));
-    taken_ += count;
-    if (count < rest.size()) return parts;
+void Entries::fill(PositionRange& range) const {
+  constexpr std::size_t kPerChunk = kChunkBytes / Entry::kDigestBytes;
+  Unfilled<Entry>& entries = range.entries;
+  entries.clear();
+  entries.reserve(public_load(party_.declared, range.first, range.last) + kPerChunk);
+  Bytes scratch;
+  for (std::size_t chunk = std::ranges::lower_bound(last_positions_, range.first) - last_positions_.begin();
+       chunk < digests_.chunks(); ++chunk) {
+    const ByteSpan digests = digests_.read(chunk, scratch);
+    std::size_t count = entries.size();
+    entries.resize(count + kPerChunk);
+    Entry* const out = entries.data();
+    std::uint64_t number = chunk * kPerChunk;
+    for (std::size_t at = 0; at < digests.size(); at += Entry::kDigestBytes) {
+      const auto position = load<std::uint64_t>(&digests[at]);
+      out[count] = {position, load<Block128>(&digests[at + sizeof position]), number++};
+      count += position - range.first <= range.last - range.first ? 1 : 0;
+    }
+    entries.resize(count);
+    if (last_positions_[chunk] > range.last) break;
   }
 }
 
@@ -104,19 +71,12 @@ void Entries::top_up(PositionRange& range) const {
 }
 
 void Entries::take(std::span<PositionRange> position_ranges) {
-  std::vector<std::vector<std::span<const Entry>>> parts;
-  for (const PositionRange& range : position_ranges) parts.push_back(find_up_to(range.last));
   party_.resources.workers.for_each(position_ranges.size(), [&](std::size_t i) {
-    Unfilled<Entry>& entries = position_ranges[i].entries;
-    entries.clear();
-    entries.reserve(public_load(party_.declared, position_ranges[i].first, position_ranges[i].last));
-    for (const std::span<const Entry> part : parts[i]) {
-      entries.resize(entries.size() + part.size());
-      std::ranges::copy(part, entries.data() + entries.size() - part.size());
-    }
+    fill(position_ranges[i]);
     top_up(position_ranges[i]);
   });
-  for (; run_ > 0; --run_) runs_.pop_front();
+  while (freed_ < digests_.chunks() && last_positions_[freed_] <= position_ranges.back().last)
+    digests_.discard(freed_++);
 }
 
 void Entries::for_slices(std::span<PositionRange> position_ranges,

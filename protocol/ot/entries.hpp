@@ -1,8 +1,6 @@
 // A party's entries in the order of their positions, in bounded memory.
 #pragma once
 
-#include <deque>
-
 #include "protocol/ot/hashes.hpp"
 #include "protocol/party/party.hpp"
 
@@ -25,8 +23,11 @@ std::uint64_t public_load(std::uint64_t size, std::uint64_t first, std::uint64_t
 
 class Entries {
  public:
-  // Hashes the party's list, which has its fillers. Only `numbered` entries know their places.
-  Entries(Party& party, const Hashes& hashes, bool numbered);
+  // Takes the party's list, which has its fillers and whose ids are hashed.
+  explicit Entries(Party& party);
+
+  // False if two ids' hashes start alike, which takes a search for the salt.
+  bool is_whole() const { return digests_.bytes() == party_.declared * Entry::kDigestBytes; }
 
   // Fills ranges that follow the last ones taken, and tops each up with random entries.
   void take(std::span<PositionRange> position_ranges);
@@ -36,16 +37,13 @@ class Entries {
                   const std::function<void(std::size_t, std::span<Entry>)>& task) const;
 
  private:
-  void hash_list(const Hashes& hashes);
-  std::vector<std::span<const Entry>> find_up_to(std::uint64_t last);
+  void fill(PositionRange& range) const;
   void top_up(PositionRange& range) const;
 
   Party& party_;
-  Sorter sorter_;
-  std::optional<Sorter::Scan> scan_;
-  std::deque<Unfilled<Entry>> runs_;
-  std::size_t run_ = 0;    // the first that has entries left
-  std::size_t taken_ = 0;  // of that run
+  Tape digests_;
+  std::vector<std::uint64_t> last_positions_;  // of each chunk
+  std::size_t freed_ = 0;
 };
 
 }  // namespace dppsi::ot

@@ -10,14 +10,14 @@ namespace dppsi::ot {
 // 128 bits in a register.
 using Wide128 = std::uint64_t __attribute__((vector_size(16)));
 
-// The position and the seed are the id's digest. It is laid out as a sorter's record.
+// The position and the seed are the id's digest.
 struct Entry {
   static constexpr std::size_t kDigestBytes = 24;
   static constexpr std::uint64_t kNoId = UINT64_MAX;
 
   std::uint64_t position;
   Block128 seed;         // of its row in the store; later its token, which is that of its row in the OKVS
-  std::uint64_t number;  // its place in the receiver's list; kNoId for one that only tops a shard up
+  std::uint64_t number;  // its place in the list; kNoId for one that only tops a shard up
 };
 
 struct Row {

@@ -54,7 +54,9 @@ class Receiver final : public ReceiverRole {
     // While the first messages are on their way, the ids are hashed and put in order.
     const Hashes hashes(sender.salt);
     auto oprf = side_.oprf.start_receiver(side_, hashes);
-    Entries entries(party(), hashes, true);
+    resources.monitor.begin("hash", party().declared);
+    party().list.hash_ids_with(hashes.of_ids());
+    Entries entries(party());
     oprf->prepare();
 
     // Solve for the store, send it masked, and make the tokens.

@@ -14,7 +14,10 @@ class Sender final : public SenderRole {
                .epsilon = values_.epsilon,
                .p_x = values_.response().p_x,
                .q = values_.response().q},
-              {}) {}
+              {}),
+        hashes_(side_.drawn<Digest>("salt")) {
+    side_.party.list.hash_ids_with(hashes_.of_ids());
+  }
 
   Party& party() override { return side_.party; }
 
@@ -28,14 +31,16 @@ class Sender final : public SenderRole {
  private:
   void take_steps(Source& source, SenderReport& report) {
     Resources& resources = side_.resources;
-    const Hashes hashes(side_.drawn<Digest>("salt"));
 
     // Swap sizes, and give the salt.
-    side_.open(source, payment_, {.salt = hashes.salt(), .values = values_});
+    side_.open(source, payment_, {.salt = hashes_.salt(), .values = values_});
 
-    // While the first messages are on their way, the ids are hashed and put in order.
-    const auto oprf = side_.oprf.start_sender(side_, hashes);
-    Entries entries(party(), hashes, false);
+    // While the first messages are on their way, the ids are put in order.
+    const auto oprf = side_.oprf.start_sender(side_, hashes_);
+    resources.monitor.begin("hash", party().declared);
+    Entries entries(party());
+    if (!entries.is_whole())
+      throw ResourceError("the list has the wrong length: memory or a spill file is damaged");
     oprf->prepare();
 
     // Take the masked store, make the tokens, and solve for the OKVS.
@@ -71,6 +76,7 @@ class Sender final : public SenderRole {
   const ValueRule values_;
   Payment payment_;
   Side side_;
+  const Hashes hashes_;
 };
 
 }  // namespace

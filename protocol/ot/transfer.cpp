@@ -70,6 +70,7 @@ SentStore send_store(Side& side, Entries& entries, ReceiversOprf& oprf) {
   const std::uint64_t shards = kSharding.shards(side.party.declared);
   resources.monitor.begin("transfer", side.party.declared);
   SentStore sent;
+  sent.solved = entries.is_whole();
   std::vector<PositionRange> position_ranges(side.width(shards));
   for (std::uint64_t first = 0; first < shards; first += position_ranges.size()) {
     position_ranges.resize(std::min(position_ranges.size(), shards - first));

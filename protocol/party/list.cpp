@@ -33,8 +33,48 @@ void List::sample_at(double rate) {
   if (rate < 1) sample_threshold_ = static_cast<std::uint64_t>(std::ldexp(rate, 64));
 }
 
+void List::hash_ids_with(const ShortHasher& hasher) {
+  hasher_ = hasher;
+  sorter_.rewrite([this](ByteSpan rows, Unfilled<std::uint8_t>& out) { append_hashed(rows, out); });
+}
+
+// The hash's first bytes become the key, and the others the id.
+void List::append_hashed(ByteSpan rows, Unfilled<std::uint8_t>& out) const {
+  constexpr std::size_t kAtOnce = 256;
+  constexpr std::size_t kRest = kHashedIdBytes - sizeof(curve::Tag);
+  const RowFormat format = format_;
+  const std::size_t fixed = format.layout().fixed_size;
+  while (!rows.empty()) {
+    ByteSpan messages[kAtOnce];
+    Digest hashes[kAtOnce];
+    std::size_t count = 0;
+    for (; count < kAtOnce && !rows.empty(); ++count) {
+      const std::size_t size = format.layout().size_of(rows.data());
+      messages[count] = format.message(rows.first(size));
+      rows = rows.subspan(size);
+    }
+    hasher_->hash_each({messages, count}, hashes);
+    out.resize(out.size() + count * format.row_size(kRest));
+    std::uint8_t* row = out.data() + out.size() - count * format.row_size(kRest);
+    for (std::size_t i = 0; i < count; ++i, row += format.row_size(kRest)) {
+      const ByteSpan old(messages[i].data() - fixed, fixed);
+      store(row, load<curve::Tag>(hashes[i].data()));
+      format.write_row(row, RowFormat::number(old), static_cast<Domain>(messages[i][0]),
+                       as_text(ByteSpan(hashes[i]).subspan(sizeof(curve::Tag), kRest)));
+      if (format.amount_bytes() > 0)
+        std::ranges::copy(format.amounts(old), row + fixed - format.amount_bytes());
+    }
+  }
+}
+
 // The first draw of the sample is made here, once a row, and takes the place of the key's lowest bit.
 void List::add(std::span<std::uint8_t> rows) {
+  if (hasher_) {
+    Unfilled<std::uint8_t> hashed;
+    hashed.reserve(rows.size());
+    append_hashed(rows, hashed);
+    return sorter_.add(hashed);
+  }
   mechanism_.assign_keys(order_key_, format_, rows);
   const RecordLayout layout = format_.layout();
   // Of each row's first bytes, and all of an event's, since its key does not cover its values.
@@ -126,6 +166,7 @@ void List::generate(Domain domain, std::uint64_t count, ByteSpan prefix) {
       store<std::uint64_t>(&id[prefix.size()], first + i);
       format_.write_row(&rows[i * row_size], kNoRow, domain, as_text(id));
     }
+    if (hasher_) return add(rows);
     mechanism_.assign_keys(order_key_, format_, rows);
     sorter_.add(rows);
     const std::lock_guard lock(mutex);
@@ -154,7 +195,9 @@ List::Piece List::make_piece(const SortedRun& run) const {
   const std::size_t most_rows = run.records.size();
   const std::size_t kept_size = keeps_rows_ ? kept_row_size() : 0;
   Piece piece{.rows = Unfilled<std::uint8_t>(most_rows * kept_size), .continues = run.continues};
-  piece.ids.bytes.resize(run.bytes - most_rows * format.layout().fixed_size);
+  const bool is_hashed = hasher_.has_value();
+  piece.ids.bytes.resize(is_hashed ? most_rows * kHashedIdBytes
+                                   : run.bytes - most_rows * format.layout().fixed_size);
   piece.ids.offsets.resize(most_rows + 1);
   std::uint8_t* const messages = piece.ids.bytes.data();
   std::uint32_t* const offsets = piece.ids.offsets.data();
@@ -181,6 +224,11 @@ List::Piece List::make_piece(const SortedRun& run) const {
       if (first || entry_is_id) piece.masked.push_back({ids, load<curve::Point>(&message[1])});
       entry_is_id = false;
       if (!first) return;
+    } else if (first && is_hashed) {
+      store(messages + ids * kHashedIdBytes, key);
+      store(messages + ids * kHashedIdBytes + sizeof key, load<std::uint64_t>(&message[1]));
+      ++ids;
+      offsets[ids] = ids * kHashedIdBytes;
     } else if (first) {
       copy_short(messages + offsets[ids], message.data(), message.size());
       offsets[ids + 1] = offsets[ids] + message.size();

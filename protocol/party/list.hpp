@@ -4,6 +4,7 @@
 #include <atomic>
 
 #include "host/engine/engine.hpp"
+#include "host/random/sha256.hpp"
 #include "host/sort/sorter.hpp"
 #include "protocol/privacy/mechanism.hpp"
 
@@ -21,7 +22,13 @@ class List {
   void sample_at(double rate);
   void keep_unsampled_rows() { keeps_unsampled_ = true; }
 
-  // Thread-safe. Fills in the rows' keys.
+  // Puts the start of each id's hash in its place, in the rows so far and in later ones, and orders the list
+  // by that. The order is then no secret from a peer that has the hasher. For a lone rank that does not
+  // sample.
+  static constexpr std::size_t kHashedIdBytes = 24;
+  void hash_ids_with(const ShortHasher& hasher);
+
+  // Thread-safe. Fills in the rows' keys, unless ids are hashed.
   void add(std::span<std::uint8_t> rows);
 
   // Thread-safe. For rows whose keys are set.
@@ -94,6 +101,7 @@ class List {
 
  private:
   bool coin(ByteSpan key) const;
+  void append_hashed(ByteSpan rows, Unfilled<std::uint8_t>& out) const;
   void generate(Domain domain, std::uint64_t count, ByteSpan prefix);
 
   SortContext context_;
@@ -107,6 +115,7 @@ class List {
   bool fingerprints_;
   std::atomic<std::uint64_t> fingerprint_ = 0;
 
+  std::optional<ShortHasher> hasher_;
   std::uint64_t redraws_ = 0;
   std::optional<std::uint64_t> sample_threshold_;  // none keeps every id
 

@@ -28,6 +28,7 @@ std::string mode_lines(const Plan& plan) {
                         has_rows ? percent(mode.recall) : "-", grouped(mode.overlap_error),
                         bytes(mode.traffic_bytes), notes.at(mode.mode));
   }
+  for (const std::string& advice : plan.advice) text += "\n" + advice + "\n";
   const char* why = plan.recommended == "count-only" && plan.recall > 0
                         ? ", since most rows of a result would be false"
                         : "";
@@ -35,7 +36,6 @@ std::string mode_lines(const Plan& plan) {
                       plan.recommended, why);
   if (!plan.opening.empty()) text += "  " + plan.opening + "\n";
   for (const std::string& command : plan.commands) text += "  " + command + "\n";
-  for (const std::string& advice : plan.advice) text += "\n" + advice + "\n";
   return text;
 }
 

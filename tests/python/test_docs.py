@@ -132,14 +132,16 @@ def test_links_between_pages_lead_somewhere():
         for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", prose):
             linked = page.parent / target if target else page
             assert linked.exists(), f"{page.name} links to {target}"
-            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE) if anchor else []
             anchors = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
             assert not anchor or anchor in anchors, f"{page.name} links to {target}#{anchor}"
 
 
 def test_only_one_page_names_releases_and_commits():
+    """Elsewhere, a figure that was measured on an earlier release links to that page."""
     naming = re.compile(r"[Rr]eleases? \d\.\d|`(?=\d*[a-f])(?=[a-f]*\d)[0-9a-f]{7}`")
-    assert [page.name for page in PAGES if naming.search(page.read_text())] == ["upgrading.md"]
+    texts = {page: re.sub(r"\[release \d\.\d\]\(\S*upgrading\.md\)", "", page.read_text()) for page in PAGES}
+    assert [page.name for page, text in texts.items() if naming.search(text)] == ["upgrading.md"]
 
 
 def test_the_library_exports_only_its_public_api():

@@ -105,7 +105,7 @@ def test_each_way_of_saving_gives_the_clean_result(variant):
         (
             'id,x\n"a\nb",1\nc,ten\n',
             "--id id --sum x",
-            "line 4: the cell in column 'x' is not a number",
+            "line 4: the cell 'ten' in column 'x' is not a number",
             None,
         ),
         ("id\nПривет\n".encode("cp1251"), "--id id", "--encoding", "--encoding windows-1251"),

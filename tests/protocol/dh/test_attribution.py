@@ -87,7 +87,7 @@ def truth(keys, senders, receivers, window=48, tick=6):
         bought as (select person, t, tick, {share(receivers, "r", "net::int", "person")} as chance,
                      sum(net::int) over (partition by person) total, count(*) over (partition by person)
                        orders from r),
-        votes as (select person, {named} as name, count(*) n from s group by all),
+        votes as (select person, {named} as name, count(campaign) n from s group by all),
         most as (from votes qualify row_number() over (
                    partition by person order by n desc, list_position(['brand', 'promo', 'holdout',
                      '(other)'], name)) = 1),

@@ -27,13 +27,16 @@ def write(name, header, rows):
 def people_of(rows, declared, has_amounts, low, high):
     weights, totals = collections.defaultdict(collections.Counter), collections.Counter()
     for person, group, amount in rows:
-        weights[person][declared.index(group) if group in declared else len(declared)] += (
-            amount if has_amounts else 1
-        )
+        own = weights[person]
+        if group:
+            own[declared.index(group) if group in declared else len(declared)] += amount if has_amounts else 1
         totals[person] += amount
     names = [*declared, "(other)"]
     return {
-        person: (names[min(own, key=lambda group: (-own[group], group))], min(max(totals[person], low), high))
+        person: (
+            names[min(own, key=lambda group: (-own[group], group), default=-1)],
+            min(max(totals[person], low), high),
+        )
         for person, own in weights.items()
     }
 
@@ -46,7 +49,7 @@ def write_tables(size=600, sender_sums=False):
         for _ in range(2 * size)
     ]
     orders = [
-        (f"u{draw.randrange(size // 2, 2 * size)}", draw.choice([*CATEGORIES, "Toys"]), draw.randrange(-3, 7))
+        (f"u{draw.randrange(size // 2, 2 * size)}", draw.choice([*CATEGORIES, "garden"]), draw.randrange(-3, 7))
         for _ in range(2 * size)
     ]
     write("s.csv", "id,campaign,views", exposures)
