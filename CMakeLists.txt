@@ -38,10 +38,22 @@ dppsi_unity(dppsi_front "api/|protocol/")
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cuda/pipeline.cpp cuda/sort/*.cpp host/*.cpp protocol/*.cpp report/*.cpp api/*.cpp)
 list(REMOVE_ITEM core_sources ${front_sources})
 list(FILTER core_sources EXCLUDE REGEX "/report/text/|/host/(cluster/.*|engine/cpu/kernels_(avx2|avx512|ifma).cpp)$|/vole/kernels_(aesni|avx2|avx512|pmull).cpp$")
+
+# No id passes through these, and they take long to optimise.
+file(GLOB_RECURSE cold_sources CONFIGURE_DEPENDS report/*.cpp api/classes/plan/*.cpp protocol/privacy/ledger/*.cpp)
+list(FILTER cold_sources EXCLUDE REGEX "/report/text/")
+list(REMOVE_ITEM core_sources ${cold_sources})
+add_library(dppsi_cold OBJECT ${cold_sources})
+target_link_libraries(dppsi_cold PRIVATE dppsi_settings dppsi_dependencies)
+if(NOT DPPSI_SANITIZE)
+  target_compile_options(dppsi_cold PRIVATE $<$<CONFIG:Release>:-O1>)
+endif()
+dppsi_unity(dppsi_cold)
+
 add_library(dppsi_core OBJECT ${core_sources})
 target_link_libraries(dppsi_core PRIVATE dppsi_settings dppsi_dependencies)
 dppsi_unity(dppsi_core "host/(formats|ids|rows)" "host/(engine|random|sort|system)|cuda/" "protocol/(dh|link|party)"
-            "protocol/(ot|okvs)" "protocol/(privacy|result)" "host/net|protocol/index" "api/|report/")
+            "protocol/(ot|okvs)" "protocol/(privacy|result)" "host/net|protocol/index" "api/")
 set_source_files_properties(host/sort/host_backend.cpp PROPERTIES
   COMPILE_DEFINITIONS THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP COMPILE_OPTIONS "-isystem${DPPSI_THRUST_DIR}")
 if(DPPSI_SANITIZE MATCHES undefined)
@@ -81,7 +93,7 @@ elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
   dppsi_vole_kernels(pmull -march=armv8-a+crypto)
 endif()
 
-set(objects $<TARGET_OBJECTS:dppsi_core> $<TARGET_OBJECTS:dppsi_front> $<TARGET_OBJECTS:dppsi_gpu>)
+set(objects $<TARGET_OBJECTS:dppsi_core> $<TARGET_OBJECTS:dppsi_cold> $<TARGET_OBJECTS:dppsi_front> $<TARGET_OBJECTS:dppsi_gpu>)
 add_library(dppsi_internal STATIC EXCLUDE_FROM_ALL ${objects})
 target_link_libraries(dppsi_internal PUBLIC dppsi_settings dppsi_dependencies ${DPPSI_CUDA_LIBRARIES})
 

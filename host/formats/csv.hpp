@@ -58,10 +58,10 @@ class RecordCursor {
  private:
   // The ends of the next lines that have no quote or carriage return. Found together, no line's search waits
   // for the one before.
-  bool find_plain_ends();
+  [[gnu::noinline]] bool find_plain_ends();
 
   // Any record, given that it has no quote or line end before `at`.
-  bool next_from(std::size_t at, TextRecord& record);
+  [[gnu::noinline]] bool next_from(std::size_t at, TextRecord& record);
 
   std::string_view text_;
   Dialect dialect_;

@@ -65,30 +65,48 @@ class Normaliser {
   // Whether the parts of a compound id are all their columns' names.
   bool repeats_header(std::span<const std::string_view> parts) const;
 
-  // Most values are their own id. This tells quickly for the common ones, and says no to the rest.
+  // Most values are their own id. This tells quickly for the common ones, and says no to the rest. Such a
+  // value has usual ends and no unusual byte. Nor has it the mask's letter, if it starts as a numeral may.
   bool leaves_alone(std::string_view value) const {
-    if (!has_short_cut_ || value.size() < 4) return false;
-    // As signed bytes, those beyond ASCII are below the blank, with the controls.
-    using Signed = std::int8_t __attribute__((vector_size(kSearchBytes)));
+    if (!has_short_cut_ || !has_usual_ends(value)) return false;
     using Halves = std::uint64_t __attribute__((vector_size(kSearchBytes)));
     using Quarters = std::uint32_t __attribute__((vector_size(kSearchBytes)));
-    // Not from the colon to Z, but for the at sign. That keeps out mailto: and angle brackets. The addition
-    // takes the marks and digits below the colon to the least signed values.
-    using Unsigned = std::uint8_t __attribute__((vector_size(kSearchBytes)));
     const auto head = load<std::uint32_t>(value.data());
-    const auto usual = [mask = load<Signed>(kMaskLetters[kOddFirst[head & 0xff] >> 7])](Signed bytes) {
-      return ((bytes > 'Z') | (bytes == '@') | (Signed(Unsigned(bytes) + (128 - '!')) < -128 + (':' - '!'))) &
-             ~((bytes == '*') | (bytes == mask));
+    const auto odd = [mask = may_start_numeral(value[0]) ? kMaskLetter : '*'](CharBlock bytes) {
+      return unusual_places(bytes) | places_of_hits(bytes == mask);
     };
     const char* end = value.data() + value.size();
-    auto found = usual(value.size() >= kSearchBytes ? load<Signed>(end - kSearchBytes)
-                       : value.size() >= 8
-                           ? Signed(Halves{load<std::uint64_t>(value.data()), load<std::uint64_t>(end - 8)})
-                           : Signed(Quarters{head, head, head, load<std::uint32_t>(end - 4)}));
+    unsigned found =
+        odd(value.size() >= kSearchBytes ? load<CharBlock>(end - kSearchBytes)
+            : value.size() >= 8
+                ? CharBlock(Halves{load<std::uint64_t>(value.data()), load<std::uint64_t>(end - 8)})
+                : CharBlock(Quarters{head, head, head, load<std::uint32_t>(end - 4)}));
     for (std::size_t at = 0; at + kSearchBytes < value.size(); at += kSearchBytes)
-      found &= usual(load<Signed>(&value[at]));
-    return ((places_of_hits(found) ^ 0xffff) | (kOddFirst[head & 0xff] & kOddSecond[(head >> 8) & 0xff]) |
+      found |= odd(load<CharBlock>(&value[at]));
+    return found == 0;
+  }
+
+  // The parts of that, for a reader that judges many values' bytes together.
+  static constexpr char kMaskLetter = 'x';
+  bool has_short_cut() const { return has_short_cut_; }
+
+  [[gnu::always_inline]] bool has_usual_ends(std::string_view value) const {
+    if (value.size() < 4) return false;
+    const auto head = load<std::uint32_t>(value.data());
+    return ((kOddFirst[head & 0xff] & kOddSecond[(head >> 8) & 0xff]) |
             static_cast<unsigned>(placeholders_->may_hold(value))) == 0;
+  }
+
+  // As signed bytes, those beyond ASCII are below the blank, with the controls. From the colon to Z, only the
+  // at sign is usual, which keeps out mailto: and angle brackets. The addition takes the marks and digits
+  // below the colon to the least signed values.
+  [[gnu::always_inline]] static unsigned unusual_places(CharBlock block) {
+    using Signed = std::int8_t __attribute__((vector_size(kSearchBytes)));
+    using Unsigned = std::uint8_t __attribute__((vector_size(kSearchBytes)));
+    const auto bytes = Signed(block);
+    const auto usual =
+        (bytes > 'Z') | (bytes == '@') | (Signed(Unsigned(bytes) + (128 - '!')) < -128 + (':' - '!'));
+    return places_of_hits(usual & ~(bytes == '*')) ^ 0xffff;
   }
 
   // Whether a trimmed cell stands for no amount. Only a --null can look like a number.
@@ -109,16 +127,12 @@ class Normaliser {
   std::string display(std::string_view id) const;
 
  private:
-  static constexpr const char* kMaskLetters[] = {"****************", "xxxxxxxxxxxxxxxx"};
-
-  // Two bytes whose marks overlap may start a wrapper, or a ruined number. The first's top bit says whether
-  // an x may mask the value.
+  // Two bytes whose marks overlap may start a wrapper, or a ruined number.
   static constexpr auto kOddFirst = [] {
     std::array<std::uint8_t, 256> marks{};
     for (const char c : {'\'', '{', '\\'}) marks[c] = 1;
     for (char c = '0'; c <= '9'; ++c) marks[c] = 2;
     marks['b'] = 4;
-    for (int c = 0; c < 128; ++c) marks[c] |= may_start_numeral(static_cast<char>(c)) ? 128 : 0;
     return marks;
   }();
   static constexpr auto kOddSecond = [] {

@@ -261,6 +261,10 @@ Instant TimeReader::of_number(std::string_view text) {
 }
 
 Instant TimeReader::operator()(std::string_view text) {
+  // The usual epochs, in whole seconds or thousandths, need no floating point.
+  if (std::uint64_t whole = 0; (text.size() == 10 || text.size() == 13) && text[0] != '0' &&
+                               std::from_chars(text.begin(), text.end(), whole).ptr == text.end())
+    return static_cast<Instant>(whole) * (text.size() == 10 ? kSecond : kSecond / 1000);
   const bool is_number = consists_of(text, "0123456789.")
                              ? std::ranges::count(text, '.') < 2
                              : text.size() > 1 && text[1] == '.' && consists_of(text, "0123456789.Ee+");

@@ -17,7 +17,7 @@ bool has_multibyte_utf8(std::string_view text);
 // Drops white space of any script, zero-width spaces and byte-order marks from both ends.
 std::string_view trim_unicode(std::string_view text);
 
-inline std::string_view trim(std::string_view text) {
+[[gnu::always_inline]] inline std::string_view trim(std::string_view text) {
   const auto visible = [](char c) { return c > ' ' && c <= '~'; };
   return !text.empty() && visible(text.front()) && visible(text.back()) ? text : trim_unicode(text);
 }

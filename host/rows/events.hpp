@@ -41,10 +41,23 @@ struct EventRules {
 
 // The text of such a row. Without a person's column, the id is the person, and is not repeated as a value.
 struct Event {
-  void write(std::string& text, std::size_t count) const {
-    ByteWriter out(text);
-    out.text<std::uint16_t>(person).value(time);
-    for (std::size_t i = 0; i < count; ++i) out.text<std::uint16_t>(values[i]);
+  std::size_t size(std::size_t count) const {
+    std::size_t bytes = 2 + person.size() + sizeof time;
+    for (std::size_t i = 0; i < count; ++i) bytes += 2 + values[i].size();
+    return bytes;
+  }
+
+  // With that many keys, in size(count) bytes.
+  void write(char* out, std::size_t count) const {
+    const auto put = [&out](std::string_view text) {
+      store(out, static_cast<std::uint16_t>(text.size()));
+      if (!text.empty()) copy_short(out + 2, text.data(), text.size());
+      out += 2 + text.size();
+    };
+    put(person);
+    store(out, time);
+    out += sizeof time;
+    for (std::size_t i = 0; i < count; ++i) put(values[i]);
   }
 
   static Event read(ByteSpan text) {

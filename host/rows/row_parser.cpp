@@ -10,8 +10,6 @@ RowParser::RowParser(const BlockReader& reader, const Normaliser& normaliser, bo
     : reader_(reader),
       layout_(reader.layout()),
       normaliser_(normaliser),
-      one_column_wanted_(layout_.id_columns.size() == 1 && layout_.sum_columns.empty() &&
-                         layout_.group_columns.empty() && layout_.id_columns[0] < kMostColumns),
       may_be_wide_(may_be_wide),
       values_(layout_.id_columns.size()),
       scratch_(values_.size() + 1) {

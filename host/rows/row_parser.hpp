@@ -14,18 +14,6 @@ class RowParser {
   // Whether a cell that the job uses has had a character beyond ASCII.
   bool saw_wide_cell() const { return saw_wide_cell_; }
 
-  // A short cut for the common row, with one id column, no amounts and no quotes. Empty for any other.
-  std::string_view plain_id(const TextRecord& record) const {
-    if (!one_column_wanted_ || record.has_quote) return {};
-    std::string_view id;
-    const std::size_t count =
-        for_each_plain_cell(record.text, layout_.dialect.delimiter,
-                            [&, column = wanted_ - 1](std::size_t index, std::string_view text) {
-                              if (index == column) id = text;
-                            });
-    return count == columns_ ? id : std::string_view();
-  }
-
   // The id's values, or nothing for a blank row or a footer.
   std::span<const std::string_view> split(const TextRecord& record);
 
@@ -53,7 +41,6 @@ class RowParser {
   const Layout& layout_;
   const Normaliser& normaliser_;
   const std::size_t columns_ = layout_.columns.size();
-  bool one_column_wanted_;
   std::size_t wanted_ = 0;
   bool may_be_wide_;
   bool saw_wide_cell_ = false;

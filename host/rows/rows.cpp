@@ -251,11 +251,12 @@ std::string_view RowBuilder::make_event(std::span<const std::string_view> values
     facts.keys[i].invalid +=
         builder.last_skip_ == Skip::invalid || builder.last_skip_ == Skip::ruined_number ? 1 : 0;
   }
-  event_.clear();
-  event.write(event_, keys_.size());
-  if (event_.size() > kMostIdBytes)
+  const std::size_t size = event.size(keys_.size());
+  if (size > kMostIdBytes)
     throw BadRow{fmt::format("the person and keys are longer than the limit of {} bytes", kMostIdBytes)};
-  return event_;
+  if (event_.size() < size) event_.resize(size);
+  event.write(event_.data(), keys_.size());
+  return {event_.data(), size};
 }
 
 // A batch stays in a core's own cache.

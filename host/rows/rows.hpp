@@ -52,8 +52,8 @@ struct RowFormat {
   std::size_t row_size(std::size_t id_size) const { return layout().fixed_size + 1 + id_size; }
 
   // The key is left as it is, and so are the amounts unless they are given.
-  void write_row(std::uint8_t* row, std::uint64_t row_number, Domain domain, std::string_view id,
-                 std::span<const Amount> values = {}) const {
+  [[gnu::always_inline]] void write_row(std::uint8_t* row, std::uint64_t row_number, Domain domain,
+                                        std::string_view id, std::span<const Amount> values = {}) const {
     const std::size_t fixed = layout().fixed_size;
     store<std::uint64_t>(row + 16, (row_number << 16) | (1 + id.size()));
     if (!values.empty()) copy_short(row + 24, values.data(), amount_bytes());
@@ -129,7 +129,9 @@ class RowBuilder {
   // each of the payload's texts.
   template <class Cell, class Text>
   void add(std::uint64_t number, std::span<const std::string_view> values, Cell cell, Text text) {
-    if (values.size() == 1 && amounts_.empty() && add_if_normal(number, values[0])) return;
+    if (values.size() == 1 && takes_own_ids() && normaliser_.leaves_alone(values[0]) &&
+        add_own_id(number, values[0]))
+      return;
     const std::string_view id = events_ != nullptr
                                     ? make_event(values, events_->has_time() ? text(group_columns_) : "")
                                 : keys_.empty() ? make_id(values)
@@ -142,14 +144,15 @@ class RowBuilder {
       for (std::size_t i = 0; i < group_columns_; ++i) Groups::extend(group_, text(i));
       amounts_.back() = groups_->note(group_);
     }
-    keep(number, id);
+    keep(number, id, events_ != nullptr ? Domain::event : Domain::id, amounts_);
   }
 
-  // Does what add() would, quickly, for a value that is plainly its own id. Otherwise does nothing.
-  bool add_if_normal(std::uint64_t number, std::string_view value) {
-    if (events_ != nullptr || !is_normal(value)) return false;
+  // Does what add() would, quickly, for a value that the normaliser leaves alone. Or it returns false, and
+  // does nothing.
+  [[gnu::always_inline]] bool add_own_id(std::uint64_t number, std::string_view value) {
+    if (!takes_own_ids() || value.empty() || value.size() > kMostIdBytes) return false;
     ++reading.rows.all;
-    keep(number, value);
+    keep(number, value, Domain::id, {});
     return true;
   }
 
@@ -163,22 +166,25 @@ class RowBuilder {
   Reading reading;
 
  private:
+  bool takes_own_ids() const {
+    return events_ == nullptr && amounts_.empty() && reading.rows.all >= rows_looked_at_;
+  }
   bool is_normal(std::string_view value) const {
     return reading.rows.all >= rows_looked_at_ && value.size() <= kMostIdBytes &&
            normaliser_.leaves_alone(value);
   }
 
-  void make_room();
+  [[gnu::noinline]] void make_room();
   void look_at(std::string_view value);
   void note_shape(std::size_t column, std::string_view value, std::string_view id);
   void set_amount(std::size_t column, const AmountCell& cell);
 
-  void keep(std::uint64_t number, std::string_view id) {
-    const RowFormat format{amounts_.size()};
+  [[gnu::always_inline]] void keep(std::uint64_t number, std::string_view id, Domain domain,
+                                   std::span<const Amount> amounts) {
+    const RowFormat format{amounts.size()};
     const std::size_t size = format.row_size(id.size());
     if (filled_ + size > rows_.size()) make_room();
-    format.write_row(&rows_[std::exchange(filled_, filled_ + size)], number,
-                     events_ != nullptr ? Domain::event : Domain::id, id, amounts_);
+    format.write_row(&rows_[std::exchange(filled_, filled_ + size)], number, domain, id, amounts);
   }
 
   // Counts the row. Empty if it has no id.

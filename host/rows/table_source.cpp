@@ -6,6 +6,7 @@
 #include <algorithm>
 
 #include "host/formats/folder.hpp"
+#include "host/rows/plain_ids.hpp"
 #include "host/rows/row_parser.hpp"
 
 namespace dppsi {
@@ -35,6 +36,32 @@ void naming_line(const BlockReader& reader, const TextRecord& record, Action act
   } catch (const BadRow& bad) {
     throw_at_line(reader.name(), record.line, bad.problem);
   }
+}
+
+// Out of line, so that the loop over plain rows stays small.
+[[gnu::noinline]] void add_any_row(const BlockReader& reader, const TextRecord& record, std::uint64_t number,
+                                   RowParser& parser, RowBuilder& builder) {
+  naming_line(reader, record, [&] {
+    const std::span<const std::string_view> values = parser.split(record);
+    if (parser.was_footer()) builder.skip(Skip::total_or_footer);
+    if (values.empty()) return;
+    builder.add(
+        number, values,
+        [&](std::size_t i) {
+          if (i == 0) builder.reading.rows.currency_column.add(parser.currency());
+          return parser.amount(i);
+        },
+        [&](std::size_t i) { return parser.group(i); });
+  });
+}
+
+[[gnu::flatten]] void add_rows(const BlockReader& reader, const Block& block, std::uint64_t part_bits,
+                               const Normaliser& normaliser, RowParser& parser, RowBuilder& builder) {
+  PlainIds plain(block.text, reader.layout(), normaliser);
+  reader.for_each_record(block, [&](const TextRecord& record) {
+    if (!builder.add_own_id(part_bits | record.line, plain.of(record)))
+      add_any_row(reader, record, part_bits | record.line, parser, builder);
+  });
 }
 
 }  // namespace
@@ -184,22 +211,7 @@ void TableSource::read_part(std::size_t part, const RowSink& sink, Reading& tota
     RowParser parser(reader, normaliser, encoding != BlockEncoding::ascii);
     RowBuilder builder(normaliser, payload, sink,
                        block.index == 0 ? part == lead_part_ || is_small : is_small && block.index < 4);
-    reader.for_each_record(block, [&](const TextRecord& record) {
-      const std::uint64_t number = (std::uint64_t{part} << kLineBits) | record.line;
-      if (builder.add_if_normal(number, parser.plain_id(record))) return;
-      naming_line(reader, record, [&] {
-        const std::span<const std::string_view> values = parser.split(record);
-        if (parser.was_footer()) builder.skip(Skip::total_or_footer);
-        if (values.empty()) return;
-        builder.add(
-            number, values,
-            [&](std::size_t i) {
-              if (i == 0) builder.reading.rows.currency_column.add(parser.currency());
-              return parser.amount(i);
-            },
-            [&](std::size_t i) { return parser.group(i); });
-      });
-    });
+    add_rows(reader, block, std::uint64_t{part} << kLineBits, normaliser, parser, builder);
     builder.flush();
     if (parser.saw_wide_cell()) (seen.is_legacy ? seen.legacy_line : seen.utf8_line) = block.first_line;
     const std::lock_guard lock(mutex);

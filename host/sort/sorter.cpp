@@ -308,7 +308,9 @@ SortedRun Sorter::sort(const Part& part) const {
   }
   for (auto tie = keys.begin(); (tie = std::adjacent_find(tie, keys.end())) != keys.end();) {
     const auto end = std::find_if(tie, keys.end(), [&](std::uint32_t key) { return key != *tie; });
-    std::ranges::sort(std::span(run.records).subspan(tie - keys.begin(), end - tie), {}, key_of);
+    const auto tied = std::span(run.records).subspan(tie - keys.begin(), end - tie);
+    const auto key = [](const std::uint8_t* record) { return key_of(record); };
+    if (!std::ranges::is_sorted(tied, {}, key)) std::ranges::sort(tied, {}, key);
     tie = end;
   }
   run.bytes = partition.tape.bytes();

@@ -1,6 +1,7 @@
 // Text, by the rules of ASCII and of no locale.
 #pragma once
 
+#include <algorithm>
 #include <string>
 #include <string_view>
 
@@ -17,7 +18,8 @@ inline bool is_digit(char c) {
 }
 
 inline bool consists_of(std::string_view text, std::string_view characters) {
-  return text.find_first_not_of(characters) == std::string_view::npos;
+  return std::ranges::all_of(
+      text, [characters](char c) { return std::ranges::find(characters, c) != characters.end(); });
 }
 
 }  // namespace dppsi

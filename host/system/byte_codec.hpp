@@ -14,7 +14,11 @@ class ByteWriter {
   explicit ByteWriter(Buffer& out) : out_(out) {}
 
   ByteWriter& bytes(ByteSpan some) {
-    out_.insert(out_.end(), some.begin(), some.end());
+    if constexpr (std::is_same_v<Buffer, std::string>) {
+      out_ += as_text(some);
+    } else {
+      append(out_, some);
+    }
     return *this;
   }
 

@@ -71,22 +71,25 @@ std::span<T> view_as(Bytes& bytes) {
   return {reinterpret_cast<T*>(bytes.data()), bytes.size() / sizeof(T)};
 }
 
+template <std::size_t kEnd>
+[[gnu::always_inline]] inline void copy_both_ends(std::uint8_t* to, const std::uint8_t* from,
+                                                  std::size_t size) {
+  std::memcpy(to, from, kEnd);
+  std::memcpy(to + size - kEnd, from + size - kEnd, kEnd);
+}
+
 // For a few dozen bytes, overlapping copies of a fixed size beat a call to memcpy.
-inline void copy_short(void* target, const void* source, std::size_t size) {
+[[gnu::always_inline]] inline void copy_short(void* target, const void* source, std::size_t size) {
   auto* to = static_cast<std::uint8_t*>(target);
   const auto* from = static_cast<const std::uint8_t*>(source);
-  const auto both_ends = [&]<std::size_t kEnd>() {
-    std::memcpy(to, from, kEnd);
-    std::memcpy(to + size - kEnd, from + size - kEnd, kEnd);
-  };
   if (size > 64 || size < 8) {
     std::memcpy(to, from, size);
   } else if (size > 32) {
-    both_ends.template operator()<32>();
+    copy_both_ends<32>(to, from, size);
   } else if (size >= 16) {
-    both_ends.template operator()<16>();
+    copy_both_ends<16>(to, from, size);
   } else {
-    both_ends.template operator()<8>();
+    copy_both_ends<8>(to, from, size);
   }
 }
 

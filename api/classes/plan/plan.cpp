@@ -4,6 +4,7 @@
 
 #include <cmath>
 
+#include "protocol/dh/messages.hpp"
 #include "protocol/dh/tag_code.hpp"
 #include "protocol/index/index_file.hpp"
 #include "protocol/index/point_file.hpp"

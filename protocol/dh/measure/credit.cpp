@@ -30,7 +30,9 @@ std::vector<Change> changes_of_credit(const Attribution& terms, std::span<const 
   const std::int64_t reach = terms.window / terms.tick;
   const auto tick_of = [&](const Touch& row) { return terms.tick_at(row.time); };
   std::vector<Change> changes;
+  changes.reserve(2 * rows.size() + 1);
   std::vector<const Touch*> waiting;
+  waiting.reserve(rows.size());
   std::size_t best = 0;
   auto next = rows.begin();
   for (std::int64_t tick = 0; tick < static_cast<std::int64_t>(terms.ticks());) {

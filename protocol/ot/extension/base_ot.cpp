@@ -73,19 +73,14 @@ BaseReceiver::BaseReceiver(const Key& secret, const Digest& salt)
   require_point(crypto_scalarmult_ristretto255_base(point_.data(), scalar_.bytes().data()));
 }
 
-SeedPairs BaseReceiver::seeds(std::span<const PointPair> pairs, const Workers& workers) const {
-  SeedPairs seeds{};
-  for_each_plane(pairs.size(), workers, [&](std::size_t plane) {
-    const PointPair& pair = pairs[plane];
-    for (const std::uint8_t side : {0, 1}) {
-      GroupPoint sum;
-      require_point(sodium_is_zero(pair[side].data(), sizeof sum));
-      require_point(crypto_core_ristretto255_add(sum.data(), pair[side].data(),
-                                                 hash_to_group(salt_, plane, side, pair[1 - side]).data()));
-      seeds[side][plane] = seed_of(salt_, plane, side, point_, pair, scalar_, sum);
-    }
-  });
-  return seeds;
+void BaseReceiver::make_seeds(std::size_t plane, const PointPair& pair, SeedPairs& seeds) const {
+  for (const std::uint8_t side : {0, 1}) {
+    GroupPoint sum;
+    require_point(sodium_is_zero(pair[side].data(), sizeof sum));
+    require_point(crypto_core_ristretto255_add(sum.data(), pair[side].data(),
+                                               hash_to_group(salt_, plane, side, pair[1 - side]).data()));
+    seeds[side][plane] = seed_of(salt_, plane, side, point_, pair, scalar_, sum);
+  }
 }
 
 // libsodium branches on whether a point decodes, so the pair is made for both choices, and one is kept.

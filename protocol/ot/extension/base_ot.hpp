@@ -31,7 +31,9 @@ class BaseReceiver {
   BaseReceiver(const Key& secret, const Digest& salt);
 
   const GroupPoint& point() const { return point_; }
-  SeedPairs seeds(std::span<const PointPair> pairs, const Workers& workers) const;
+
+  // Thread-safe. Sets both seeds of that plane.
+  void make_seeds(std::size_t plane, const PointPair& pair, SeedPairs& seeds) const;
 
  private:
   Digest salt_;

@@ -56,9 +56,18 @@ ReceiversExtension::ReceiversExtension(Side& side, const Digest& salt, const Pla
   side.link().spares.keep_for(kPlanesPerMessage * shape.plane_bytes());
 }
 
-void ReceiversExtension::finish_base_transfers() {
+void ReceiversExtension::finish_base_transfers(const Planes* first_shard) {
   Bytes pairs = side_.receive(kBaseMessage, shape.code.planes * sizeof(PointPair));
-  seeds_ = base_.seeds(view_as<PointPair>(pairs), side_.resources.workers);
+  const std::uint64_t number =
+      side_.link().set_aside(first_shard != nullptr ? shape.messages_per_shard() : 0);
+  side_.resources.workers.for_each(shape.messages_per_shard(), [&](std::size_t message) {
+    for (std::size_t plane = message * kPlanesPerMessage; plane < (message + 1) * kPlanesPerMessage; ++plane)
+      base_.make_seeds(plane, view_as<PointPair>(pairs)[plane], seeds_);
+    if (first_shard == nullptr) return;
+    Bytes masked;
+    mask_planes(seeds_, 0, message, *first_shard, masked);
+    side_.link().send_as(number + message, kPlanesMessage, masked);
+  });
 }
 
 void ReceiversExtension::send(std::uint64_t first, std::span<const Planes> shards) {

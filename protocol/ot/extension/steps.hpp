@@ -38,7 +38,8 @@ class ReceiversExtension {
   // Sends its half of the base transfers.
   ReceiversExtension(Side& side, const Digest& salt, const PlaneShape& shape);
 
-  void finish_base_transfers();
+  // Given the first shard, it also sends that, each message as soon as its own transfers are done.
+  void finish_base_transfers(const Planes* first_shard = nullptr);
 
   // Never blocks. The shards' planes go from the code words' to T's.
   void send(std::uint64_t first, std::span<const Planes> shards);

@@ -139,7 +139,6 @@ class SilentReceiver final : public ReceiversOprf, End {
         extension_(side, hashes.salt(), batches_for(rounds)),
         tokens_(kernels, hashes, shape) {
     side.link().send(kMatrixMessage, side.drawn<Digest>("matrices"));
-    extension_.finish_base_transfers();
     for (std::uint64_t batch = 0; batch < std::min(kEarlyBatches, extension_.shape.shards); ++batch)
       send_batch(batch);
   }
@@ -227,7 +226,7 @@ class SilentReceiver final : public ReceiversOprf, End {
     Planes planes{{}, size};
     for (std::size_t plane = 0; plane < extension_.shape.code.planes; ++plane)
       std::ranges::copy(bits, planes.starts[plane] = &copies[plane * size]);
-    extension_.send(batch, {&planes, 1});
+    batch == 0 ? extension_.finish_base_transfers(&planes) : extension_.send(batch, {&planes, 1});
     transfers.add(planes, bits, extension_.shape.columns, resources.workers);
   }
 

@@ -116,6 +116,21 @@ TEST_P(Sorting, MarksComeBackAsBitsAcrossWindows) {
 
 INSTANTIATE_TEST_SUITE_P(Budgets, Sorting, testing::Values(0, 256 * kMiB));
 
+// With 14 spread bits and one far key, the first 16 bits tell almost none apart.
+TEST(HostSort, OrdersKeysWhoseFirstBitsTieSeldomOrNearlyAlways) {
+  for (const std::uint32_t spread : {0xffffffU, 0x3fffU}) {
+    std::vector<std::uint32_t> given = {spread << 8 | 1U << 31};
+    for (std::uint32_t i = 1; i < 20000; ++i)
+      given.push_back(((i * 2654435761U) >> 8 & spread) << (spread >> 21));
+    std::vector<std::uint32_t> keys = given;
+    std::vector<std::uint32_t> order(keys.size());
+    host_sort_backend().permute(keys, order);
+    for (std::size_t i = 0; i < keys.size(); ++i) ASSERT_EQ(keys[i], given[order[i]]);
+    std::ranges::sort(given);
+    EXPECT_EQ(keys, given);
+  }
+}
+
 TEST(Spill, FileIsPrivateNamelessAndUnreadable) {
   namespace fs = std::filesystem;
   Storage storage(0, testing::TempDir());
