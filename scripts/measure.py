@@ -98,6 +98,29 @@ def measuring() -> Table:
     ]
 
 
+def attribution() -> Table:
+    cases = [
+        "--people 100000",
+        "--people 1000000 --impressions 0 --keys 2",
+        "--people 1000000 --engine none",
+        "--people 1000000 --impressions 100 --engine none --memory-limit 256M",
+    ]
+    table = ["Options of `attribute` | Entries | Seconds | Traffic | Peak of a party | Beside"]
+    for case in cases:
+        (run,) = bench(f"attribute {case} --repeats 1")
+        if "times_plain_count" in run:
+            beside = f"{run['times_plain_count']:.2f} times a plain count"
+        elif "share_of_engine_rate" in run:
+            beside = f"{run['share_of_engine_rate']:.0%} of the engine's rate"
+        else:
+            beside = f"{run['cpu_us_per_entry']:.2f} µs of CPU for each entry"
+        table.append(
+            f"`{case}` | {run['entries']:,.0f} | {run['seconds']:.1f} | {run['traffic_mb']:,.0f} MB | "
+            f"{peak_of(run)} | {beside}"
+        )
+    return table
+
+
 def kernels() -> Table:
     results = bench("kernel --repeats 5")
     plot()
@@ -195,6 +218,7 @@ PARTS: list[Callable[[], Table]] = [
     links,
     runs,
     measuring,
+    attribution,
     kernels,
     index,
     reading,

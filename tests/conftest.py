@@ -5,12 +5,17 @@ import pytest
 
 
 def pytest_addoption(parser):
-    parser.addoption("--all", action="store_true", help="also what needs Spark, Chromium, S3 or a lake")
+    parser.addoption("--all", action="store_true", help="also what is slow, or needs other programs")
 
 
 def pytest_ignore_collect(collection_path, config):
     needs_services = collection_path.name in ("test_spark.py", "test_page.py", "test_lakes.py")
     return (needs_services and not config.getoption("--all")) or None
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not item.config.getoption("--all"):
+        pytest.skip("is slow, and so needs --all")
 
 
 @pytest.fixture(autouse=True)

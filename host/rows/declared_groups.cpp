@@ -31,7 +31,7 @@ std::size_t edits_between(std::string_view one, std::string_view other) {
 
 DeclaredGroups::DeclaredGroups(std::vector<std::string> columns,
                                const std::vector<std::vector<std::string>>& values, bool cleans_labels)
-    : names_(std::move(columns)) {
+    : names_(std::move(columns)), cleans_labels_(cleans_labels) {
   for (const std::vector<std::string>& texts : values) {
     Column& column = columns_.emplace_back(Column{texts});
     for (const std::string& text : texts) {

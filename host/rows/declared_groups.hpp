@@ -34,7 +34,7 @@ class DeclaredGroups {
     explicit Finder(const DeclaredGroups& groups) : groups_(groups), inexact_(groups.columns_.size()) {}
 
     // Of the row whose value in column i is text(i). Any that is not declared has the number after the last.
-    // One that has an empty value has the number after that.
+    // Where labels are cleaned, one that has an empty value has the number after that.
     template <class Text>
     std::size_t number_of(Text text) {
       std::size_t number = 0;
@@ -46,7 +46,8 @@ class DeclaredGroups {
         const std::optional<std::size_t> place = found != exact.end() ? found->second
                                                  : value.empty()      ? std::nullopt
                                                                       : place_of(i, value);
-        if (!place) past_the_end = std::max<std::size_t>(past_the_end, value.empty() ? 2 : 1);
+        if (!place)
+          past_the_end = std::max<std::size_t>(past_the_end, value.empty() && groups_.cleans_labels_ ? 2 : 1);
         number = number * exact.size() + place.value_or(0);
       }
       return past_the_end == 0 ? number : groups_.size_ + past_the_end - 1;
@@ -77,6 +78,7 @@ class DeclaredGroups {
 
   std::vector<std::string> names_;
   std::vector<Column> columns_;
+  bool cleans_labels_;
   std::size_t size_ = 1;
   mutable std::mutex mutex_;
 };

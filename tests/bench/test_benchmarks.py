@@ -28,6 +28,7 @@ needs_bench = pytest.mark.skipif(not (BIN / "dppsi-bench").exists(), reason="dpp
         ("scaling --log2 8", "speed_up"),
     ],
 )
+@pytest.mark.slow
 def test_each_benchmark_runs_and_records_its_machine(command, measure):
     results = run_json(f"{command} --repeats 1", program="dppsi-bench")
     assert results["hardware"]["cores"] > 0 and results["compiler"]

@@ -43,6 +43,7 @@ def not_passed():
     return {name: step["outcome"] for name, step in report()["steps"].items() if step["outcome"] != "passed"}
 
 
+@pytest.mark.slow
 def test_every_step_passes_on_two_gpus():
     script("tools/nvidia-smi", "echo 0, Stand-in")
     script("tools/compute-sanitizer", 'shift 4; exec "$@"')
@@ -59,6 +60,7 @@ def test_every_step_passes_on_two_gpus():
     assert "0, Stand-in" in Path("out/gpu-report.txt").read_text()
 
 
+@pytest.mark.slow
 def test_one_faulty_gpu_fails_the_check_and_the_rest_goes_on():
     script(
         "bin/dppsi-bench", f'[ "$1" = generate ] && exec {BIN}/dppsi-bench "$@"; echo \'{{"results": []}}\''

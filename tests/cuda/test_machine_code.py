@@ -119,6 +119,7 @@ def check_dropped_carries(cubin, ladder):
 
 
 # One test for each architecture, so that its kernels are compiled once.
+@pytest.mark.slow
 def test_each_kernel_gives_the_right_bytes_and_a_dropped_carry_does_not(cubin):
     check_inversions(cubin)
     check_ids(cubin)

@@ -22,9 +22,8 @@ SAMPLES = [
 
 
 @pytest.mark.parametrize(("language", "code"), SAMPLES)
-def test_sample_runs(language, code, tmp_path, request):
-    if "pyspark" in code and not request.config.getoption("--all"):
-        pytest.skip("needs Spark, and so --all")
+@pytest.mark.slow
+def test_sample_runs(language, code, tmp_path):
     command = [sys.executable, "-c", code]
     settings = os.environ | {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     if language != "python":
@@ -140,7 +139,12 @@ def test_links_between_pages_lead_somewhere():
 def test_only_one_page_names_releases_and_commits():
     """Elsewhere, a figure that was measured on an earlier release links to that page."""
     naming = re.compile(r"[Rr]eleases? \d\.\d|`(?=\d*[a-f])(?=[a-f]*\d)[0-9a-f]{7}`")
-    texts = {page: re.sub(r"\[release \d\.\d\]\(\S*upgrading\.md\)", "", page.read_text()) for page in PAGES}
+    texts = {
+        page: re.sub(
+            r"\[release \d\.\d\]\(\S*upgrading\.md\)|volePSI is its commit `\w+`", "", page.read_text()
+        )
+        for page in PAGES
+    }
     assert [page.name for page, text in texts.items() if naming.search(text)] == ["upgrading.md"]
 
 

@@ -55,6 +55,7 @@ def estimate():
     ],
     ids=["lines", "marked", "array", "utf16", "spread", "joined", "returns", "gzip", "zstd", "zip"],
 )
+@pytest.mark.slow
 def test_json_is_read_as_the_text_that_it_has(content):
     Path("t").write_bytes(content)
     local("t", "out.csv", "--sum spend")

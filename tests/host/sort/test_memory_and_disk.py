@@ -70,6 +70,7 @@ def test_one_id_on_very_many_rows_spills_and_all_of_them_match():
 
 @needs_bench
 @pytest.mark.plain_build
+@pytest.mark.slow
 def test_the_memory_limit_holds_for_a_set_that_would_exceed_it():
     row = run_json("protocol --log2 22 --engine none --memory-limit 128M --repeats 1", program="dppsi-bench")[
         "results"
@@ -80,6 +81,7 @@ def test_the_memory_limit_holds_for_a_set_that_would_exceed_it():
 
 @needs_bench
 @pytest.mark.plain_build
+@pytest.mark.slow
 def test_an_index_is_built_within_the_memory_limit():
     command = "index --log2 22 --engine none --memory-limit 128M --repeats 1"
     row = run_json(command, program="dppsi-bench")["results"][0]

@@ -49,7 +49,11 @@ def write_tables(size=600, sender_sums=False):
         for _ in range(2 * size)
     ]
     orders = [
-        (f"u{draw.randrange(size // 2, 2 * size)}", draw.choice([*CATEGORIES, "garden"]), draw.randrange(-3, 7))
+        (
+            f"u{draw.randrange(size // 2, 2 * size)}",
+            draw.choice([*CATEGORIES, "garden"]),
+            draw.randrange(-3, 7),
+        )
         for _ in range(2 * size)
     ]
     write("s.csv", "id,campaign,views", exposures)

@@ -82,6 +82,7 @@ def test_padding_hides_both_sizes():
 
 
 @pytest.mark.parametrize("ranks", [0, 2, 3])
+@pytest.mark.slow
 def test_many_shards_are_solved_in_little_memory_and_by_any_team(ranks):
     if ranks and not (BIN / "dppsi-mpi").exists():
         pytest.skip("dppsi-mpi is not built")
@@ -124,6 +125,7 @@ def test_a_full_disk_leaves_nothing_and_costs_nothing():
 
 
 @pytest.mark.skipif(not KILLER.exists(), reason="needs the plain build")
+@pytest.mark.slow
 def test_a_build_killed_at_any_point_pays_once_for_one_index():
     expected = write_sets(40)
     command = f"{BUILD} --epsilon 20 --ledger l --budget 20"

@@ -118,6 +118,7 @@ def test_a_cheating_server_gives_no_result_and_hears_nothing(cheated):
 
 
 @pytest.mark.plain_build
+@pytest.mark.slow
 def test_cheating_on_a_few_points_is_caught_as_often_as_the_docs_say():
     """The places are fixed, so this also shows that the probes move. It fails by chance once in 10^6."""
     expected, flag = built(336)

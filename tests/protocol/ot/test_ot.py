@@ -52,6 +52,7 @@ def test_an_exact_run_gives_the_true_overlap(protocol, sizes):
     "sizes", [(65535, 65536), (65536, 65537), (65537, 65535), (131073, 300000), (400000, 3), (3, 400000)]
 )
 @pytest.mark.parametrize("flags", ["", "--engine portable --threads 1 --memory-limit 128M"])
+@pytest.mark.slow
 def test_the_result_is_right_at_the_edges_of_shards_and_for_lopsided_sets(protocol, sizes, flags):
     expected = write_numbers(*sizes)
     local(f"{protocol} --id id --exact {flags}")
@@ -217,6 +218,7 @@ def test_a_plan_shows_them_all():
 
 @pytest.mark.plain_build
 @pytest.mark.parametrize("sizes", ["21", "21 --receiver-log2 4", "4 --receiver-log2 21"])
+@pytest.mark.slow
 def test_no_size_takes_a_party_past_its_memory_limit(protocol, sizes):
     (row,) = run_json(
         f"protocol {protocol} --log2 {sizes} --memory-limit 128M --repeats 1", program="dppsi-bench"

@@ -267,6 +267,7 @@ def test_a_plain_count_that_answers_a_table_is_warned_and_so_is_a_high_epsilon()
     assert "group of one" not in served("brix", "--epsilon 1 --by id --groups a")[0].err
 
 
+@pytest.mark.slow
 def test_the_budget_holds_just_the_tables_that_the_plan_says():
     sizes = (
         "plan --sender-size 20 --receiver-size 20 --overlap 5 "
