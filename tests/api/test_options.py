@@ -16,12 +16,14 @@ LOCAL = ["local", "--sender=s.csv", "--receiver=r.csv", "--id=id", "--output=out
 
 
 @pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.slow
 def test_no_privacy_option_can_be_empty(command):
     (group,) = re.findall(r"^Privacy:\n((?:  .*\n)+)", run(f"{command} --help").out, re.M)
     for flag in re.findall(r"^  (--[a-z-]+)", group, re.M):
         run(f"{command} {flag}=", 2, f"{flag} cannot be empty")
 
 
+@pytest.mark.slow
 def test_every_other_empty_value_is_refused_or_named():
     write_sets(5)
     flags = set(re.findall(r"^  (--[a-z-]+)", run("local --help").out, re.M))

@@ -157,6 +157,7 @@ def test_without_a_window_any_purchase_in_the_period_counts(keys, senders):
     assert ("sizes" in report("s")) == ((keys, senders) != (1, "most")), "the earlier wire, where it will do"
 
 
+@pytest.mark.slow
 def test_linear_gives_the_join_on_average():
     write_events(6000)
     result = measure(f"{WINDOW} --credit linear", "")
@@ -185,6 +186,7 @@ def test_ranks_and_the_order_of_rows_change_nothing():
 @pytest.mark.parametrize(
     "trap", [(wire.SIZE, 3), (wire.SIZE, 4), (wire.POINTS, 5), (wire.TAGS, 1), (wire.ANSWER, 1)], ids=str
 )
+@pytest.mark.slow
 def test_a_killed_run_resumes_the_same_and_is_paid_for_once(trap):
     write_events()
     port = free_port()

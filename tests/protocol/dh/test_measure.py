@@ -230,6 +230,7 @@ REFUSALS = {
 
 
 @pytest.mark.parametrize("kind", REFUSALS)
+@pytest.mark.slow
 def test_nobody_pays_for_a_refusal_and_no_state_is_stuck(kind):
     senders, receivers, status, message = REFUSALS[kind]
     write_tables(20)
@@ -288,6 +289,7 @@ def test_a_file_of_groups_may_come_from_a_spreadsheet(encoding):
 @pytest.mark.parametrize(
     "trap", [(wire.SIZE, 3), (wire.SIZE, 4), (wire.POINTS, 5), (wire.TAGS, 1), (wire.ANSWER, 1)], ids=str
 )
+@pytest.mark.slow
 def test_a_killed_table_resumes_the_same_and_is_paid_for_once(trap, receivers):
     truth, port = write_tables(3000), free_port()
     receivers = receivers.replace("--steps 10", "--steps 3")

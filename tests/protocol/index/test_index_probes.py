@@ -82,6 +82,7 @@ def test_the_salt_is_the_secret_times_the_generator():
 
 
 @pytest.mark.parametrize("size", [0, 1, 100, 20000])
+@pytest.mark.slow
 def test_an_honest_server_passes_on_both_routes_and_the_probes_count(size):
     expected, flag = built(size)
     match(serve()[1], flag.upper().replace("--EXPECT-DIGEST", "--expect-digest")).ends()
