@@ -45,7 +45,7 @@ std::string lift_lines(const PlanOptions& options, const std::optional<LeastLift
   };
   if (!lift) return "";
   std::string text = "\nThe least lift that would be told from zero, four times in five\n" +
-                           row("one run", lift->one_run, "");
+                     row("one run", lift->one_run, "");
   if (options.runs == 1) return text;
   return text + row("all " + whole(options.runs) + " runs", lift->all_runs, ", with one holdout") +
          row("", lift->all_runs_fresh, ", with a holdout that is drawn anew for each run");

@@ -82,6 +82,7 @@ CASES = [
 @pytest.mark.parametrize(
     ("sender", "receiver", "flags", "advice", "rows"), CASES, ids=[each[3] for each in CASES]
 )
+@pytest.mark.slow
 def test_a_flag_that_a_message_names_mends_the_run(sender, receiver, flags, advice, rows):
     first = match(sender, receiver, flags)
     assert advice in first.err and (first.popen.returncode != 0 or report()["receiver"]["result_rows"] < rows)

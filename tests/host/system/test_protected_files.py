@@ -21,6 +21,7 @@ LOCAL = "local --sender s.csv --receiver r.csv --id id"
 
 
 @pytest.mark.parametrize("name", PRECIOUS)
+@pytest.mark.slow
 def test_no_output_replaces_a_protected_file(name):
     write_sets(5)
     shutil.copytree(STORED, "stored")

@@ -55,6 +55,7 @@ def test_a_sample_rate_that_is_given_is_used(rate):
     assert mine["bytes_sent"] + mine["bytes_received"] == pytest.approx(plan["traffic_bytes"], rel=0.001)
 
 
+@pytest.mark.slow
 def test_the_count_is_never_clamped():
     write_sets(0)
     values = [

@@ -81,6 +81,7 @@ def test_delta_is_counted():
 
 
 @pytest.mark.parametrize("protocol", ["dh", "ot", "vole"])
+@pytest.mark.slow
 def test_auto_padding_is_secret_fresh_and_charged(protocol):
     expected = write_sets(100)
     sizes = set()

@@ -99,6 +99,7 @@ def test_a_run_is_charged_to_its_partner_and_to_the_data_set():
         (None, (), "proved nothing", "do not name this peer"),
     ],
 )
+@pytest.mark.slow
 def test_a_run_outside_the_terms_is_refused_and_each_side_is_told(who, flags, own, told):
     sending, receiving = start(who, *flags)
     sending.ends(5, own)
@@ -168,6 +169,7 @@ def test_processes_race_for_a_partners_last_charge():
         ("--allow everything", 2, "rows, count or table"),
     ],
 )
+@pytest.mark.slow
 def test_terms_that_cannot_be_are_refused(flags, status, message):
     before = run("ledger l.db --verify").out
     run(f"{OPEN} {flags}", status, message)
