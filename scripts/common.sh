@@ -75,8 +75,9 @@ need_libraries() {
 
 need_test_tools() {
   need_packages openssl zstd tinyproxy-bin faketime
+  # dp-accounting 0.7 holds typing-extensions at 4.9, on which pydantic, and so pyiceberg, cannot start.
   need_python pytest pytest-xdist cryptography nanobind numpy pandas polars pyarrow duckdb msgspec openpyxl \
-    nvidia-cuda-cuobjdump nvidia-cuda-nvdisasm pyelftools dp-accounting
+    nvidia-cuda-cuobjdump nvidia-cuda-nvdisasm pyelftools 'dp-accounting<0.7'
   need_promtool
 }
 

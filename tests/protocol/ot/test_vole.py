@@ -26,7 +26,7 @@ VOLE = "--protocol vole"
 
 # The most ids of the receiver's that one, two and three rounds serve.
 MOST_IDS = [8203, 61694, 1150981]
-ALL_ROUNDS = pytest.param(65537, marks=pytest.mark.plain_build)
+ALL_ROUNDS = pytest.param(65537, marks=pytest.mark.slow)
 
 
 def rounds_for(ids):
@@ -54,7 +54,7 @@ def test_parties_with_other_kernels_have_the_same_bytes(engine):
     assert output() == expected and report("s")["engine"] != "avx512"
 
 
-@pytest.mark.parametrize("declared", [200, pytest.param(ALL_ROUNDS, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("declared", [200, ALL_ROUNDS])
 def test_the_peer_receives(declared):
     write_sets(200)
     sending = sender(port := free_port(), f"{VOLE} --exact")
@@ -62,7 +62,7 @@ def test_the_peer_receives(declared):
     sending.ends()
 
 
-@pytest.mark.parametrize("declared", [200, pytest.param(ALL_ROUNDS, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("declared", [200, ALL_ROUNDS])
 def test_the_peer_sends(declared):
     expected = write_sets(200)
     port, receiving = listening_receiver(f"--exact --pad-to {declared}", VOLE)
