@@ -1,6 +1,7 @@
 #include "host/sort/marks.hpp"
 
 #include <algorithm>
+#include <atomic>
 
 namespace dppsi {
 
@@ -15,12 +16,17 @@ Marks::Marks(const SortContext& context, std::uint64_t bound)
 
 void Marks::add(std::span<const std::uint64_t> numbers) {
   if (numbers.empty()) return;
-  const std::lock_guard lock(mutex_);
   if (direct_) {
+    // Most of these bytes were last written by another core, so the waits for them should overlap.
+    constexpr std::size_t kAhead = 16;
     std::uint8_t* const bits = window_.data();
-    for (const std::uint64_t number : numbers) bits[number / 8] |= 1 << (number % 8);
+    for (std::size_t i = 0; i < numbers.size(); ++i) {
+      if (i + kAhead < numbers.size()) __builtin_prefetch(bits + numbers[i + kAhead] / 8, 1);
+      std::atomic_ref(bits[numbers[i] / 8]).fetch_or(1 << (numbers[i] % 8), std::memory_order_relaxed);
+    }
     return;
   }
+  const std::lock_guard lock(mutex_);
   tape_.append(range_bytes(numbers), sizeof(std::uint64_t));
   limit_ = std::max(limit_, std::ranges::max(numbers) + 1);
 }

@@ -44,11 +44,10 @@ struct Sorter::Partition {
     return std::max(0, static_cast<int>(width) - bits);
   }
 
-  // Thread-safe.
+  // The caller holds the mutex, or is alone.
   void append(std::span<const std::uint8_t* const> records, RecordLayout layout) {
     Uint128 any = 0;
     Uint128 all = ~Uint128{0};
-    const std::lock_guard lock(mutex);
     for (std::size_t i = 0; i < records.size();) {
       const std::span<std::uint8_t> room = tape.reserve(layout.size_of(records[i]));
       std::size_t used = 0;
@@ -138,15 +137,21 @@ void Sorter::distribute(ByteSpan records, int shift, const Partitions& targets) 
   auto ends = starts;
   layout.for_each(records, [&](ByteSpan record) { grouped[ends[digit(record)]++] = record.data(); });
 
-  // Threads start at different targets, or they would queue behind each other all the way.
+  // A thread may be held up inside a target, by a fresh huge page or a spill, and all the others would soon
+  // queue behind it. So they start at different targets, and leave a busy one for a second lap.
   const unsigned first = digit(records);
   const std::size_t share = std::min<std::size_t>(records.size() / kPartitions, kReadAhead);
-  for (unsigned step = 0; step < kPartitions; ++step) {
+  for (unsigned step = 0; step < 2 * kPartitions; ++step) {
     const unsigned index = (first + step) % kPartitions;
-    if (starts[index] == ends[index]) continue;
+    const std::span group(grouped.data() + starts[index], grouped.data() + ends[index]);
+    if (group.empty()) continue;
     const std::uint8_t* coming = targets[(index + 1) % kPartitions]->end.load(std::memory_order_relaxed);
     if (coming != nullptr) prefetch(coming, share + 64);
-    targets[index]->append({&grouped[starts[index]], ends[index] - starts[index]}, layout);
+    std::unique_lock lock(targets[index]->mutex, std::try_to_lock);
+    if (!lock && step < kPartitions) continue;
+    if (!lock) lock.lock();
+    targets[index]->append(group, layout);
+    ends[index] = starts[index];
   }
 }
 

@@ -70,7 +70,7 @@ class Sorting : public testing::TestWithParam<std::uint64_t> {
   RunOptions options_;
   Team team_;
   Monitor monitor_{options_, team_};
-  Workers workers_{2};
+  Workers workers_{8};
   Storage storage_{GetParam(), testing::TempDir()};
   SortContext context_{storage_, workers_, host_sort_backend(), team_, monitor_, 64 * kKiB};
 };
@@ -95,6 +95,17 @@ TEST_P(Sorting, OrdersAPartitionThatNeedsLongRadixKeys) {
   std::vector<curve::Tag> keys(9000);
   for (curve::Tag& key : keys) key = {generator_() >> 8, generator_()};
   expect_sorted(keys);
+}
+
+TEST_P(Sorting, MarksOfManyThreadsShareTheirBytes) {
+  constexpr std::size_t kBound = 400000;
+  Marks marks(context_, kBound);
+  workers_.for_each(7, [&](std::size_t bit) {
+    std::vector<std::uint64_t> numbers;
+    for (std::uint64_t number = bit; number < kBound; number += 8) numbers.push_back(number);
+    marks.add(numbers);
+  });
+  EXPECT_TRUE(marks.bits(0, kBound) == Bytes(kBound / 8, 0x7f));
 }
 
 TEST_P(Sorting, MarksComeBackAsBitsAcrossWindows) {
