@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <condition_variable>
 #include <exception>
+#include <map>
 #include <mutex>
 
 #include "host/system/bytes.hpp"
@@ -36,11 +37,19 @@ bool hides_line_feed(std::string_view text) {
 
 // What the threads of one pass share.
 struct BlockReader::Crew {
+  // A block that has been read, and whose thread waits for those before it.
+  struct Guess {
+    Block& block;
+    bool is_right;
+    bool is_numbered = false;
+  };
+
   std::mutex mutex;
   std::condition_variable turn;
   std::uint64_t claimed_index;
   std::uint64_t claimed_offset;
   bool guessing;
+  std::map<std::uint64_t, Guess*> waiting = {};
   std::exception_ptr failure = {};
   std::uint64_t failed_index = 0;
 };
@@ -198,19 +207,31 @@ bool BlockReader::next_by_range(Block& block, Crew& crew, std::unique_lock<std::
   block.text.resize(size);
   if (right) block.lines = lines_in(block.text);
   lock.lock();
-  crew.turn.wait(lock, [&] { return index_ == index || !crew.guessing; });
   if (!crew.guessing) return false;
+  Crew::Guess guess{block, right};
+  crew.waiting.emplace(index, &guess);
+  if (index == index_) number_waiting(crew);
+  crew.turn.wait(lock, [&] { return guess.is_numbered || !crew.guessing; });
+  crew.waiting.erase(index);
+  return guess.is_numbered;
+}
+
+// One thread does this for all that it can. If each woke the next, waking would set the pace.
+void BlockReader::number_waiting(Crew& crew) {
   crew.turn.notify_all();
-  if (right) {
-    offset_ += size;
-    number(block);
-    return true;
+  while (crew.waiting.contains(index_)) {
+    Crew::Guess& guess = *crew.waiting.at(index_);
+    if (!guess.is_right || (line_ + guess.block.lines) >> kLineBits != 0) {
+      crew.guessing = false;
+      text_.read = stream_from(ranges_, offset_);
+      buffer_.clear();
+      ended_ = false;
+      return;
+    }
+    offset_ += guess.block.text.size();
+    number(guess.block);
+    guess.is_numbered = true;
   }
-  crew.guessing = false;
-  text_.read = stream_from(ranges_, offset_);
-  buffer_.clear();
-  ended_ = false;
-  return false;
 }
 
 void BlockReader::for_each_block(const Workers& workers, const std::function<void(Block&)>& task) {

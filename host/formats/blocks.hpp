@@ -37,7 +37,7 @@ class BlockReader {
   // One past the last line read so far.
   std::uint64_t end_line() const { return line_; }
 
-  // Calls `task` for every block, on several threads, but starts the calls in the file's order. If some
+  // Calls `task` for every block, on several threads. A call may wait for those of earlier blocks. If some
   // fail, the error of the earliest block is thrown.
   void for_each_block(const Workers& workers, const std::function<void(Block&)>& task);
 
@@ -62,6 +62,7 @@ class BlockReader {
   bool next(Block& block);
   void number(Block& block);
   bool next_by_range(Block& block, Crew& crew, std::unique_lock<std::mutex>& lock, std::uint64_t& index);
+  void number_waiting(Crew& crew);
   std::size_t guess_size(std::uint64_t offset) const;
   std::size_t read_whole_records(std::size_t size, Dialect dialect);
 
