@@ -31,12 +31,12 @@ std::vector<Row> run_gpu(const Settings& settings) {
         Row{{"engine", settings.on_model ? "model" : "cuda"}, {"device", static_cast<double>(device)}});
     for (const auto& [kernel, seconds] : times)
       row.emplace_back(gpu::name_of(kernel) + std::string("_ns_per_point"), seconds * 1e9);
-    for (const gpu::Kernel ladder : {gpu::Kernel::ladder_shifts, gpu::Kernel::ladder_multiplies})
+    for (const gpu::Kernel ladder : {gpu::Kernel::ladder_doubles, gpu::Kernel::ladder_multiplies})
       row.emplace_back(gpu::name_of(ladder) + std::string("_times_libsodium"), 1 / times[ladder] / yardstick);
     // An entry is masked by one party and tagged by the other.
     entries_per_second +=
         1 / (times[gpu::Kernel::hash] +
-             2 * std::min(times[gpu::Kernel::ladder_shifts], times[gpu::Kernel::ladder_multiplies]) +
+             2 * std::min(times[gpu::Kernel::ladder_doubles], times[gpu::Kernel::ladder_multiplies]) +
              2 * times[gpu::Kernel::to_points] + times[gpu::Kernel::to_tags]);
   }
   // Both parties share the real GPUs, and each has a model of its own.

@@ -13,7 +13,8 @@
 namespace dppsi::bench {
 
 // For a warp, on each kernel's busier pipe, in the order of gpu::Kernel. From scripts/kernel-stats, for
-// sm_80. Both ladders count as the one by multiplies, since the other needs both pipes at once to do better.
+// sm_80. Both ladders count as the one by multiplies, since an A100 has half the double-precision units that
+// the other needs.
 constexpr double kCyclesPerPoint[] = {118662, 576362, 576362, 4274, 9301};
 constexpr double kLadderCycles = kCyclesPerPoint[static_cast<int>(gpu::Kernel::ladder_multiplies)];
 

@@ -8,11 +8,13 @@
 
 namespace dppsi::curve {
 
-// How the high half of a product is folded into the low: 2^256 is 38. Shifts load a GPU's two integer pipes
-// equally, and multiplies take fewer instructions. Only a device can tell which is faster.
-enum class Fold { shifts, multiplies };
+// As plain C++, the compiler is free to turn this into a branch on the scalar.
+DPPSI_INLINE Limb select_limb(Limb mask, Limb a, Limb b) {
+  Limb r;
+  asm("lop3.b32 %0, %1, %2, %3, 0xca;" : "=r"(r) : "r"(mask), "r"(a), "r"(b));
+  return r;
+}
 
-template <Fold kFold>
 struct DeviceField {
   using Word = std::uint64_t;
   static constexpr std::uint32_t kLanes = 1;
@@ -54,26 +56,23 @@ struct DeviceField {
     for (int i = 1; i < 8; ++i) {
       Limb* aligned = (i & 1) != 0 ? sums.odd + i - 1 : sums.even + i;
       Limb* ahead = (i & 1) != 0 ? sums.even + i + 1 : sums.odd + i;
-      (kFold == Fold::shifts ? sums.carries[i] : aligned[8]) = add_products<4>(aligned, a.limb, b.limb[i]);
+      aligned[8] = add_products<4>(aligned, a.limb, b.limb[i]);
       add_products<4>(ahead, a.limb + 1, b.limb[i]);
     }
-    if constexpr (kFold == Fold::shifts) {
-      fold(out, sums.total());
-    } else {
-      out = fold_apart(sums.even, sums.odd);
-    }
+    out = fold_apart(sums.even, sums.odd);
   }
 
+  // 2^256 is 38.
   DPPSI_INLINE static void square(Product& out, const Factor& a) {
     Sums sums;
-    fold(out, whole_square(sums, a.limb));
+    const Limb* wide = whole_square(sums, a.limb);
+    out = scale_add(wide + 8, 38, wide);
   }
 
-  // Squares alone would keep the ALU busier than the multiplier, so a chain of them folds on the multiplier.
   DPPSI_INLINE static void square_in_place(Factor& a) {
-    Sums sums;
-    Limb* wide = whole_square(sums, a.limb);
-    a = scale_add(wide + 8, 38, wide);
+    Product r;
+    square(r, a);
+    a = factor(r);
   }
 
   DPPSI_INLINE static Factor scale_add(const Factor& a, Limb k, const Product& b) {
@@ -83,12 +82,7 @@ struct DeviceField {
   DPPSI_INLINE static Factor select(Word mask, const Factor& a, const Factor& b) {
     Factor r;
     DPPSI_UNROLL
-    for (int i = 0; i < 8; ++i) {
-      // As plain C++, the compiler is free to turn this into a branch on the scalar.
-      asm("lop3.b32 %0, %1, %2, %3, 0xca;"
-          : "=r"(r.limb[i])
-          : "r"(static_cast<Limb>(mask)), "r"(a.limb[i]), "r"(b.limb[i]));
-    }
+    for (int i = 0; i < 8; ++i) r.limb[i] = select_limb(static_cast<Limb>(mask), a.limb[i], b.limb[i]);
     return r;
   }
 
@@ -114,8 +108,8 @@ struct DeviceField {
   }
 
  private:
-  // A product's parts. The chains' carries, into limbs 8 to 15, are kept apart: as the start of a pair, each
-  // would need a zero beside it, which ptxas makes on the multiplier.
+  // A product's parts. A square's chains' carries, into limbs 8 to 15, are kept apart: as the start of a
+  // pair, each would need a zero beside it, which ptxas makes on the multiplier.
   struct Sums {
     Limb even[16] = {};
     Limb odd[16] = {};
@@ -184,26 +178,7 @@ struct DeviceField {
     return r;
   }
 
-  // Adds the high eight limbs, shifted, to the low eight and their ninth, which it returns.
-  template <int Bits>
-  DPPSI_INLINE static Limb add_shifted(Limb* wide, Limb ninth) {
-    Limb shifted[8];
-    DPPSI_UNROLL
-    for (int i = 0; i < 8; ++i) shifted[i] = shift_left<Bits>(wide[8 + i], i > 0 ? wide[7 + i] : 0);
-    return add8(wide, shifted, ninth, shift_left<Bits>(0, wide[15]));
-  }
-
-  // As 2 + 4 + 32, the 38 takes the ALU 54 instructions, and spares the multiplier eight.
-  DPPSI_INLINE static void fold(Product& out, Limb* wide) {
-    if constexpr (kFold == Fold::shifts) {
-      out = fold_top(wide, add_shifted<5>(wide, add_shifted<2>(wide, add_shifted<1>(wide, 0))));
-    } else {
-      out = scale_add(wide + 8, 38, wide);
-    }
-  }
-
-  // On the multiplier, the high half can go straight into both accumulators, and only the low halves are then
-  // added.
+  // The high half, times 38, goes straight into both accumulators, and only the low halves are then added.
   DPPSI_INLINE static Product fold_apart(Limb* even, Limb* odd) {
     add8(even + 8, odd + 7);
     odd[7] = 0;

@@ -10,23 +10,23 @@ namespace dppsi::gpu {
 
 enum class Kernel {
   hash,               // ids    -> slots
-  ladder_shifts,      // points -> slots
-  ladder_multiplies,  // the same, with the other reduction
+  ladder_doubles,     // points -> slots, in floating point
+  ladder_multiplies,  // the same, in integers
   to_points,          // slots  -> points
   to_tags,            // slots  -> tags
 };
 
-constexpr Kernel kKernels[] = {Kernel::hash, Kernel::ladder_shifts, Kernel::ladder_multiplies,
+constexpr Kernel kKernels[] = {Kernel::hash, Kernel::ladder_doubles, Kernel::ladder_multiplies,
                                Kernel::to_points, Kernel::to_tags};
 
 // As in the machine code, without "dppsi_".
 constexpr const char* name_of(Kernel kernel) {
-  constexpr const char* kNames[] = {"hash", "ladder_shifts", "ladder_multiplies", "to_points", "to_tags"};
+  constexpr const char* kNames[] = {"hash", "ladder_doubles", "ladder_multiplies", "to_points", "to_tags"};
   return kNames[static_cast<int>(kernel)];
 }
 
 constexpr bool is_ladder(Kernel kernel) {
-  return kernel == Kernel::ladder_shifts || kernel == Kernel::ladder_multiplies;
+  return kernel == Kernel::ladder_doubles || kernel == Kernel::ladder_multiplies;
 }
 
 // The secret lives in memory that the pipeline wipes, not in launch arguments that it could not.
@@ -56,9 +56,11 @@ struct SortJob {
 constexpr std::size_t kSlotBytes = 96;
 constexpr std::uint32_t kBlockThreads = 128;
 
-// Every kernel is built for four blocks on an SM. A full batch gives each SM four waves of the ladder, and
-// one block of to_points or to_tags, which runs beside another stream's ladder.
+// Every kernel is built for four blocks on an SM, but the ladder of doubles, which is faster with the
+// registers of two. A full batch gives each SM whole waves of either ladder, and one block of to_points or
+// to_tags, which runs beside another stream's ladder.
 constexpr std::uint32_t kBlocksPerMultiprocessor = 4;
+constexpr std::uint32_t kDoublesBlocksPerMultiprocessor = 2;
 constexpr std::uint32_t kPointsPerInversion = 16;
 constexpr std::size_t kPointsPerMultiprocessor = std::size_t{kBlockThreads} * kPointsPerInversion;
 

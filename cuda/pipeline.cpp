@@ -54,7 +54,7 @@ class Pipeline::Lane {
   }
 
   // Each ladder runs three times on that many zeros, in turn, and its best time counts: the first launch
-  // loads its code, and the clocks may still be rising. A wave takes 2 to 3 ms on any card.
+  // loads its code, and the clocks may still be rising. A wave takes 1.4 ms on an H100.
   Kernel faster_ladder(std::size_t count) {
     runtime_.zero(stream_, parameters_.as(), sizeof(Parameters));
     runtime_.zero(stream_, mirror_.input, count * sizeof(curve::Point));
@@ -63,7 +63,7 @@ class Pipeline::Lane {
                   static_cast<std::uint32_t>(count)};
     std::pair best(HUGE_VAL, Kernel::ladder_multiplies);
     for (int launch = 0; launch < 6; ++launch) {
-      const Kernel ladder = launch % 2 == 0 ? Kernel::ladder_shifts : Kernel::ladder_multiplies;
+      const Kernel ladder = launch % 2 == 0 ? Kernel::ladder_doubles : Kernel::ladder_multiplies;
       const double start = runtime_.now();
       runtime_.launch(stream_, ladder, job);
       wait();

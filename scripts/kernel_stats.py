@@ -12,15 +12,19 @@ from sass import INSTRUCTION_BYTES, longest_loop
 
 Stats = dict[str, dict[str, dict[str, int]]]
 
-_ANY_LADDER = {"registers": 128, "spill_bytes": 0}
 LADDER_LIMITS = {
-    "shifts": _ANY_LADDER | {"wide_multiplies": 480, "busiest_pipe_cycles": 2050, "instructions": 1560},
-    "multiplies": _ANY_LADDER | {"wide_multiplies": 550, "busiest_pipe_cycles": 2330, "instructions": 1220},
+    "doubles": {"spill_bytes": 0, "busiest_pipe_cycles": 1480, "instructions": 1420},
+    "multiplies": {
+        "spill_bytes": 0,
+        "wide_multiplies": 550,
+        "busiest_pipe_cycles": 2330,
+        "instructions": 1220,
+    },
 }
 # The code should fit the instruction cache, at no more than 3% over the 80,000 instructions of straight code.
 HASH_LIMITS = {"code_bytes": 96_000, "instructions": 82_400}
 HELD_TO_LIMITS = ("sm_80", "sm_89", "sm_90")
-LEAST_WARPS = 16
+LEAST_WARPS = dict.fromkeys(KERNELS, 16) | {"ladder_doubles": 8}
 ID = b"\0user1234567@example.com"
 
 
@@ -46,7 +50,7 @@ def executed(cubin: Path) -> dict[str, dict[str, int]]:
     tallies = {kernel: batch.run(Kernel(cubin, kernel)) for kernel in KERNELS}
     return {
         kernel: {
-            "busiest_pipe_cycles": max(each.multiplier, each.alu) // batch.count,
+            "busiest_pipe_cycles": max(each.multiplier, each.alu, each.doubles) // batch.count,
             "instructions": each.instructions // batch.count,
         }
         for kernel, each in tallies.items()
@@ -57,10 +61,12 @@ def step_of(cubin: Path, kernel: str) -> dict[str, int]:
     step, usage = longest_loop(listing(cubin, kernel)), resources(cubin, kernel)
     multiplier = sum(code.multiplier_cycles() for code in step)
     alu = sum(code.alu_cycles() for code in step)
+    doubles = sum(code.double_cycles() for code in step)
     return {
-        "busiest_pipe_cycles": max(multiplier, alu),
+        "busiest_pipe_cycles": max(multiplier, alu, doubles),
         "multiplier_cycles": multiplier,
         "alu_cycles": alu,
+        "double_cycles": doubles,
         "wide_multiplies": sum(code.is_wide() for code in step),
         "instructions": len(step),
         "registers": usage["registers"],
@@ -99,7 +105,7 @@ def over_limits(stats: dict[str, Stats]) -> list[str]:
         f"{name}: {kernel} has room for only {row['warps_per_sm']} warps on an SM"
         for name in HELD_TO_LIMITS
         for kernel, row in stats[name]["kernels"].items()
-        if row["warps_per_sm"] < LEAST_WARPS
+        if row["warps_per_sm"] < LEAST_WARPS[kernel]
     ]
 
 

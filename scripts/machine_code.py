@@ -14,7 +14,7 @@ from elftools.elf.elffile import ELFFile
 from sass import STACK_BYTES, Instruction, parse, translate
 
 ROOT = Path(__file__).parents[1]
-LADDERS = ("shifts", "multiplies")
+LADDERS = ("doubles", "multiplies")
 KERNELS = ("hash", *(f"ladder_{each}" for each in LADDERS), "to_points", "to_tags")
 JOB = struct.Struct("<6QI4x")  # as in cuda/job.hpp
 SLOT_BYTES = 96
@@ -57,14 +57,14 @@ def parameters(secret: bytes) -> bytes:
 class Tally(ctypes.Structure):
     """Cycles of each pipe and instructions, summed over threads, and a hash of all branches and addresses."""
 
-    _fields_ = [(name, ctypes.c_uint64) for name in ("multiplier", "alu", "instructions", "trace")]
+    _fields_ = [(name, ctypes.c_uint64) for name in ("multiplier", "alu", "doubles", "instructions", "trace")]
 
 
 class Kernel:
     def __init__(self, cubin: Path, name: str, code: list[Instruction] | None = None) -> None:
         self.name = name
         with tempfile.TemporaryDirectory() as folder:
-            command = ["gcc", "-O0", "-w", "-shared", "-fPIC", "-xc", "-", "-o", f"{folder}/kernel.so"]
+            command = ["gcc", "-O0", "-w", "-shared", "-fPIC", "-xc", "-", "-lm", "-o", f"{folder}/kernel.so"]
             subprocess.run(command, input=translate(code or listing(cubin, name)), text=True, check=True)
             self.thread = ctypes.CDLL(f"{folder}/kernel.so").thread
         with cubin.open("rb") as file:

@@ -103,7 +103,7 @@ def attribution() -> Table:
         "--people 100000",
         "--people 1000000 --impressions 0 --keys 2",
         "--people 1000000 --engine none",
-        "--people 1000000 --impressions 100 --engine none --memory-limit 256M",
+        "--people 250000 --impressions 100 --engine none --memory-limit 256M",
     ]
     table = ["Options of `attribute` | Entries | Seconds | Traffic | Peak of a party | Beside"]
     for case in cases:
@@ -205,14 +205,6 @@ def host() -> Table:
     ]
 
 
-def model() -> Table:
-    return ["Devices for each party | Seconds | The sender's are busy | The receiver's are busy"] + [
-        f"{devices} | {run['seconds']:.1f} | {run['sender_gpu_busy']:.0%} | {run['receiver_gpu_busy']:.0%}"
-        for devices in (1, 8)
-        for run in bench(f"gpu-model --log2 23 --repeats 1 --devices {devices}")
-    ]
-
-
 PARTS: list[Callable[[], Table]] = [
     machine,
     links,
@@ -224,7 +216,6 @@ PARTS: list[Callable[[], Table]] = [
     reading,
     spark,
     host,
-    model,
 ]
 
 

@@ -12,10 +12,11 @@ from functools import cache
 from itertools import pairwise
 
 PRELUDE = """
+#include <math.h>
 #include <stdint.h>
 #include <string.h>
 typedef uint32_t u32; typedef uint64_t u64; typedef unsigned __int128 u128;
-struct Tally { u64 multiplier, alu, instructions, trace; };
+struct Tally { u64 multiplier, alu, doubles, instructions, trace; };
 static u32 lut(u32 a, u32 b, u32 c, u32 table) {
   u32 r = 0;
   for (int i = 0; i < 8; ++i)
@@ -32,6 +33,8 @@ static u32 permute(u64 bytes, u32 picks) {
 }
 static float real(u32 x) { float f; memcpy(&f, &x, 4); return f; }
 static u32 bits(float f) { u32 x; memcpy(&x, &f, 4); return x; }
+static double real64(u64 x) { double d; memcpy(&d, &x, 8); return d; }
+static u64 bits64(double d) { u64 x; memcpy(&x, &d, 8); return x; }
 #define SEE(x) tally->trace = (tally->trace ^ (x)) * 0x100000001b3
 static u32 R[256], UR[64], block_index, thread_index;
 static char P[7], UP[7], **banks;
@@ -76,8 +79,11 @@ class Instruction:
     def multiplier_cycles(self) -> int:
         return 4 if self.is_wide() else 2 if self.name.startswith("IMAD") else 0
 
+    def double_cycles(self) -> int:
+        return 2 if self.name in ("DADD", "DFMA") else 0
+
     def alu_cycles(self) -> int:
-        elsewhere = r"IMAD|LD|ST|U|BRA|BSSY|BSYNC|CALL|EXIT|NOP|S2|HFMA2|MUFU|I2F|F2I"
+        elsewhere = r"IMAD|DADD|DFMA|LD|ST|U|BRA|BSSY|BSYNC|CALL|EXIT|NOP|S2|HFMA2|MUFU|I2F|F2I"
         return 0 if re.match(elsewhere, self.name) else 2
 
 
@@ -148,6 +154,18 @@ def multiply(code: Instruction) -> str:
     )
     carry = "".join(assign(flag, "w >> 64") for flag in flags)
     return f"w = (u128)({widen}{value(a)} * {widen}{value(b)}) + {pair(c)}{carries_in};{halves}{carry}"
+
+
+def double(operand: str) -> str:
+    if operand[0] == "-":
+        return f"-{double(operand[1:])}"
+    return float(operand).hex() if operand[0].isdigit() else f"real64({pair(operand)})"
+
+
+def of_doubles(code: Instruction) -> str:
+    target, *sources = code.operands
+    result = ("fma({}, {}, {})" if code.name == "DFMA" else "{} + {}").format(*map(double, sources))
+    return f"t = bits64({result});{assign(target, 't')}{assign(target, 't >> 32', 1)}"
 
 
 def shift(code: Instruction) -> str:
@@ -228,6 +246,7 @@ def jump(code: Instruction) -> str:
 MEANINGS: dict[str, Callable[[Instruction], str]] = {
     r"U?IADD3(\.X)?|VIADD|LEA(\.HI(\.X)?)?": add,
     r"IMAD(\.(MOV|IADD|SHL|WIDE))?(\.U32)?(\.X)?|IMAD\.HI\.U32": multiply,
+    r"DADD|DFMA": of_doubles,
     r"U?SHF\.[LR](\.W)?\.(U32|S32|U64)(\.HI)?": shift,
     r"U?LOP3\.LUT": logic,
     r"U?PLOP3\.LUT": flag_logic,
@@ -276,6 +295,7 @@ def translate(listing: list[Instruction]) -> str:
         source += f"static int at_{start}(void) {{\n"
         source += f"tally->multiplier += {sum(code.multiplier_cycles() for code in listing[start:end])};\n"
         source += f"tally->alu += {sum(code.alu_cycles() for code in listing[start:end])};\n"
+        source += f"tally->doubles += {sum(code.double_cycles() for code in listing[start:end])};\n"
         source += f"tally->instructions += {end - start};\n"
         source += "\n".join(lines[start:end]) + f"\nreturn {end}; }}\n"
         table += f"[{start}] = at_{start}, "

@@ -36,7 +36,7 @@ dppsi_add_test(protocol_tests protocol host/net/channel_test.cpp host/system/mac
                host/ids/normaliser_test.cpp host/ids/search_test.cpp host/ids/times_test.cpp host/sort/sort_test.cpp api/classes_test.cpp
                host/arrow/arrow_test.cpp protocol/dh/coding_test.cpp protocol/party/list_test.cpp
                protocol/ot/ot_test.cpp protocol/index/turns_test.cpp protocol/ot/vole_test.cpp
-               host/formats/neighbour_test.cpp host/rows/plain_ids_test.cpp)
+               host/formats/blocks_test.cpp host/formats/neighbour_test.cpp host/rows/plain_ids_test.cpp)
 
 foreach(target index measure messages ot state table vole)
   add_library(fuzz_${target}_target OBJECT fuzz/${target}.cpp)

@@ -66,11 +66,10 @@ struct Report {
   std::map<std::string, double> seconds;  // per stage, and "total"
   Guarantees privacy;
   std::vector<std::string> warnings;
-  unsigned connections = 0;  // the most that the link had at once
-  std::string index_digest;  // of the index that was built or matched
-  std::string protocol;      // dh, ot, vole or index
-  std::vector<std::string> ladders =
-      {};  // for each GPU, the reduction that it found faster: shifts or multiplies
+  unsigned connections = 0;               // the most that the link had at once
+  std::string index_digest;               // of the index that was built or matched
+  std::string protocol;                   // dh, ot, vole or index
+  std::vector<std::string> ladders = {};  // the one that each GPU found faster: doubles or multiplies
   Evidence evidence = {};
   std::optional<Counted> counted = {};
 };

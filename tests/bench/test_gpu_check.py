@@ -54,7 +54,7 @@ def test_every_step_passes_on_two_gpus():
     assert steps["The main job"]["results"][0]["engine"] == "cuda"
     exact = steps["The same with no noise"]["results"][0]
     assert (exact["found"], exact["false_rows"]) == (179, 0)
-    assert steps["Each kernel and each ladder"]["results"][1]["ladder_shifts_times_libsodium"] > 0
+    assert steps["Each kernel and each ladder"]["results"][1]["ladder_doubles_times_libsodium"] > 0
     assert {"host_ms", "gpu0_idle_ms", "gpu1_busy_ms"} < set(steps["Sorting"]["results"][0])
     assert steps["The paper's largest run"]["results"][-1]["paper_seconds"] == 0.282
     assert "0, Stand-in" in Path("out/gpu-report.txt").read_text()

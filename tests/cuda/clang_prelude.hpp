@@ -15,3 +15,6 @@ struct ThreadIndex {
 
 extern __attribute__((device)) const ThreadIndex blockIdx, threadIdx;
 __attribute__((device)) void* memcpy(void* target, const void* source, std::size_t size);
+__attribute__((host, device)) double __fma_rn(double a, double b, double c);
+__attribute__((host, device)) long long __double_as_longlong(double value);
+__attribute__((host, device)) double __longlong_as_double(long long value);

@@ -263,7 +263,7 @@ TEST(Pipeline, EachDeviceKeepsTheLadderThatIsFasterOnIt) {
   runtime.devices[1].faster_ladder = gpu::Kernel::ladder_multiplies;
   const auto engine = make_gpu_engine(&runtime, {});
   EXPECT_TRUE(gives_right_answers(*engine, 3000));
-  EXPECT_THAT(engine->ladders(), testing::ElementsAre("shifts", "multiplies"));
+  EXPECT_THAT(engine->ladders(), testing::ElementsAre("doubles", "multiplies"));
   for (const auto& device : runtime.devices) EXPECT_EQ(device.last_ladder, device.faster_ladder);
 }
 

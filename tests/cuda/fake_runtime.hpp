@@ -27,7 +27,7 @@ class FakeRuntime final : public gpu::Runtime {
     bool has_context = false;
     int multiprocessors = 1;
     std::uint32_t miscalculates_from = 0;  // the least launch that it gets wrong, in points
-    gpu::Kernel faster_ladder = gpu::Kernel::ladder_shifts;
+    gpu::Kernel faster_ladder = gpu::Kernel::ladder_doubles;
     gpu::Kernel last_ladder = gpu::Kernel::hash;
     double seconds = 0;
   };

@@ -51,7 +51,7 @@ class Device {
 };
 
 class PtxLadder : public testing::TestWithParam<Kernel> {};
-INSTANTIATE_TEST_SUITE_P(Ptx, PtxLadder, testing::Values(Kernel::ladder_shifts, Kernel::ladder_multiplies),
+INSTANTIATE_TEST_SUITE_P(Ptx, PtxLadder, testing::Values(Kernel::ladder_doubles, Kernel::ladder_multiplies),
                          [](const auto& each) { return gpu::name_of(each.param); });
 
 TEST_P(PtxLadder, MatchesLibsodiumOverAFullAndAPartialBlock) {
@@ -98,7 +98,7 @@ TEST(Ptx, IdsBecomeTheReferencePointsAcrossBlockBoundaries) {
   device.launch(Kernel::hash, shipped(Kernel::hash));
   const auto hashed = device.finish<Point>(Kernel::to_points);
   device.job.points = static_cast<Point*>(device.job.output);
-  device.launch(Kernel::ladder_shifts, shipped(Kernel::ladder_shifts));
+  device.launch(Kernel::ladder_doubles, shipped(Kernel::ladder_doubles));
   const auto masked = device.finish<Point>(Kernel::to_points);
   for (std::size_t i = 0; i < hashed.size(); ++i) {
     EXPECT_EQ(hashed[i], hash_to_curve(ByteSpan(bytes).subspan(offsets[i], offsets[i + 1] - offsets[i]),
@@ -111,7 +111,7 @@ TEST(Ptx, IdsBecomeTheReferencePointsAcrossBlockBoundaries) {
 std::vector<std::uint64_t> traces(const curve::Scalar& secret, const ptx::Kernel& ladder) {
   Device device(secret, 2);
   device.job.points = device.machine.upload(std::vector<Point>{{{9}}, {{1}}});
-  device.launch(Kernel::ladder_shifts, ladder);
+  device.launch(Kernel::ladder_doubles, ladder);
   std::vector<std::uint64_t> seen = {device.machine.trace()};
   device.finish<Point>(Kernel::to_points);
   seen.push_back(device.machine.trace());
@@ -208,10 +208,10 @@ class FieldCases {
   std::vector<Point> expected_;
 };
 
-TEST_P(PtxLadder, FieldIsRightWhenEveryCarryIsForcedAndWrongWithoutAnyOne) {
+// The field of doubles has no carry chains, and the CPU's tests take its source to its bounds.
+TEST(Ptx, FieldIsRightWhenEveryCarryIsForcedAndWrongWithoutAnyOne) {
   const FieldCases cases(4000);
-  ptx::Kernel kernel =
-      ptx::parse_kernel(read_text(DPPSI_FIELD_PTX), std::string("field_of_") + gpu::name_of(GetParam()));
+  ptx::Kernel kernel = ptx::parse_kernel(read_text(DPPSI_FIELD_PTX), "field_operations");
   ptx::Machine machine;
   ASSERT_TRUE(cases.all_right(kernel, machine));
 
@@ -232,21 +232,24 @@ TEST_P(PtxLadder, FieldIsRightWhenEveryCarryIsForcedAndWrongWithoutAnyOne) {
     code.reads_carry = true;
   }
   EXPECT_GT(links, 250);
-  // Five follow an addition to zero, or four where multiplies fold, and two would take a square's cross terms
-  // past 2^480.
-  EXPECT_EQ(unforced.size(), GetParam() == Kernel::ladder_shifts ? 7 : 6) << testing::PrintToString(unforced);
+  // Four follow an addition to zero, and two would take a square's cross terms past 2^480.
+  EXPECT_EQ(unforced.size(), 6) << testing::PrintToString(unforced);
 }
 
-TEST_P(PtxLadder, IsWrongWithOneCarryRemoved) {
+TEST_P(PtxLadder, IsWrongWithOneInstructionChanged) {
   std::string text = read_text(DPPSI_KERNELS_PTX);
   const std::string name = std::string("dppsi_") + gpu::name_of(GetParam());
   const std::size_t loop = text.find("lop3", text.find(".entry " + name));
-  text.replace(text.find("madc.hi.cc", loop), 4, "mad");
+  if (GetParam() == Kernel::ladder_doubles) {
+    text.replace(text.find("sub.f64", loop), 3, "add");
+  } else {
+    text.replace(text.find("madc.hi.cc", loop), 4, "mad");
+  }
   Generator generator(6);
   const curve::Scalar secret = random_scalar(generator);
   Device device(secret, 1);
   device.job.points = device.machine.upload(std::vector<Point>{{{9}}});
-  device.launch(Kernel::ladder_shifts, ptx::parse_kernel(text, name));
+  device.launch(Kernel::ladder_doubles, ptx::parse_kernel(text, name));
   EXPECT_NE(device.finish<Point>(Kernel::to_points)[0], x25519(secret, {{9}}));
 }
 
@@ -267,6 +270,8 @@ TEST(Ptx, InterpreterRefusesWhatItCannotVouchFor) {
   EXPECT_EQ(fault("add.u32 %r1, 1, 2;"), "");
   EXPECT_TRUE(fault("popc.b32 %r1, 3;").starts_with("unknown opcode"));
   EXPECT_TRUE(fault("add.sat.s32 %r1, 1, 2;").starts_with("unknown opcode"));
+  EXPECT_TRUE(fault("mul.f64 %rd1, %rd1, %rd1;").starts_with("unknown opcode"));
+  EXPECT_TRUE(fault("fma.rz.f64 %rd1, %rd1, %rd1, %rd1;").starts_with("unknown opcode"));
   EXPECT_TRUE(fault("st.global.u32 [%rd1+8], 1;").starts_with("an access out of bounds"));
   EXPECT_TRUE(fault("st.global.u32 [%rd1+2], 1;").starts_with("a misaligned access"));
   EXPECT_TRUE(fault("ld.global.u32 %r1, [%rd1];").starts_with("a read of undefined memory"));

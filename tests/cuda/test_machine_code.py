@@ -108,9 +108,12 @@ def check_constant_time(cubin, ladder):
 
 def check_dropped_carries(cubin, ladder):
     secret = random.Random(5).randbytes(32)
-    for name in ("IMAD.WIDE.U32.X", "IADD3.X"):
+    doubles = ladder == "ladder_doubles"
+    for name in ("IADD3.X",) if doubles else ("IMAD.WIDE.U32.X", "IADD3.X"):
         code = listing(cubin, ladder)
-        victim = [each for each in longest_loop(code) if each.name == name][1]
+        adds = [each for each in longest_loop(code) if each.name == name]
+        # With doubles, only a column's sum, which has two carries, has them often enough to show.
+        victim = [each for each in adds if not doubles or each.operands[-1] != "!PT"][1]
         victim.operands[-1 if name.startswith("IMAD") else -2] = "!PT"
         batch = of_points(secret, [encode(9)])
         batch.run(Kernel(cubin, ladder, code))
@@ -129,7 +132,8 @@ def test_each_kernel_gives_the_right_bytes_and_a_dropped_carry_does_not(cubin):
 
 
 @pytest.mark.parametrize(
-    "text", ["POPC R0, R1", "IADD3.SAT R0, R1, R2, RZ", "S2R R0, SR_LANEID", "BRA P0, 0x0"]
+    "text",
+    ["POPC R0, R1", "DFMA.RZ R0, R2, R4, R6", "IADD3.SAT R0, R1, R2, RZ", "S2R R0, SR_LANEID", "BRA P0, 0x0"],
 )
 def test_an_unknown_instruction_fails(text):
     with pytest.raises(UnknownInstruction, match=text.split()[0]):

@@ -1,7 +1,7 @@
 // How the fields that compute in floating point store a limb.
 #pragma once
 
-#include "host/engine/cpu/field_fma.hpp"
+#include "host/engine/cpu/fma_vectors.hpp"
 #include "tests/support/field_cases.hpp"
 
 namespace dppsi::test {

@@ -4,7 +4,7 @@
 // half belongs to the next column as it is, and a carried limb needs no mask.
 #pragma once
 
-#include "host/engine/cpu/radix51.hpp"
+#include "cuda/curve/radix51.hpp"
 
 namespace dppsi::curve {
 

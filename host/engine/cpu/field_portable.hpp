@@ -1,7 +1,7 @@
 // One element in five limbs of 51 bits, with 128-bit products. Runs on any 64-bit CPU.
 #pragma once
 
-#include "host/engine/cpu/radix51.hpp"
+#include "cuda/curve/radix51.hpp"
 
 namespace dppsi::curve {
 

@@ -1,7 +1,7 @@
 // The entry points of the fields that compute in floating point.
 #pragma once
 
-#include "host/engine/cpu/field_fma.hpp"
+#include "host/engine/cpu/fma_vectors.hpp"
 #include "host/engine/cpu/slice.hpp"
 
 namespace dppsi::curve {

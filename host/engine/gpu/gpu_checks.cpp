@@ -60,6 +60,7 @@ void fill_for_test(Batch& batch, Operation operation, std::size_t count, const K
 }  // namespace
 
 void self_test(gpu::Pipeline& pipeline, gpu::DeviceSorter& sorter, const curve::CpuKernels& reference) {
+  static_assert(gpu::Pipeline::kLanes == 3, "each lane gets one of the batches below");
   const Key key = Key::random();
   std::vector<Batch> batches = pipeline.batches();
   batches.erase(batches.begin() + gpu::Pipeline::kLanes, batches.end());

@@ -63,7 +63,7 @@ class GpuEngine final : public Engine, SortBackend {
     std::vector<std::string> names;
     for (const auto& card : cards_) {
       if (!card->is_lost)
-        names.emplace_back(card->pipeline.ladder() == gpu::Kernel::ladder_shifts ? "shifts" : "multiplies");
+        names.emplace_back(card->pipeline.ladder() == gpu::Kernel::ladder_doubles ? "doubles" : "multiplies");
     }
     return names;
   }

@@ -1,6 +1,8 @@
 #include "tests/cuda/ptx/machine.hpp"
 
 #include <algorithm>
+#include <bit>
+#include <cmath>
 
 namespace dppsi::ptx {
 namespace {
@@ -36,6 +38,23 @@ std::uint64_t permute_bytes(const std::uint64_t* in) {
     out |= (selector < 8 ? byte : (byte >> 7) * 255) << (8 * i);
   }
   return out;
+}
+
+// A plain product is unknown on purpose: ptxas may fuse one with a sum, which would then round otherwise.
+double of_doubles(Op op, const std::uint64_t* in) {
+  const auto at = [in](int i) { return std::bit_cast<double>(in[i]); };
+  switch (op) {
+    case Op::add:
+      return at(0) + at(1);
+    case Op::sub:
+      return at(0) - at(1);
+    case Op::neg:
+      return -at(0);
+    case Op::fma:
+      return std::fma(at(0), at(1), at(2));
+    default:
+      throw Fault("unknown opcode");
+  }
 }
 
 std::uint64_t logic(const Instruction& code, const std::uint64_t* in) {
@@ -204,6 +223,8 @@ void Machine::compute(const Instruction& code, std::size_t index) {
     const int chosen = defined(code.sources[2]) != 0 ? 0 : 1;
     result = in[chosen];
     known = defined_[code.sources[chosen]];
+  } else if (code.is_double) {
+    result = std::bit_cast<std::uint64_t>(of_doubles(code.op, in));
   } else if (code.op == Op::add || code.op == Op::sub || code.op == Op::mul || code.op == Op::mad) {
     result = arithmetic(code, in, index);
   } else {

@@ -30,6 +30,7 @@ std::vector<std::string> tokenize(const std::string& text) {
 // The width of a type such as "u32", or 0 for any other word.
 int type_bits(const std::string& word) {
   if (word == "pred") return 1;
+  if (word == "f64") return 64;
   const bool integer =
       word.size() >= 2 && std::string("bus").find(word[0]) != std::string::npos && std::isdigit(word[1]) != 0;
   return integer ? std::stoi(word.substr(1)) : 0;
@@ -40,6 +41,7 @@ void decode_modifier(const std::string& word, Instruction& out) {
                                                                {"gt", 4}, {"ne", 5}, {"ge", 6}};
   const bool memory = out.op == Op::load || out.op == Op::store;
   if (const int bits = type_bits(word); bits != 0) {
+    out.is_double = out.is_double || word == "f64";
     (out.bits == 0 ? out.is_signed : out.source_signed) = word[0] == 's';
     (out.bits == 0 ? out.bits : out.source_bits) = bits;
   } else if (out.op == Op::setp && kComparisons.contains(word)) {
@@ -53,7 +55,7 @@ void decode_modifier(const std::string& word, Instruction& out) {
   } else if (memory && (word == "local" || word == "param")) {
     out.space = word == "local" ? Space::local : Space::param;
   } else if (!(memory && (word == "global" || word == "nc" || word == "v2" || word == "v4")) &&
-             !(out.op == Op::bra && word == "uni")) {
+             !(out.op == Op::bra && word == "uni") && !(out.op == Op::fma && word == "rn")) {
     throw Fault("unknown opcode modifier ." + word);
   }
 }
@@ -67,7 +69,7 @@ Instruction decode_opcode(const std::string& opcode) {
       {"xor", Op::bit_xor}, {"not", Op::bit_not}, {"lop3", Op::lop3},   {"shl", Op::shl},
       {"shr", Op::shr},     {"shf", Op::shf},     {"prmt", Op::prmt},   {"bfe", Op::bfe},
       {"bfi", Op::bfi},     {"setp", Op::setp},   {"selp", Op::selp},   {"ld", Op::load},
-      {"st", Op::store},    {"bra", Op::bra},     {"ret", Op::ret}};
+      {"st", Op::store},    {"bra", Op::bra},     {"ret", Op::ret},     {"fma", Op::fma}};
   // Generic and global addresses are the same here.
   std::istringstream words(opcode == "cvta.to.global.u64" || opcode == "cvta.global.u64" ? "mov.u64"
                                                                                          : opcode);
@@ -144,7 +146,9 @@ class Parser {
     if (!symbols_.contains(word) && word[0] != '-' && std::isdigit(word[0]) == 0)
       throw Fault("unknown operand " + word);
     const int index = declare(word, 64);
-    kernel_.constants[index] = symbols_.contains(word) ? symbols_[word] : std::stoull(word, nullptr, 0);
+    // A double is written as 0d and its bits.
+    const std::string number = word.starts_with("0d") ? "0x" + word.substr(2) : word;
+    kernel_.constants[index] = symbols_.contains(word) ? symbols_[word] : std::stoull(number, nullptr, 0);
     return index;
   }
 

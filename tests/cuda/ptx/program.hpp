@@ -22,6 +22,7 @@ enum class Op {
   sub,
   mul,
   mad,
+  fma,
   neg,
   min,
   max,
@@ -58,6 +59,7 @@ struct Instruction {
   Op op = Op::ret;
   int bits = 0;
   bool is_signed = false;
+  bool is_double = false;
   int source_bits = 0;  // of cvt
   bool source_signed = false;
   Part part = Part::low;

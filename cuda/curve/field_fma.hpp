@@ -1,9 +1,10 @@
-// Elements in five signed limbs of 51 bits, on fused multiply-add: four with AVX2, and eight with AVX-512F.
+// Elements in five signed limbs of 51 bits, on fused multiply-add: four with AVX2, eight with AVX-512F, and
+// one in a GPU's thread.
 //
-// The operations are calls, not inlined, so that a ladder step fits the micro-op cache.
+// On a CPU the operations are calls, not inlined, so that a ladder step fits the micro-op cache.
 #pragma once
 
-#include "host/engine/cpu/fma51.hpp"
+#include "cuda/curve/fma51.hpp"
 
 namespace dppsi::curve {
 
@@ -118,15 +119,15 @@ struct FmaField {
   DPPSI_INLINE static const Constants& constants() {
     static constexpr Constants kConstants = {Word{} + kBias, Word{} + (kMask51 | (std::uint64_t{1} << 62)),
                                              Word{} + 19};
-    return fma51::in_memory(kConstants);
+    return V::in_memory(kConstants);
   }
 
-  DPPSI_INLINE static Word as_integer(Real limb) { return Word(limb + fma51::kLow) - fma51::kLowBits; }
+  DPPSI_INLINE static Word as_integer(Real limb) { return V::bits(limb + fma51::kLow) - fma51::kLowBits; }
 
   DPPSI_INLINE static Word unbiased(Word limb) {
     Word value = limb - constants().bias;
     // Or the subtraction would be repeated for each use.
-    asm("" : "+v"(value));
+    V::pin(value);
     return value;
   }
 
@@ -140,7 +141,7 @@ struct FmaField {
     DPPSI_UNROLL
     for (int i = 0; i < 5; ++i) {
       const double excess = 0x1p52 + 0x1p50 + (i == 0 ? 19 : 1) * static_cast<double>(kBias >> 51);
-      r.limb[i] = V::fused(Real((limbs[i] & c.mask) + carried), Real{} + 0x1p51, Real{} - excess);
+      r.limb[i] = V::fused(V::real((limbs[i] & c.mask) + carried), Real{} + 0x1p51, Real{} - excess);
       carried = limbs[i] >> 51;
     }
     return r;

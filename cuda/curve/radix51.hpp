@@ -1,4 +1,4 @@
-// Conversions between four 64-bit words and five limbs of 51 bits, shared by the CPU fields.
+// Conversions between four 64-bit words and five limbs of 51 bits.
 #pragma once
 
 #include "cuda/curve/field.hpp"

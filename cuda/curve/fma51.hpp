@@ -1,4 +1,4 @@
-// Exact products of five signed 51-bit limbs, a vector at a time, on double-precision fused multiply-add.
+// Exact products of five signed 51-bit limbs, on double-precision fused multiply-add.
 //
 // Doubles from 2^103 to 2^104 are 2^51 apart. So fma(a, b, 1.5 * 2^103) rounds a product to its high half,
 // and a second fma gives the exact remainder. Each half lands in a fixed binade, where its bit pattern is
@@ -6,54 +6,23 @@
 // AVX2's 32-bit integer multiplier does.
 //
 // Rounding must be to nearest. No value is ever subnormal, so no instruction's time depends on its operands.
+//
+// V has what differs between machines: the types Word and Real, of one lane or several, and these.
+//
+//   fused(a, b, c), multiply_add, multiply_onto    a * b + c. The last two may fix their order and operands.
+//   bits(Real), real(Word)                         the same bits, as the other type
+//   low_product(a, b)                              of the words' low 32 bits
+//   blend(mask, a, b)                              a where the mask is all ones, with no branch
+//   pin(Word&...), in_memory(table)                hints to the compiler, which may do nothing
 #pragma once
 
-#include <immintrin.h>
-
-#include "host/engine/cpu/radix51.hpp"
+#include "cuda/curve/radix51.hpp"
 
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__)
 #error "this arithmetic is exact only in the order written"
 #endif
 
 namespace dppsi::curve::fma51 {
-
-// What differs between the widths. Each is there only in files that are compiled for it.
-#ifdef __FMA__
-struct Avx2 {
-  using Word = std::uint64_t __attribute__((vector_size(32)));
-  using Real = double __attribute__((vector_size(32)));
-
-  DPPSI_INLINE static Real fused(Real a, Real b, Real c) { return _mm256_fmadd_pd(a, b, c); }
-  DPPSI_INLINE static Word low_product(Word a, Word b) {
-    return Word(_mm256_mul_epu32(__m256i(a), __m256i(b)));
-  }
-
-  // Hides from the optimiser that the mask has only two values, which would invite a branch.
-  DPPSI_INLINE static Real blend(Word chosen, const Real& a, Real b) {
-    Real r;
-    asm("vblendvpd %3, %2, %1, %0" : "=x"(r) : "x"(b), "m"(a), "x"(chosen));
-    return r;
-  }
-};
-#endif
-
-#ifdef __AVX512F__
-struct Avx512 {
-  using Word = std::uint64_t __attribute__((vector_size(64)));
-  using Real = double __attribute__((vector_size(64)));
-
-  DPPSI_INLINE static Real fused(Real a, Real b, Real c) { return _mm512_fmadd_pd(a, b, c); }
-  DPPSI_INLINE static Word low_product(Word a, Word b) {
-    return Word(_mm512_maskz_mul_epu32(0xff, __m512i(a), __m512i(b)));
-  }
-
-  DPPSI_INLINE static Real blend(Word chosen, const Real& a, Real b) {
-    asm("vpternlogq $0xb8, %2, %1, %0" : "+v"(b) : "v"(chosen), "m"(a));
-    return b;
-  }
-};
-#endif
 
 // The middles of the two binades. They take high halves up to 2^102, and low halves up to 2^51.
 constexpr double kHigh = 0x1.8p103;
@@ -64,29 +33,6 @@ constexpr std::uint64_t kLowBits = 0x4338000000000000;
 // Added to each limb of a result. The first term keeps it between 2^62 and 2^63, and the second makes its
 // carry round to nearest.
 constexpr std::uint64_t kBias = (std::uint64_t{3} << 61) + (std::uint64_t{1} << 50);
-
-// Compilers rebuild a known vector constant from a scalar register on every call. A load is cheaper.
-template <class Table>
-DPPSI_INLINE const Table& in_memory(const Table& table) {
-  const Table* address = &table;
-  asm("" : "+r"(address));
-  return *address;
-}
-
-// a * b + c, twice. Left to themselves, compilers form all of a multiplication's products first and spill
-// them. These fix the order and leave b in memory, so that the columns stay in registers.
-template <class Real>
-DPPSI_INLINE Real multiply_add(Real a, const Real& b, Real c) {
-  Real r;
-  asm volatile("vmovapd %2, %0; vfmadd213pd %3, %1, %0" : "=&v"(r) : "v"(a), "m"(b), "v"(c));
-  return r;
-}
-
-template <class Real>
-DPPSI_INLINE Real multiply_onto(Real a, const Real& b, Real c) {
-  asm volatile("vfmadd231pd %2, %1, %0" : "+v"(c) : "v"(a), "m"(b));
-  return c;
-}
 
 // A sum of terms, as the sums of the bit patterns of their halves.
 template <class V>
@@ -104,10 +50,10 @@ struct Column {
 
   // a * b + c * d as one term. Two remainders just fill the low binade.
   DPPSI_INLINE void add(Real a, const Real& b, Real c, const Real& d) {
-    const Real first = multiply_add(a, b, Real{} + kHigh);
-    const Real both = multiply_add(c, d, first);
-    const Real rest = multiply_onto(a, b, (kHigh + kLow) - first);
-    add_halves(both, rest + multiply_onto(c, d, first - both));
+    const Real first = V::multiply_add(a, b, Real{} + kHigh);
+    const Real both = V::multiply_add(c, d, first);
+    const Real rest = V::multiply_onto(a, b, (kHigh + kLow) - first);
+    add_halves(both, rest + V::multiply_onto(c, d, first - both));
   }
 
   // Starts the next column, where the high halves belong.
@@ -117,18 +63,19 @@ struct Column {
   }
 
   DPPSI_INLINE void add_halves(Real upper, Real lower) {
-    high += Word(upper);
-    low += Word(lower);
-    asm volatile("" : "+v"(high), "+v"(low));
+    high += V::bits(upper);
+    low += V::bits(lower);
+    V::pin(high, low);
   }
 };
 
-// What turns the bit patterns in limb k into its value plus kBias. Products and squares have the same
-// number of terms in each column.
-constexpr std::uint64_t correction(int k) {
-  const auto terms = [](int column) -> std::uint64_t {
-    return column < 0 || column > 8 ? 0 : (column < 4 ? column : 8 - column) / 2 + 1;
-  };
+// How many terms a column has, in products and squares alike.
+DPPSI_INLINE constexpr std::uint64_t terms(int column) {
+  return column < 0 || column > 8 ? 0 : (column < 4 ? column : 8 - column) / 2 + 1;
+}
+
+// What turns the bit patterns in limb k into its value plus kBias.
+DPPSI_INLINE constexpr std::uint64_t correction(int k) {
   return kBias - (terms(k) + 19 * terms(k + 5)) * kLowBits - (terms(k - 1) + 19 * terms(k + 4)) * kHighBits;
 }
 
@@ -138,7 +85,7 @@ DPPSI_INLINE void fold(Word (&out)[5], Fill fill) {
   static constexpr Word kCorrections[5] = {Word{} + correction(0), Word{} + correction(1),
                                            Word{} + correction(2), Word{} + correction(3),
                                            Word{} + correction(4)};
-  const auto& corrections = in_memory(kCorrections);
+  const auto& corrections = V::in_memory(kCorrections);
   Column<V> middle;
   fill(middle, 4);
   Column<V> lower;
