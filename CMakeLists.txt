@@ -75,8 +75,11 @@ if(DPPSI_X86)
     COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS};-mavx2;-mfma;-fno-fast-math;-mno-vzeroupper;-mtune=skylake")
   set_source_files_properties(host/engine/cpu/kernels_avx512.cpp PROPERTIES
     COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS};-mavx512f;-fno-fast-math;-mno-vzeroupper;-mtune=skylake-avx512;-mprefer-vector-width=512")
+  # The IFMA ladder is bound by latency unless its independent products are interleaved. GCC does that if asked,
+  # and without the second flag it spills away the gain.
+  set(interleave "$<$<CXX_COMPILER_ID:GNU>:-fschedule-insns>;$<$<CXX_COMPILER_ID:GNU>:-fsched-pressure>")
   set_source_files_properties(host/engine/cpu/kernels_ifma.cpp PROPERTIES
-    COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS};-mavx512f;-mavx512ifma;-mtune=icelake-server;-mprefer-vector-width=512")
+    COMPILE_OPTIONS "${DPPSI_KERNEL_FLAGS};${interleave};-mavx512f;-mavx512ifma;-mtune=icelake-server;-mprefer-vector-width=512")
 endif()
 
 # So are the loops of silent VOLE.
