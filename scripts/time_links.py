@@ -50,19 +50,25 @@ def run(program: str, protocol: str, port: int) -> tuple[float, int]:
     return seconds, report["bytes_sent"] + report["bytes_received"]
 
 
+def limit_loopback(mbit: int) -> None:
+    """Zero lifts the limit."""
+    shaping = f"tbf rate {mbit}mbit burst 256k latency 100ms" if mbit else "pfifo limit 10000"
+    subprocess.run(f"tc qdisc replace dev lo root {shaping}".split(), check=True)
+
+
 def time_link(
     contenders: list[Contender], mbit: int, delay: float, repeats: int = REPEATS
 ) -> list[tuple[float, int]]:
     """For each contender, its median time and its bytes. They take turns."""
     # The proxy that delays sends each byte over loopback twice, so it also does the slowing.
-    shaping = f"tbf rate {mbit}mbit burst 256k latency 100ms" if mbit and not delay else "pfifo limit 10000"
-    subprocess.run(f"tc qdisc replace dev lo root {shaping}".split(), check=True)
+    limit_loopback(0 if delay else mbit)
     rate = mbit * 125000 or float("inf")
     with subprocess.Popen([sys.executable, PROXY, *map(str, (NEAR, FAR, delay, rate))]) as proxy:
         try:
             rounds = [[run(*each, NEAR if delay else FAR) for each in contenders] for _ in range(repeats)]
         finally:
             proxy.kill()
+            limit_loopback(0)
     return [
         (statistics.median(seconds for seconds, _ in runs), runs[0][1]) for runs in zip(*rounds, strict=True)
     ]
