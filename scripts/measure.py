@@ -100,7 +100,7 @@ def measuring() -> Table:
 
 def attribution() -> Table:
     cases = [
-        "--people 100000",
+        "--people 1000000",
         "--people 1000000 --impressions 0 --keys 2",
         "--people 1000000 --engine none",
         "--people 250000 --impressions 100 --engine none --memory-limit 256M",
