@@ -31,7 +31,7 @@ struct Thread {
 
   template <class Table>
   DPPSI_INLINE static const Table& in_memory(const Table& table) {
-    return table;
+    return table;  // NOLINT(bugprone-return-const-ref-from-parameter): every table is static
   }
 };
 
