@@ -4,6 +4,7 @@
 
 #include <charconv>
 #include <chrono>
+#include <optional>
 
 #include "dppsi/error.hpp"
 #include "host/ids/unicode.hpp"

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "dppsi/error.hpp"
 #include "host/ids/normaliser.hpp"
 
 namespace dppsi {
