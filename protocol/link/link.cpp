@@ -105,8 +105,10 @@ void Link::watch_peer(Clock::time_point waiting_since) {
                                 phase_ == Phase::down ? "connection to the peer" : "hello from the peer",
                                 connections_.why_unmet()));
   }
+  const auto may_reconnect = [&] { return resumable && connections_.reconnect(); };
   if (stalled_since_ && seconds_since(*stalled_since_) >= timeout_ &&
       (phase_ == Phase::greeted || seconds_since(lost_at_) < timeout_ / 2)) {
+    if (lacks_a_new_message() && may_reconnect()) return connections_.cut();
     throw PeerError(fmt::format("timed out after {:g} s with no progress: {}; {}", timeout_,
                                 lacks_a_message_
                                     ? "a message that the peer sent was lost on the way"
@@ -121,7 +123,7 @@ void Link::watch_peer(Clock::time_point waiting_since) {
   }
   // One silent connection is enough: it may hold the message that the party waits for.
   if (!connections_.any_is_silent(timeout_)) return;
-  if (!resumable || !connections_.reconnect())
+  if (!may_reconnect())
     throw PeerError(fmt::format("timed out: the peer has been silent for {:g} s", timeout_));
   connections_.cut();
 }

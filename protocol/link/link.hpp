@@ -136,6 +136,7 @@ class Link {
   void accept_call_off(ChannelReader& reader);
   void check_digest(ByteSpan digest, const FrameHeader& header, ByteSpan payload);
   void note_progress(std::uint64_t peer_has_written);
+  bool lacks_a_new_message() const { return lacks_a_message_ && last_lacked_ != inbox_.arrived(); }
   void fail(const std::exception_ptr& error);
 
   const LinkRules rules_;
@@ -183,6 +184,7 @@ class Link {
   Clock::time_point lost_at_ = Clock::now();
   std::optional<Clock::time_point> stalled_since_;  // a new connection, or a missing message, starts that
   bool lacks_a_message_ = false;
+  std::optional<std::uint64_t> last_lacked_;  // the message that was missing when a connection last ended
   bool is_damaged_ = false;
   std::exception_ptr failure_;
   Traffic traffic_;

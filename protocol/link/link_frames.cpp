@@ -50,6 +50,10 @@ Connections::User Link::as_user() {
           .write = [this](Channel& channel, bool is_first) { write_frames(channel, is_first); },
           .dropped = change([this] {
             if (std::exchange(phase_, Phase::down) == Phase::greeted) lost_at_ = Clock::now();
+            // A stalled connection may have held the message, so the next gets a whole timeout to bring it.
+            if (!lacks_a_new_message()) return;
+            last_lacked_ = inbox_.arrived();
+            note_progress(0);
           }),
           .failed = [this](const std::exception_ptr& error) { fail(error); },
           .ended = change([this] { ended_ = true; })};

@@ -42,14 +42,18 @@ class Cutter(Proxy):
 
 
 class Dropper(Proxy):
-    def __init__(self, target, kind):
-        self.kind = kind
+    """Drops the first `count` frames of a kind."""
+
+    def __init__(self, target, kind, count=1000):
+        self.kind, self.count = kind, count
         super().__init__(target, trap=(0, 0))
 
     def split(self, side, source):
-        return (
-            piece for piece in super().split(side, source) if piece[:4] != self.kind.to_bytes(4, "little")
-        )
+        for piece in super().split(side, source):
+            if self.count > 0 and piece[:4] == self.kind.to_bytes(4, "little"):
+                self.count -= 1
+            else:
+                yield piece
 
 
 def test_connections_that_bring_nothing_new_do_not_reset_the_timeout():
@@ -77,6 +81,17 @@ def test_a_dropped_frame_ends_both_parties(kind):
     with Dropper(port, kind) as proxy:
         for party in sender(port, "--timeout 2"), receiver(proxy.port, "--timeout 2"):
             party.ends(4, "was lost on the way")
+
+
+@pytest.mark.parametrize("drops", [1, 1000])
+def test_a_run_with_state_asks_once_more_for_a_lost_message(drops):
+    expected = write_sets(10)
+    port = free_port()
+    flags = "--exact --timeout 2 --state"
+    with Dropper(port, wire.TAGS, drops) as proxy:
+        for party in sender(port, f"{flags} a"), receiver(proxy.port, f"{flags} b"):
+            party.ends(*(() if drops == 1 else (4, "was lost on the way")))
+    assert drops > 1 or output() == expected
 
 
 @pytest.mark.parametrize("kind", [wire.POINTS, wire.ANSWER])
