@@ -2,6 +2,9 @@
 
 #include <openssl/x509v3.h>
 #include <sodium.h>
+
+#include <memory>
+
 #include "host/system/ascii.hpp"
 
 namespace dppsi {
