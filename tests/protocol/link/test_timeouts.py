@@ -160,6 +160,15 @@ def test_two_callers_that_meet_through_a_relay_are_told_so():
                 assert "--key" not in caller.ends(4, "One party must --listen").err
 
 
+def has_open(pid, name):
+    for descriptor in Path(f"/proc/{pid}/fd").iterdir():
+        # It may have been closed since it was listed.
+        with contextlib.suppress(FileNotFoundError):
+            if descriptor.readlink().name == name:
+                return True
+    return False
+
+
 @pytest.mark.parametrize(
     "command", ["local --sender s.csv --receiver r.csv --id id --output o --ledger l.db", "ledger l.db"]
 )
@@ -169,8 +178,7 @@ def test_a_locked_ledger_does_not_keep_a_signal_waiting(command):
     with contextlib.closing(sqlite3.connect("l.db")) as holder:
         holder.execute("BEGIN EXCLUSIVE")
         waiting = Process(command)
-        descriptors = Path(f"/proc/{waiting.popen.pid}/fd")
-        wait_for(lambda: any(os.path.realpath(each).endswith("l.db") for each in descriptors.iterdir()))
+        wait_for(lambda: has_open(waiting.popen.pid, "l.db"))
         waiting.popen.terminate()
         assert waiting.popen.wait(30) == 130
 
